@@ -1,0 +1,16 @@
+"""The calendar and the units that every module shares."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+WEEKS = 52
+"""Weeks in a year. People count them from 1; arrays and compiled code count them from 0."""
+
+HM3_PER_FLOW_WEEK = 0.6048
+"""The volume of 1 m³/s for a week, in hm³."""
+
+GWH_PER_MW_WEEK = 0.168
+"""The energy of 1 MW for a week, in GWh."""
+
+Array = NDArray[Any]

@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+GAUGES = Path(os.environ.get("HYDRO_GYM_GAUGES", ROOT.parent / "shared" / "data"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep learnt forecasts out of the developer's own cache."""
+    os.environ["HYDRO_GYM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def gauge():
+    """The path of a real gauge file, such as gauge("records/073801_Q.txt"). Skips the test where it is absent."""
+
+    def find(name):
+        if not (GAUGES / name).is_file():
+            pytest.skip(f"the agency's file {name} is not in the repository; set HYDRO_GYM_GAUGES to its folder")
+        return GAUGES / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def standard_record(gauge):
+    from hydro_gym.inflows import read_record
+
+    return read_record(gauge("records/073801_Q.txt"), years=(1957, 2012))
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """The folder that keeps one file of every version of every stored format."""
+    return ROOT / "tests" / "samples"
