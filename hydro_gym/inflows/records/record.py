@@ -1,0 +1,60 @@
+"""A gauge's record: its complete years, week by week."""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hydro_gym.errors import InputError
+from hydro_gym.units import Array
+
+FAR = 2.0
+"""A record more than this many times larger or smaller than a river's inflow gets a warning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The complete years of a gauge file, and what the user should know about its reading."""
+
+    name: str
+    """The file's name, without its folder."""
+    weeks: Array
+    """Mean flows in m³/s, years × 52, read-only."""
+    years: tuple[int, ...]
+    """The calendar year of each row. A gap shows as a jump."""
+    days: int
+    """The days with a flow in the whole file, complete years or not."""
+    daily_mean: float
+    """The mean flow of those days, in m³/s."""
+    notes: tuple[str, ...] = ()
+    """Sentences for the user: gaps, units, and whatever else was assumed or changed."""
+
+    def __post_init__(self) -> None:
+        weeks = np.array(self.weeks, dtype=np.float64, order="C")
+        weeks.flags.writeable = False
+        object.__setattr__(self, "weeks", weeks)
+
+    @property
+    def mean_flow(self) -> float:
+        """The mean over the complete years' weeks, in m³/s."""
+        return float(self.weeks.mean())
+
+    def scaled_to(self, mean_flow: float) -> "Record":
+        """This record with every flow multiplied by one factor, so that its mean is `mean_flow` m³/s."""
+        if not isinstance(mean_flow, numbers.Real) or not 0 < float(mean_flow) < math.inf:
+            raise InputError(f"A record can only be scaled to a mean flow above zero, not {mean_flow!r}.")
+        if self.mean_flow == 0:
+            raise InputError(f"{self.name} cannot be scaled: all of its flows are zero.")
+        factor = float(mean_flow) / self.mean_flow
+        note = f"Flows were scaled by {factor:.4g}, from a mean of {self.mean_flow:.5g} to {mean_flow:.5g} m³/s."
+        return replace(self, weeks=self.weeks * factor, daily_mean=self.daily_mean * factor, notes=(*self.notes, note))
+
+    def size_warning(self, mean_inflow: float) -> str | None:
+        """A sentence if the record is far from the size of a river with this mean inflow in m³/s."""
+        if mean_inflow / FAR <= self.mean_flow <= mean_inflow * FAR:
+            return None
+        return (
+            f"{self.name} has a mean flow of {self.mean_flow:.5g} m³/s, but the river is built for {mean_inflow:.5g}. "
+            "Pass --scale to scale the record to the river, or --units if the file is not in m³/s."
+        )
