@@ -1,27 +1,142 @@
-"""From a Quebec station file to a record."""
+"""Reading a gauge file or a pandas series into a record."""
 
-import re
+import os
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.files import MEGABYTE, PathLike, read_text
+from hydro_gym.errors import InputError, unknown, whole_number
+from hydro_gym.files import MEGABYTE, PathLike, read_bytes, read_text
+from hydro_gym.inflows.records.dates import DATE_ORDERS, read_dates
+from hydro_gym.inflows.records.days import DUPLICATES, to_days
+from hydro_gym.inflows.records.flow_units import unit_named, unit_size
+from hydro_gym.inflows.records.flows import DECIMALS, read_flows
+from hydro_gym.inflows.records.layout import NoFlows
 from hydro_gym.inflows.records.record import Record
+from hydro_gym.inflows.records.rows import MAX_ROWS, Sheet, text_sheet
+from hydro_gym.inflows.records.table import Table, read_table
+from hydro_gym.inflows.records.workbook import SIGNATURES, as_cell, workbook_sheets
+from hydro_gym.inflows.records.years import complete_years
+
+MAX_BYTES = 150 * MEGABYTE
+MAX_FLOW = 1e6
+"""In m³/s: about three times the Amazon in flood."""
 
 
-def read_record(source: PathLike, *, years: tuple[int, int] | None = None) -> Record:
-    """The complete years of a Quebec station file."""
-    rows = re.findall(r"(?m)^\d+ +(\d{4})/(\d\d)/(\d\d) +([\d.]+)", read_text(source, "record", 100 * MEGABYTE))
-    dates = np.array(["-".join(row[:3]) for row in rows], "datetime64[D]")
-    flows = np.array([row[3] for row in rows], float)
-    of_year = dates.astype("datetime64[Y]").astype(int) + 1970
-    kept, weeks = [], []
-    for year in np.unique(of_year).tolist():
-        days = flows[of_year == year]
-        if len(days) == 365 + (year % 4 == 0) and (years is None or years[0] <= year <= years[1]):
-            kept.append(year)
-            weeks.append([week.mean() for week in np.split(days, range(7, 358, 7))])
-    if not kept:
-        raise InputError(f"{source} has no complete year.")
-    return Record(Path(source).name, np.array(weeks), tuple(kept), len(flows), float(flows.mean()))
+def read_record(
+    source: PathLike | Any,
+    *,
+    years: tuple[int, int] | None = None,
+    units: str | None = None,
+    column: str | int | None = None,
+    date_order: str | None = None,
+    duplicates: str | None = None,
+    fill_gaps: int = 0,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Record:
+    """The complete years of a gauge file, or of a pandas series indexed by date, as weekly flows in m³/s.
+
+    What is ambiguous raises `InputError`, naming the option that settles it; what was assumed is in the record's notes.
+
+    Args:
+        source: The path of a text table or an Excel workbook, or a pandas series.
+        years: The first and the last calendar year to keep.
+        units: The flows' unit, such as "m3/s", "cfs" or "l/s". It overrides the file's.
+        column: The heading of the column of flows, or its number from 1.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/03.
+        duplicates: Which of the different flows given for one time to keep: "first", "last" or "mean".
+        fill_gaps: Fill gaps of up to this many days by straight lines.
+        decimal: "point" or "comma", for numbers such as 1,234.
+        sheet: The name of the workbook's sheet.
+    """
+    years = None if years is None else _span(years)
+    units = None if units is None else unit_named(units)
+    fill_gaps = whole_number("--fill-gaps", fill_gaps, 0, 366)
+    for flag, given, choices in (
+        ("--date-order", date_order, DATE_ORDERS),
+        ("--duplicates", duplicates, DUPLICATES),
+        ("--decimal", decimal, tuple(DECIMALS)),
+    ):
+        if given is not None and given not in choices:
+            raise unknown(flag, given, choices)
+
+    is_file = isinstance(source, str | os.PathLike)
+    content = _content(source) if is_file else _series_sheet(source)
+    name = Path(source).name if is_file else str(getattr(source, "name", None) or "series")
+    try:
+        table = _table(content, sheet, column)
+        notes = table.notes
+        size = unit_size(table.heading, table.titles, units, notes)
+        stamps = read_dates(table.dates, table.lines, date_order, notes)
+        flows = read_flows(table.flows, table.lines, decimal, table.delimiter, notes) * size
+        if (huge := np.flatnonzero(flows > MAX_FLOW)).size:
+            raise InputError(
+                f"line {table.lines[huge[0]]}: {flows[huge[0]]:.4g} m³/s is more than any river carries. "
+                "Correct it, or name the file's unit with --units."
+            )
+        days, daily = to_days(stamps, flows, table.lines, table.weekly, duplicates, notes)
+        kept, weeks = complete_years(days, daily, years, fill_gaps, notes)
+    except InputError as error:
+        raise InputError(f"Cannot use {source if is_file else 'the series'}: {error}") from None
+    measured = daily[~np.isnan(daily)]
+    return Record(name, weeks, kept, len(measured), float(measured.mean()), tuple(notes))
+
+
+def _span(years: Any) -> tuple[int, int]:
+    if not isinstance(years, tuple | list) or len(years) != 2:
+        raise InputError(f"--years takes a first and a last year, such as (1957, 2012), not {years!r}.")
+    first = whole_number("The first of --years", years[0], 1, 9999)
+    return first, whole_number("The last of --years", years[1], first, 9999)
+
+
+def _content(path: PathLike) -> bytes | str:
+    """A workbook's bytes or a table's text. The first bytes tell which, since file names often lie."""
+    file, start = Path(path).expanduser(), b""
+    with suppress(OSError):  # read_text says what is wrong
+        if file.is_file():
+            with file.open("rb") as stream:
+                start = stream.read(4)
+    return (read_bytes if start in SIGNATURES else read_text)(path, "record", MAX_BYTES)
+
+
+def _series_sheet(series: Any) -> Sheet:
+    if getattr(series, "ndim", None) != 1 or not hasattr(series, "isna") or not hasattr(series, "items"):
+        hint = " Pass one column, as in table.set_index('date')['flow']." if hasattr(series, "columns") else ""
+        raise InputError(f"A record is read from a path or a pandas series, not from {type(series).__name__}.{hint}")
+    if len(series) > MAX_ROWS:
+        raise InputError(f"The series has more than {MAX_ROWS:,} rows, the limit. Average it to days first.")
+    readings = zip(series.items(), series.isna(), strict=True)
+    rows = ([as_cell(when), "" if gap else as_cell(flow)] for (when, flow), gap in readings)
+    return Sheet(enumerate(chain([["date", "flow" if series.name is None else str(series.name)]], rows)))
+
+
+def _table(content: bytes | str | Sheet, sheet: str | None, column: str | int | None) -> Table:
+    """The one table of flows in a text, a series or a workbook."""
+    if not isinstance(content, bytes):
+        if sheet is not None:
+            raise InputError("it is not a workbook, so --sheet does not apply.")
+        return read_table(text_sheet(content) if isinstance(content, str) else content, column)
+    sheets = workbook_sheets(content)
+    if sheet is not None and sheet not in sheets:
+        raise unknown("--sheet", sheet, sheets)
+    if sheet is not None or len(sheets) == 1:
+        return read_table(sheets[sheet or next(iter(sheets))], column)
+    tables, faults = {}, []
+    for name in sheets:
+        try:
+            tables[name] = read_table(sheets[name], column)
+        except NoFlows as error:
+            faults.append(f"In {name!r}, {error}")
+        except InputError as error:
+            raise InputError(f"in the sheet {name!r} (choose another with --sheet), {error}") from None
+        if len(tables) > 1:
+            raise InputError(f"several sheets hold flows. Choose one with --sheet: {', '.join(map(repr, sheets))}.")
+    if not tables:
+        raise InputError(" ".join(["no sheet holds a table of flows.", *faults[:3]]))
+    ((name, table),) = tables.items()
+    table.notes.append(f"The sheet {name!r} was read.")
+    return table

@@ -1,0 +1,110 @@
+"""From cells to numbers, and from missing-value markers to gaps."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydro_gym.errors import InputError
+from hydro_gym.units import Array
+
+DECIMALS = {"point": ".", "comma": ","}
+
+_FLAG = re.compile(r"(?<=\d)\s?(?:[ABEPRe]|\*+)$")
+"""A quality mark typed after the value, such as E for estimated."""
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    point: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}\s'’]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for point, group in (".,", ",.")
+}
+_NINES = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
+_FILL_VALUE = 1e15
+"""Climate archives mark gaps with 1e20 and the like."""
+
+
+class Exact(str):
+    """A number that came typed, from a workbook or a series, so that its point is surely a decimal point."""
+
+    __slots__ = ()
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return any(pattern.fullmatch(_bare(cell)) for pattern in _NUMBER.values())
+
+
+def read_flows(
+    cells: Sequence[str], lines: Sequence[int], decimal: str | None, delimiter: str, notes: list[str]
+) -> Array:
+    """The cells' values, in the file's own unit. Empty cells, words and markers are NaN."""
+    marks = [DECIMALS[decimal]] if decimal else _decimal_marks(cells, lines, delimiter, notes)
+    flows = np.full(len(cells), np.nan)
+    markers: dict[str, None] = {}
+    for index, cell in enumerate(cells):
+        if not math.isnan(value := float(cell) if isinstance(cell, Exact) else _value(_bare(cell), marks)):
+            flows[index] = value
+        elif re.search(r"\d", cell) and not cell.startswith("#"):
+            hint = f" with a decimal {decimal} (--decimal)" if decimal else ""
+            raise InputError(
+                f"line {lines[index]}: the flow {cell[:40]!r} is not a number{hint}. Correct it, or leave it empty."
+            )
+        elif cell:
+            markers[cell[:20]] = None
+    missing = (flows < 0) | (flows > _FILL_VALUE)
+    for nines in _NINES:
+        # 999 can be a real flow. As a marker it stands alone, or is commoner than all the flows around it.
+        same = flows == nines
+        if same.any() and 2 * same.sum() > (np.abs(flows - nines) < nines / 4).sum():
+            missing |= same
+    markers.update(dict.fromkeys(f"{value:.10g}" for value in np.unique(flows[missing])[:6]))
+    flows[missing] = np.nan
+    if markers:
+        listed = ", ".join(map(repr, list(markers)[:5])) + (" and others" if len(markers) > 5 else "")
+        notes.append(f"Read as missing, not as flows: {listed}.")
+    return flows
+
+
+def _bare(cell: str) -> str:
+    return _FLAG.sub("", cell.replace("−", "-").replace("–", "-"))
+
+
+def _value(text: str, marks: Sequence[str]) -> float:
+    for mark in marks:
+        if _NUMBER[mark].fullmatch(text):
+            return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
+    return math.nan
+
+
+def _decimal_marks(cells: Sequence[str], lines: Sequence[int], delimiter: str, notes: list[str]) -> list[str]:
+    """The decimal marks in use. Only values like 1,234 and 1.234 are in doubt, and their neighbours settle them."""
+    proven: set[str] = set()
+    doubts: dict[str, int] = {}
+    whole = False
+    for index, cell in enumerate(cells):
+        text = "" if isinstance(cell, Exact) else _bare(cell)
+        if text.isdecimal():
+            whole = True
+        elif _EITHER.fullmatch(text):
+            doubts.setdefault(text[-4], index)
+        elif not text.startswith("-"):  # a marker such as -999.0 is often written apart from the flows
+            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+            proven.update(fits if len(fits) == 1 else ())
+    if not doubts:
+        return [".", ","]
+    if len(proven) == 1:
+        return [*proven, *({".", ","} - proven)]
+    mark, index = next(iter(doubts.items()))
+    if not proven and len(doubts) == 1:
+        if mark == "." and delimiter == ",":
+            return [".", ","]
+        if not whole and (mark == "." or delimiter == ";"):
+            name = "point" if mark == "." else "comma"
+            notes.append(f"{cells[index]!r} was read with a decimal {name}. Pass --decimal if that is wrong.")
+            return [mark, *({".", ","} - {mark})]
+    raise InputError(
+        f"line {lines[index]}: in {cells[index]!r}, the mark may set off decimals or thousands. "
+        "Name the file's decimal mark with --decimal point or --decimal comma."
+    )
