@@ -1,0 +1,187 @@
+"""The single environment."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.cascade import Cascade, Snapshot, read_actions
+from hydro_gym.errors import unknown
+from hydro_gym.forecast.base import Forecast
+from hydro_gym.observation import Reading
+from hydro_gym.plant import REWARD
+from hydro_gym.river_file import STANDARD, RiverLike, load_river
+from hydro_gym.stepping import TRUNCATED, WEEK
+from hydro_gym.supply import InflowsLike, Replayed
+from hydro_gym.units import WEEKS, Array
+
+if TYPE_CHECKING:
+    from hydro_gym.render import Renderer
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
+
+
+def check_render_mode(mode: str | None) -> str | None:
+    if mode is not None and mode not in METADATA["render_modes"]:
+        raise unknown("render_mode", mode, METADATA["render_modes"])
+    return mode
+
+
+class HydroCascadeEnv(gym.Env[Array, Array]):
+    """Operate a river of hydropower stations, a week at a time, for the most energy within its constraints.
+
+    The tables are for the standard river, where water runs R4 → R3 → R2 → R1 and R1 stores nothing. Every vector is in
+    that order. The action is chosen first; then the week's inflow arrives.
+
+    ## Action
+    A float32 `Box(-1, 1, (3,))`: the flow requested through the turbines of R4, R3 and R2, from none at −1 to the top
+    flow (315.6, 376.7 and 457.3 m³/s) at 1. Values out of range are clipped. NaN or a wrong shape raises, and changes
+    nothing. Water that a reservoir cannot hold is spilled.
+
+    ## Observation
+    A float32 `Box`, which `observation_names` labels and `decode` turns into real units. Flows are in units of twice
+    the river's mean inflow (586.5 m³/s).
+
+    | index | name                                | meaning                                                    |
+    |-------|-------------------------------------|------------------------------------------------------------|
+    | 0–5   | `sin_52`, `cos_52`, … `cos_4`       | the coming week, on waves of 52, 13 and 4 weeks            |
+    | 6–8   | `volume_R4`, … `volume_R2`          | the share of each reservoir that is full                   |
+    | 9     | `last_inflow`                       | last week's total inflow                                   |
+    | 10–11 | `flow_R1_1`, `flow_R1_2`            | the river flow one and two weeks ago                       |
+    | 12–   | `forecast_1`, …, then `spread_1`, … | with a forecast: the coming inflows, and their uncertainty |
+
+    ## Reward
+    The week's energy less the cost of its breaches, in GWh: 0.25 C1 + 0.05 C2 + 0.01 C3.
+
+    |    | rule                                                    | penalty                          |
+    |----|---------------------------------------------------------|----------------------------------|
+    | C1 | river flow at least 140 to 265 m³/s, by the week        | shortfall²                       |
+    | C2 | river flow within 17.5 m³/s of its mean in weeks 43–45  | the sum of excess², in week 45   |
+    | C3 | R2 holds at least 1360 hm³                              | shortfall^1.5                    |
+
+    ## Info
+    `reset` gives the same keys, with the starting volumes and zeros.
+
+    | key                             | unit      | meaning                                                   |
+    |---------------------------------|-----------|-----------------------------------------------------------|
+    | `energy`, `revenue`             | GWh       | what was generated, and that times the week's price (1)   |
+    | `cost`, `cost_C1`, … `cost_C3`  | GWh       | the penalties; the reward is `revenue − cost`             |
+    | `inflow`, `river_flow`          | m³/s      | the total inflow, and the last site's outflow             |
+    | `volumes`                       | hm³       | by reservoir, at the end of the week                      |
+    | `turbined`, `spilled`           | m³/s      | by site                                                   |
+    | `breaches`                      | m³/s, hm³ | by constraint: the shortfall or the largest excess        |
+
+    ## Start and end
+    An episode starts in week 1 with the reservoirs 60%, 80% and 95% full, after two weeks of the season's usual flow.
+    It is truncated after `years`, and never terminated. `reset(options=...)` takes:
+
+    | option    | value                                                          |
+    |-----------|----------------------------------------------------------------|
+    | `volumes` | hm³ for each reservoir, or `"random"`                          |
+    | `week`    | 1 to 52                                                        |
+    | `year`    | a year of a replayed record; an array's years count from 1     |
+
+    ## Arguments
+    | argument           | value                                                                                     |
+    |--------------------|-------------------------------------------------------------------------------------------|
+    | `river`            | a shipped river's name, or the path of a TOML file                                        |
+    | `inflows`          | a model, its name or its file; or, to replay, a record's path or an array (years × 52)    |
+    | `forecast`         | `"psr"`, `"mean"` or `"oracle"`, of the inflow model; on a replay, of the river's default |
+    | `forecast_horizon` | the weeks forecast, 1 to 52                                                               |
+    | `forecast_spread`  | whether their standard deviations follow                                                  |
+    | `years`            | an episode's length: 10 for a model, and all of a replay                                  |
+    | `render_mode`      | `"rgb_array"`, `"human"` or `"ansi"`                                                      |
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        *,
+        river: RiverLike = STANDARD,
+        inflows: InflowsLike = None,
+        forecast: str | Forecast | None = None,
+        forecast_horizon: int = 1,
+        forecast_spread: bool = False,
+        years: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = check_render_mode(render_mode)
+        self.river = load_river(river)
+        self._cascade = Cascade(self.river, inflows, forecast, forecast_horizon, forecast_spread, years, lanes=1)
+        self.years = self._cascade.years
+        self.observation_names = self._cascade.observer.names
+        self.observation_space = self._cascade.observer.space()
+        self._action_shape = (len(self.river.dams),)
+        self.action_space = gym.spaces.Box(-1, 1, self._action_shape, np.float32)
+        self._replaying = isinstance(self._cascade.supply, Replayed)
+        self._runnable = False
+        self._ledger: Array | None = None  # of the week that `render` shows
+        self._renderer: Renderer | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        start = self._cascade.read_options(options)
+        super().reset(seed=seed)
+        self._cascade.reset(self.np_random, start)
+        self._runnable, self._ledger = True, None
+        if self.render_mode == "human":
+            self.render()
+        return self._cascade.observe()[0], self._info(self._cascade.blank_ledger())
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._runnable:
+            raise gym.error.ResetNeeded("No episode has begun, or the replayed inflows have ended. Call reset().")
+        actions = read_actions(action, self._action_shape)[None]
+        observations, ledger, events = self._cascade.step(actions, self.np_random)
+        truncated = events >= TRUNCATED
+        if truncated and self._replaying:
+            self._runnable = False
+        if self.render_mode is not None:
+            self._ledger = ledger.copy()
+            if self.render_mode == "human":
+                self.render()
+        return observations[0], ledger.item(REWARD), False, truncated, self._info(ledger)
+
+    def _info(self, ledger: Array) -> dict[str, Any]:
+        values = ledger.ravel()
+        numbers = values.tolist()
+        info = {}
+        for key, row in self._cascade.number_rows.items():
+            info[key] = numbers[row]
+        for key, rows in self._cascade.vector_rows.items():
+            info[key] = values[rows]
+        return info
+
+    def decode(self, observation: Array) -> Reading:
+        """An observation in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`."""
+        return self._cascade.observer.decode(observation)
+
+    def snapshot(self) -> Snapshot:
+        """A copy of the episode as it stands, with the random stream and every forecast's state."""
+        return self._cascade.snapshot(self.np_random)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Return to a snapshot of this environment, or of one made with the same arguments."""
+        self._cascade.restore(snapshot, self.np_random)
+        self._runnable, self._ledger = self._cascade.runnable(), None
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn('render() needs a render_mode, as in gym.make(..., render_mode="rgb_array").')
+            return None
+        if self._renderer is None:
+            from hydro_gym.render import Renderer
+
+            self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
+        coming = int(self._cascade.clock[WEEK, 0])
+        if self._ledger is None:
+            return self._renderer.draw(coming + 1, self._info(self._cascade.blank_ledger()))
+        return self._renderer.draw(coming or WEEKS, self._info(self._ledger))
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_renderer": None}

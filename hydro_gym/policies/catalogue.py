@@ -1,0 +1,55 @@
+"""Loading a policy, by its shipped name or from its file."""
+
+import importlib
+from pathlib import Path
+
+from hydro_gym.errors import InputError, unknown
+from hydro_gym.files import DATA, PathLike, read_archive
+from hydro_gym.forecast.psr import PSR
+from hydro_gym.policies.base import VERSION, Policy
+from hydro_gym.river_file import load_river
+
+FOLDER = DATA / "policies"
+
+# A file's `kind` only ever selects from this table. Each class is in the module of that name, imported when needed.
+_KINDS = {
+    "rule": "RulePolicy",
+    "linear": "LinearPolicy",
+    "table": "TablePolicy",
+    "lookahead": "LookaheadPolicy",
+    "network": "NetworkPolicy",
+    "planner": "PlannerPolicy",
+}
+
+
+def shipped_policies() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.npz"))
+
+
+def load_policy(source: PathLike) -> Policy:
+    """A policy from a shipped name, such as "linear-psr", or from the path of its `.npz` file."""
+    if isinstance(source, str) and source in shipped_policies():
+        source = FOLDER / f"{source}.npz"
+    elif not Path(source).suffix and not Path(source).exists():
+        raise InputError(f"{unknown('policy', source, shipped_policies())} Or give the path of a policy file.")
+    header, arrays = read_archive(source, "policy", VERSION)
+    kind, forecast = str(header.get("kind")), header.get("forecast")
+    if kind not in _KINDS:
+        raise InputError(f"{source} holds a policy of the kind {kind!r}, which this release lacks. Upgrade hydro-gym.")
+    policy_class = getattr(importlib.import_module(f"hydro_gym.policies.{kind}"), _KINDS[kind])
+    try:
+        if not (isinstance(header.get("river"), dict) and isinstance(header.get("about"), dict)):
+            raise InputError("its header lacks `river` or `about`")
+        if forecast not in (None, "psr", "own"):
+            raise unknown("forecast", forecast, ("psr", "own"))
+        if missing := [name for name in policy_class.stored if name not in arrays]:
+            raise InputError(f"it lacks the array {missing[0]!r}")
+        if forecast == "own":
+            forecast = PSR.from_arrays({name[4:]: array for name, array in arrays.items() if name.startswith("psr_")})
+        policy = policy_class(
+            load_river(header["river"]), forecast, **{key: arrays[key] for key in policy_class.stored}
+        )
+    except InputError as error:
+        raise InputError(f"{source} is damaged: {str(error).rstrip('.')}.") from None
+    policy.about = header["about"]
+    return policy

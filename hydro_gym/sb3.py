@@ -1,0 +1,86 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`. Needs the extra `rl`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from hydro_gym.errors import InputError
+from hydro_gym.shaping import Shaping
+from hydro_gym.units import Array
+from hydro_gym.vector import HydroCascadeVectorEnv
+
+__all__ = ["HydroVecEnv"]
+
+
+class HydroVecEnv(VecEnv):
+    """Adapts `gym.make_vec(...)` to Stable-Baselines3, whose vector interface is not Gymnasium's.
+
+    With `shaped`, rewards are those of `hydro_gym.shaping`, for training only. With `infos`, each environment's dict
+    has all of `info`; that is off by default, because building the dicts takes far longer than the step.
+    """
+
+    def __init__(self, envs: gym.vector.VectorEnv, *, shaped: bool = False, infos: bool = False) -> None:
+        base = envs.unwrapped
+        if not isinstance(base, HydroCascadeVectorEnv):
+            raise InputError('HydroVecEnv takes gym.make_vec("hydro_gym:HydroCascade-v0", num_envs=...).')
+        if envs is base:  # This adapter does the resetting.
+            base.autoreset_mode = base.metadata["autoreset_mode"] = AutoresetMode.DISABLED
+        elif base.autoreset_mode is not AutoresetMode.DISABLED:
+            raise InputError('Under vector wrappers, HydroVecEnv needs gym.make_vec(..., autoreset_mode="Disabled").')
+        self.envs, self._infos = envs, infos
+        self._shaping = Shaping(base.river) if shaped else None
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Array:
+        observations, info = self.envs.reset(seed=self._seeds[0], options=self._options[0] or None)
+        self._reset_seeds()
+        self._reset_options()
+        self._volumes = info["volumes"]
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, _, ended, info = self.envs.step(self._actions)
+        if self._shaping:
+            rewards = self._shaping(self._volumes, info)
+        self._volumes = info["volumes"]
+        if self._infos:
+            keys = [key for key in info if not key.startswith("_")]
+            infos = [dict(zip(keys, values, strict=True)) for values in zip(*(info[key] for key in keys), strict=True)]
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        if ended.any():
+            for lane in np.flatnonzero(ended):
+                infos[lane] |= {"terminal_observation": observations[lane], "TimeLimit.truncated": True}
+            observations, info = self.envs.reset(options={"reset_mask": ended})
+            self._volumes = info["volumes"]
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> Any:
+        return self.envs.render()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self._whole(indices), attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        return [getattr(self._whole(indices), method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _whole(self, indices: VecEnvIndices) -> gym.vector.VectorEnv:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError("These environments are one object, and cannot be changed one by one. Leave out indices.")
+        return self.envs.unwrapped

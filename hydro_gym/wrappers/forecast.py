@@ -1,0 +1,45 @@
+"""The paper's forecast, as a wrapper."""
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.env import HydroCascadeEnv
+from hydro_gym.errors import InputError
+from hydro_gym.observation import FLOW_CEILING
+from hydro_gym.stepping import WEEK
+from hydro_gym.units import Array
+
+
+class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordConstructorArgs):
+    """Append the PSR's expected inflows for `horizon` weeks and, with `spread`, their standard deviations.
+
+    This is the same as `forecast="psr"`. The forecast's state lives in the unwrapped environment, so its snapshots
+    hold it.
+    """
+
+    def __init__(self, env: gym.Env[Array, Array], horizon: int = 1, spread: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, horizon=horizon, spread=spread)
+        base = env.unwrapped
+        if not isinstance(base, HydroCascadeEnv):
+            raise InputError(
+                "PSRForecast wraps a single hydro-gym environment. For a vector one, pass "
+                'forecast="psr", forecast_horizon= and forecast_spread= to gym.make_vec.'
+            )
+        gym.ObservationWrapper.__init__(self, env)
+        space = env.observation_space
+        if not isinstance(space, gym.spaces.Box) or len(space.shape) != 1:
+            raise InputError("PSRForecast needs a flat observation. Apply it before the wrappers that reshape it.")
+        if base._cascade.outlooks:
+            raise InputError("This environment has a forecast already. Use forecast= or PSRForecast, not both.")
+        self._cascade = base._cascade
+        self._outlook = self._cascade.follow("psr", horizon, spread)
+        self.observation_names = (*env.get_wrapper_attr("observation_names"), *self._outlook.names)
+        added = np.zeros(len(self._outlook.names), space.dtype)
+        self.observation_space = gym.spaces.Box(np.r_[space.low, added], np.r_[space.high, added + FLOW_CEILING])
+        self._shape = (1, len(space.low) + len(added))
+
+    def observation(self, observation: Array) -> Array:
+        out = np.empty(self._shape, np.float32)
+        out[0, : len(observation)] = observation
+        self._outlook.write(self._cascade.clock[WEEK], out)
+        return out[0]
