@@ -1,0 +1,85 @@
+"""What a method is asked to solve, and the random streams on which it may draw."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hydro_gym.cascade import DEFAULT_YEARS
+from hydro_gym.forecast.catalogue import psr_for
+from hydro_gym.forecast.psr import PSR
+from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.inflows.model import InflowModel
+from hydro_gym.policies import Policy
+from hydro_gym.policies.base import PolicyForecast
+from hydro_gym.river import River
+from hydro_gym.run import simulate
+from hydro_gym.units import Array
+
+T = TypeVar("T")
+_LOCK = threading.RLock()
+
+
+class Stream(IntEnum):
+    """Branches of one seed that never meet. No method draws on `TEST`."""
+
+    TRAINING = 0
+    VALIDATION = 1
+    TEST = 2
+    SEARCH = 3  # a method's own randomness
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A river and the model of its inflows. All that is drawn for it follows from `seed`."""
+
+    river: River
+    model: InflowModel
+    seed: int = 0
+    validation_episodes: int = 100  # of ten years
+    _kept: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def rng(self, stream: Stream, *branch: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(stream), *branch)))
+
+    @property
+    def psr(self) -> PSR:
+        return self._once("psr", lambda: psr_for(self.model))
+
+    @property
+    def forecast(self) -> PolicyForecast:
+        """The PSR as a policy names it."""
+        return "psr" if self.model == default_model(self.river) else self.psr
+
+    def training_inflows(self, years: int) -> Array:
+        """One trajectory (years, 52), the same for every method and restart."""
+        return self._once(("inflows", years), lambda: self.model.sample(years, self.rng(Stream.TRAINING)))
+
+    def training_forecasts(self, years: int) -> Array:
+        """The PSR's forecast for each week of `training_inflows`."""
+        return self._once(("forecasts", years), lambda: self.psr.along(self.training_inflows(years)[None])[0, ..., 0])
+
+    def episodes(self, stream: Stream, count: int) -> Array:
+        """Independent episodes (count, 10, 52)."""
+        return self.model.sample_episodes(count, DEFAULT_YEARS, self.rng(stream))
+
+    @property
+    def validation_inflows(self) -> Array:
+        return self._once("validation", lambda: self.episodes(Stream.VALIDATION, self.validation_episodes))
+
+    def validate(self, policy: Policy) -> float:
+        """The score on the validation inflows, by which every choice between policies is made."""
+        return float(simulate(policy, self.validation_inflows).scores.mean())
+
+    def _once(self, key: Any, make: Callable[[], T]) -> T:
+        with _LOCK:
+            if key not in self._kept:
+                self._kept[key] = make()
+            return self._kept[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Inflows are drawn again rather than sent. A learnt PSR is worth sending."""
+        return {**self.__dict__, "_kept": {key: value for key, value in self._kept.items() if key == "psr"}}
