@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import timeit
 import tracemalloc
 from pathlib import Path
 
@@ -34,13 +35,12 @@ def _write(path: Path, years: int) -> Path:
 
 
 def _cost(path: Path) -> tuple[float, float]:
-    # Tracing slows the reading, so the clock gets a run of its own.
+    # Tracing slows the reading, so the clock gets runs of its own.
     tracemalloc.start()
     try:
         read_record(path)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    start = time.process_time()
-    read_record(path)
-    return time.process_time() - start, peak / MEGABYTE
+    runs = timeit.repeat(lambda: read_record(path), "gc.enable()", time.process_time, repeat=3, number=1)
+    return min(runs), peak / MEGABYTE

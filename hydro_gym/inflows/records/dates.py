@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -16,6 +17,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = ("jan", "feb|fev", "mar", "apr|avr", "may|mai", "jun|juin", "jul|juil", "aug|aou", "sep", "oct", "nov", "dec")
+_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
 _NAME = r"[^\W\d_]{3,9}"
 _DATE = re.compile(
     rf"(?:{_NAME}\.?,? )??"  # a weekday
@@ -36,6 +38,9 @@ def is_date(cell: str) -> bool:
 
 def read_dates(cells: Sequence[str], lines: Sequence[int], date_order: str | None, notes: list[str]) -> Array:
     """Seconds since 1970, by the clock as written. One order of day and month must fit the whole column."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):  # the slower way below names the line
+            return np.array(cells, "datetime64[s]").astype(np.int64)
     shapes = {_shape(cell) for cell in cells}
     orders = [date_order] if date_order else ["dmy", "mdy"] if shapes & {"numbers", "short"} else ["dmy"]
     if not date_order and shapes & {"short", "short named"}:

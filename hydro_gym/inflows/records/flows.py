@@ -36,6 +36,11 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(_bare(cell)) for pattern in _NUMBER.values())
 
 
+def is_whole(cell: str) -> bool:
+    """Whether a cell could be a year, a week or a day. Data frames write 1990 as 1990.0."""
+    return len(cell) < 7 and cell.removesuffix(".0").isdecimal()
+
+
 def read_flows(
     cells: Sequence[str], lines: Sequence[int], decimal: str | None, delimiter: str, notes: list[str]
 ) -> Array:
@@ -68,10 +73,14 @@ def read_flows(
 
 
 def _bare(cell: str) -> str:
+    if cell.isascii() and cell[-1:].isdecimal():
+        return cell
     return _FLAG.sub("", cell.replace("−", "-").replace("–", "-"))
 
 
 def _value(text: str, marks: Sequence[str]) -> float:
+    if marks[0] == "." and text.replace(".", "", 1).isdecimal():
+        return float(text)
     for mark in marks:
         if _NUMBER[mark].fullmatch(text):
             return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
@@ -89,6 +98,8 @@ def _decimal_marks(cells: Sequence[str], lines: Sequence[int], delimiter: str, n
             whole = True
         elif _EITHER.fullmatch(text):
             doubts.setdefault(text[-4], index)
+        elif "," not in text and "." in proven:
+            continue
         elif not text.startswith("-"):  # a marker such as -999.0 is often written apart from the flows
             fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
             proven.update(fits if len(fits) == 1 else ())

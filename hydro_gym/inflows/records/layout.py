@@ -85,6 +85,15 @@ def flow_column(layout: Layout, head: list[Row], column: str | int | None, notes
     return found[0]
 
 
+def own_dates(layout: Layout, flow: int) -> int:
+    """The column of dates that goes with a column of flows. Tables that stand side by side each have their own."""
+    dated = [i for i, name in enumerate(layout.headings) if role_of(name) == "date"]
+    starts = [i for i in dated if i - 1 not in dated]
+    if len(starts) > 1 and starts[0] < flow < len(layout.headings) and starts[-1] < len(layout.headings) - 1:
+        return max(i for i in starts if i < flow)
+    return layout.columns["date"]
+
+
 def titled_as_levels(titles: str) -> bool:
     """Whether the text above a table says that it holds levels. In Quebec's files only a geodetic datum tells."""
     return "constante geodesique" in plain(titles) or (
@@ -167,7 +176,7 @@ def _across(headings: list[str], columns: dict[str, int]) -> dict[int, str]:
     found = {i: re.fullmatch(r"[^\W\d]*[ .]?(\d\d?)", name) for i, name in enumerate(headings)}
     weeks = {i: int(match[1]) for i, match in found.items() if match and i != columns.get("year", 0)}
     low = min(weeks.values(), default=0)
-    if low > 1 or len(weeks) not in (WEEKS, WEEKS + 1) or list(weeks.values()) != list(range(low, low + len(weeks))):
+    if low > 1 or len(weeks) not in (WEEKS, WEEKS + 1) or sorted(weeks.values()) != list(range(low, low + len(weeks))):
         return {}
     return {i: str(week - low + 1) for i, week in weeks.items()}
 

@@ -8,6 +8,7 @@ from itertools import islice
 
 from hydro_gym.errors import InputError
 from hydro_gym.inflows.records.dates import is_date
+from hydro_gym.inflows.records.flows import is_whole
 
 MAX_ROWS = 3_000_000
 MAX_LINE = 100_000
@@ -59,7 +60,7 @@ def _lines(text: str) -> Iterator[str]:
 def _fit(lines: list[str], delimiter: str) -> float:
     """How well a delimiter sets dates and whole numbers apart. Spaces also occur inside cells, so they count less."""
     rows = [[cell.strip('"=' + _PADDING + "'") for cell in line.split(delimiter)] for line in lines]
-    score = sum(4 * is_date(cell) or cell.isdecimal() for row in rows if len(row) > 1 for cell in row[:9])
+    score = sum(4 * is_date(cell) or is_whole(cell) for row in rows if len(row) > 1 for cell in row[:60])
     return score / 2 if delimiter == " " else score
 
 
@@ -82,7 +83,7 @@ def _spaced(lines: Iterable[str]) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         words = list(_WORD.finditer(line))
         cells = [word[0].strip('"') for word in words]
-        if not any(cell.isdecimal() or is_date(cell) for cell in cells[:3]):
+        if not any(is_whole(cell) or is_date(cell) for cell in cells[:3]):
             if "  " in line.strip() and len(phrases := re.split(r"\s{2,}", line.strip())) > 1:
                 cells = [phrase.strip('"') for phrase in phrases]
             full = words if len(words) == len(cells) else []

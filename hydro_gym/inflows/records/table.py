@@ -12,9 +12,17 @@ from itertools import chain, islice
 from hydro_gym.errors import InputError
 from hydro_gym.inflows.records.dates import is_date
 from hydro_gym.inflows.records.flow_units import units_in
-from hydro_gym.inflows.records.flows import is_number
-from hydro_gym.inflows.records.headings import role_of
-from hydro_gym.inflows.records.layout import LEVELS, Layout, NoFlows, find_layout, flow_column, titled_as_levels
+from hydro_gym.inflows.records.flows import is_number, is_whole
+from hydro_gym.inflows.records.headings import role_of, words
+from hydro_gym.inflows.records.layout import (
+    LEVELS,
+    Layout,
+    NoFlows,
+    find_layout,
+    flow_column,
+    own_dates,
+    titled_as_levels,
+)
 from hydro_gym.inflows.records.rows import HEAD, MAX_ROWS, Row, Sheet
 
 
@@ -63,8 +71,11 @@ def read_table(sheet: Sheet, column: str | int | None) -> Table:
 def _read_across(table: Table, layout: Layout, body: Iterable[Row]) -> None:
     ((down, key),) = layout.columns.items()
     table.heading = layout.headings[key]
+    if re.search(r"\b(water|hydro\w*|wy)\b", words(table.heading)):
+        raise InputError("its weeks are those of water years. Give calendar years, with week 1 from 1 January.")
+    pattern = r"(\d{1,4})(?:\.0)?" if down == "year" else r"(?:[ws][a-z]*[ ._]?)?(\d\d?)(?:\.0)?"
     for line, cells in body:
-        label = re.fullmatch(r"[^\W\d]*[ .]?(\d{1,4})", cells[key]) if key < len(cells) else None
+        label = re.fullmatch(pattern, cells[key], re.IGNORECASE) if key < len(cells) else None
         if not label or cells == layout.headings:
             continue
         if any(cells[len(layout.headings) :]) or (table.delimiter == " " and len(cells) < len(layout.headings) - 1):
@@ -75,7 +86,9 @@ def _read_across(table: Table, layout: Layout, body: Iterable[Row]) -> None:
 
 
 def _read_down(table: Table, layout: Layout, body: Iterable[Row], flow: int) -> None:
-    columns, width = layout.columns, len(layout.headings)
+    columns, width = dict(layout.columns), len(layout.headings)
+    if "date" in columns:
+        columns["date"] = own_dates(layout, flow)
     key = columns.get("date", columns.get("year", 0))
     needed = max(flow, *columns.values()) + 1
     seen: dict[str, Counter[str]] = {role: Counter() for role in ("station", "unit", "parameter") if role in columns}
@@ -83,7 +96,7 @@ def _read_down(table: Table, layout: Layout, body: Iterable[Row], flow: int) -> 
     skipped: list[int] = []
     for line, cells in body:
         cells += [""] * (needed - len(cells))
-        if cells[0].startswith("#") or not (is_date(cells[key]) if "date" in columns else _is_year(cells[key])):
+        if cells[0].startswith("#") or not (is_date(cells[key]) if "date" in columns else is_whole(cells[key])):
             others += [(line, cells)] if len(others) < HEAD else []
             continue
         if others:
@@ -107,8 +120,9 @@ def _read_down(table: Table, layout: Layout, body: Iterable[Row], flow: int) -> 
         raise NoFlows("its parameter column marks no row as a flow. If it holds water levels, download the flows.")
     for role, counts in seen.items():
         # A column named ID may merely number the rows.
-        if len(counts) > 1 and (role != "station" or max(counts.values()) > 1):
-            raise InputError(f"it mixes several {role}s ({', '.join(list(counts)[:3])}). Keep the rows of one.")
+        if len(set(map(words, counts))) > 1 and (role != "station" or max(counts.values()) > 1):
+            names = ", ".join(repr(name[:30]) for name in list(counts)[:3])
+            raise InputError(f"it mixes several {role}s ({names}). Keep the rows of one.")
     if skipped:
         table.notes.append(f"Rows with a value but no date were left out: {len(skipped):,}, from line {skipped[0]}.")
     table.heading = " ".join([*layout.headings[flow : flow + 1], *seen.get("unit", ()), *seen.get("parameter", ())])
@@ -128,10 +142,6 @@ def _interruptions(rows: list[Row], layout: Layout, key: int, flow: int, started
         if started and renamed and not is_date(cells[flow]):
             raise InputError(f"line {line} starts a second table, of {cells[flow][:40]!r}. Keep one table in a file.")
     return [line for line, cells in rows if is_number(cells[flow]) and not cells[0].startswith("#")]
-
-
-def _is_year(cell: str) -> bool:
-    return cell.removesuffix(".0").isdecimal() and len(cell) < 7
 
 
 def _is_flow(parameter: str, known: Counter[str]) -> bool:

@@ -27,6 +27,7 @@ def workbook_sheets(content: bytes) -> dict[str, Sheet]:
             sheet = book.get_sheet_by_name(name)
         except CalamineError as error:
             raise _damaged(error) from None
+        yield 0, [name]  # a title like any other: it may say "Levels" or "cfs"
         for number, values in enumerate(sheet.iter_rows() if sheet.height else (), 1):
             if any(cells := [as_cell(value) for value in values]):
                 yield number, cells

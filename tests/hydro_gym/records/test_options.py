@@ -110,3 +110,8 @@ def test_duplicates(made):
 def test_bad_options_are_named(made, options):
     with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
         read_record(made.write("date,flow", *made.rows()), **options)
+
+
+def test_tables_side_by_side_keep_their_own_dates(made):
+    rows = made.rows(lambda d, q: f"{d},1,{d.replace(year=d.year + 4)},{q}")
+    assert read_record(made.write("date,flow A,date,flow B", *rows), column="flow B").years == (1995, 1996)

@@ -134,3 +134,10 @@ def test_paths_that_cannot_be_read(made):
         stream.truncate(150_000_001)
     with pytest.raises(InputError, match="150 MB"):
         read_record(made.path)
+
+
+def test_years_by_weeks_leave_out_summaries_and_refuse_water_years(made):
+    weeks = ",".join(map(str, range(1, 53)))
+    assert read_record(made.write(f"year,{weeks}", f"1991.0,{weeks}", f"Q50,{weeks}")).years == (1991,)
+    with pytest.raises(InputError, match="water years"):
+        read_record(made.write(f"Water year,{weeks}", f"1991,{weeks}"))
