@@ -11,10 +11,10 @@ from hydro_gym.errors import InputError, unknown, whole_number
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.forecast.catalogue import make_forecast
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.lanes import LANES
+from hydro_gym.lanes import LANES, aligned
 from hydro_gym.observation import FLOW_CEILING, SEASON_SIZE, Observer
 from hydro_gym.outlook import Outlook
-from hydro_gym.plant import COST, ENERGY, REVENUE, aligned, plant_of
+from hydro_gym.plant import COST, ENERGY, REVENUE, plant_of
 from hydro_gym.river import River
 from hydro_gym.stepping import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
 from hydro_gym.supply import Generated, InflowsLike, Lanes, open_supply

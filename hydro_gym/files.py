@@ -29,8 +29,9 @@ def read_bytes(path: PathLike, what: str, limit: int) -> bytes:
         raise InputError(f"{path} is a folder. Give the path of the {what} file itself.")
     try:
         with file.open("rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > limit
-            content = b"" if too_large else stream.read(limit + 1)
+            size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
+            too_large = size > limit
+            content = b"" if too_large else stream.read(size or limit + 1)
     except FileNotFoundError:
         raise InputError(f"The {what} file {path} does not exist. Check the path.") from None
     except OSError as error:

@@ -18,9 +18,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
+
+from hydro_gym.units import Array
 
 LANES = 32
 """Several registers wide, so that the processor has work while it waits for a square root."""
@@ -28,6 +31,13 @@ LANES = 32
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 _INDEX = ir.IntType(32)
+
+
+def aligned(rows: int, lanes: int) -> Array:
+    """A zeroed array that starts on a cache line, so that no register's worth of a pack lies across two."""
+    memory = np.zeros(rows * lanes + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + rows * lanes].reshape(rows, lanes)
 
 
 class _Pack(types.Type):
@@ -126,6 +136,12 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a × b + c in one instruction, with one rounding."""
     result = _PACK if _PACK in (a, b, c) else types.float64
     return result(a, b, c), _call_llvm("fma", result)
+
+
+@intrinsic
+def lane(_: Any, pack: Any, index: Any) -> Any:
+    """One of a pack's numbers."""
+    return types.float64(pack, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
 
 
 @intrinsic

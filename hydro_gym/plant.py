@@ -127,13 +127,6 @@ def plant_of(river: River) -> Plant:
     return Plant(river)
 
 
-def aligned(rows: int, lanes: int) -> Array:
-    """A zeroed array that starts on a cache line, so that no register's worth of a pack lies across two."""
-    memory = np.zeros(rows * lanes + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + rows * lanes].reshape(rows, lanes)
-
-
 def _slices(start: int, *sizes: int) -> list[slice]:
     ends = (start + np.cumsum(sizes)).tolist()
     return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]

@@ -8,9 +8,9 @@ import numpy as np
 from hydro_gym.compiled import kernel
 from hydro_gym.errors import InputError
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.lanes import LANES, fma, maximum, nowhere, packed, zero
+from hydro_gym.lanes import LANES, aligned, fma, maximum, nowhere, packed, zero
 from hydro_gym.physics import advance
-from hydro_gym.plant import aligned, plant_of, unpack, views
+from hydro_gym.plant import plant_of, unpack, views
 from hydro_gym.policies.hold import Holds, holds_of
 from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, reservoirs_below, weight_sets
 from hydro_gym.river import River

@@ -10,7 +10,7 @@ from hydro_gym.compiled import inline, kernel
 from hydro_gym.errors import InputError
 from hydro_gym.files import PathLike, pack_archive, read_archive, write_file
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.lanes import LANES, lane_sum, maximum, packed, zero
+from hydro_gym.lanes import LANES, aligned, column, fma, lane, lane_sum, maximum, packed, zero
 from hydro_gym.units import WEEKS, Array
 
 VERSION = 1
@@ -84,13 +84,13 @@ class PSR(Forecast):
         rank = self.starts.shape[1]
         identity = np.broadcast_to(np.eye(rank), (WEEKS, rank, rank))
         spell_out = np.roll(np.concatenate([self._readout, self.norms[:, None], identity], axis=1), -1, axis=0)
-        steps = np.zeros((WEEKS, BINS, rank + 1, LANES))
+        steps = aligned(WEEKS * BINS * (rank + 1), LANES).reshape(WEEKS, BINS, rank + 1, LANES)
         steps[:, :, :rank, : _STATE + rank] = np.einsum("wli,woij->wojl", spell_out, self.operators)
         # The last row is the restart: B[w, o] b0[w], or b0[w + 1] for a bin that training never saw.
         restart = np.einsum("wojl,wj->wol", steps[:, :, :rank, : _STATE + rank], self.starts)
         prior = np.einsum("wli,wi->wl", spell_out, np.roll(self.starts, -1, axis=0))
         steps[:, :, rank, : _STATE + rank] = np.where(restart[..., _TOTAL, None] > 1e-6, restart, prior[:, None])
-        bins = np.zeros((WEEKS, 2, LANES))
+        bins = aligned(WEEKS * 2, LANES).reshape(WEEKS, 2, LANES)
         bins[:, 0, :BINS], bins[:, 1, :BINS] = 1, np.roll(self.means, -1, axis=0)
         return steps.reshape(-1, LANES), bins.reshape(-1, LANES)
 
@@ -99,7 +99,7 @@ class PSR(Forecast):
         return np.r_[chances @ self.means[week], self.starts[week]]
 
     def observe(self, states: Array, weeks: Array, inflows: Array) -> None:
-        _filter(*self._packs, self.edges, states, weeks, inflows, np.empty((1, LANES)))
+        _filter(*self._packs, self.edges, states, weeks, inflows, np.empty((min(len(states), 64), LANES)))
 
     def predict(self, states: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         mean, spread = np.empty((2, len(states), horizon))
@@ -135,24 +135,32 @@ def _weigh(pack: Any, bins: Any) -> tuple[float, float]:
 
 
 @kernel
-def _filter(steps: Array, bins: Array, edges: Array, states: Array, weeks: Array, inflows: Array, out: Array) -> None:
-    """b ← B[w, o] b / (b_inf[w + 1] · B[w, o] b), and the expected inflow that follows."""
+def _filter(steps: Array, bins: Array, edges: Array, states: Array, weeks: Array, inflows: Array, work: Array) -> None:
+    """b ← B[w, o] b / (b_inf[w + 1] · B[w, o] b), and the expected inflow that follows.
+
+    Lanes go through each stage a block at a time, with a row of `work` each, so that none waits for its last result.
+    """
     rank = states.shape[1] - 1
-    for lane in range(len(states)):
-        week = weeks[lane]
-        seen = 0
-        for k in range(BINS - 1):
-            seen += edges[week, k] < inflows[lane]
-        step = packed(steps, 0) + (week * BINS + seen) * (rank + 1)
-        pack = zero(step)
+    for first in range(0, len(states), len(work)):
+        count = min(len(work), len(states) - first)
+        for i in range(count):
+            week, inflow, seen = weeks[first + i], inflows[first + i], 0
+            for k in range(BINS - 1):
+                seen += (column(edges, k) + week)[0] < inflow
+            work[i, 0] = (week * BINS + seen) * (rank + 1)
+        for i in range(count):
+            step = packed(steps, 0) + int(work[i, 0])
+            pack = zero(step)
+            for j in range(rank):
+                pack = fma(step[j], column(states, 1 + j)[first + i], pack)
+            week_bins = packed(bins, 0) + 2 * weeks[first + i]
+            mass, flow = _weigh(pack, week_bins)
+            total = lane(pack, _TOTAL)
+            if not (total > _IMPOSSIBLE and mass < (1 + _MOST_NEGATIVE) * total):
+                pack = step[rank]
+                mass, flow = _weigh(pack, week_bins)
+            packed(work, 0)[i] = pack * (1 / lane(pack, _TOTAL))
+            column(states, 0)[first + i] = flow / mass
         for j in range(rank):
-            pack += step[j] * states[lane, 1 + j]
-        packed(out, 0)[0] = pack
-        mass, flow = _weigh(pack, packed(bins, 0) + 2 * week)
-        if not (out[0, _TOTAL] > _IMPOSSIBLE and mass < (1 + _MOST_NEGATIVE) * out[0, _TOTAL]):
-            packed(out, 0)[0] = step[rank]
-            mass, flow = _weigh(step[rank], packed(bins, 0) + 2 * week)
-        states[lane, 0] = flow / mass
-        scale = 1 / out[0, _TOTAL]
-        for j in range(rank):
-            states[lane, 1 + j] = out[0, _STATE + j] * scale
+            for i in range(count):
+                column(states, 1 + j)[first + i] = column(work, _STATE + j)[i]

@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self
 import msgspec
 import numpy as np
 
+from hydro_gym.compiled import kernel
 from hydro_gym.errors import InputError
 from hydro_gym.files import PathLike, write_file
 from hydro_gym.inflows.records import Record
@@ -74,7 +75,7 @@ class InflowModel(
 
     def run(self, state: Array, rng: Noise, years: int = 1) -> Array:
         """Draw whole years (years × 52, lanes) that follow `state`, and move it on."""
-        inflows = self._run(state, rng.standard_normal((years * WEEKS, state.shape[1])))
+        inflows = self._run(state, _normal(rng, (years * WEEKS, state.shape[1])))
         return inflows if self.scale == 1 else inflows * self.scale
 
     def observe(self, state: Array, weeks: Array, inflows: Array) -> None:
@@ -116,6 +117,22 @@ class InflowModel(
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as JSON, for `load_model` and `inflows=`."""
         write_file(path, json.dumps(self.to_dict(), indent=1, ensure_ascii=False) + "\n", overwrite=overwrite)
+
+
+@kernel
+def _fill_normal(rng: np.random.Generator, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = rng.standard_normal()
+
+
+def _normal(rng: Noise, shape: tuple[int, int]) -> Array:
+    """`rng.standard_normal(shape)`. Compiled, the same draws come over twice as fast, but the call itself is slow."""
+    if not isinstance(rng, np.random.Generator) or shape[0] * shape[1] < 3000:
+        return rng.standard_normal(shape)
+    noise = np.empty(shape)
+    with rng.bit_generator.lock:
+        _fill_normal(rng, noise.ravel())
+    return noise
 
 
 def describe_record(record: Record) -> dict[str, Any]:
