@@ -12,11 +12,12 @@ from hydro_gym.files import DATA, PathLike, check_format, read_json
 from hydro_gym.inflows.model import FORMAT, VERSION, InflowModel
 from hydro_gym.inflows.par1 import PAR1
 from hydro_gym.inflows.records import Record
+from hydro_gym.inflows.snowpack import Snowpack
 from hydro_gym.river import River
 
 STANDARD = "romaine"
 FOLDER = DATA / "inflows"
-KINDS: dict[str, type[InflowModel]] = {"par1": PAR1}
+KINDS: dict[str, type[InflowModel]] = {"par1": PAR1, "snowpack": Snowpack}
 
 
 def fit_model(record: Record, kind: str = "par1") -> InflowModel:
