@@ -95,13 +95,12 @@ def _span(years: Any) -> tuple[int, int]:
 
 def _content(path: PathLike) -> bytes | str:
     """A workbook's bytes or a table's text. The first bytes tell which, since file names often lie."""
-    file, start, limit = Path(path).expanduser(), b"", MAX_BYTES
+    file, start = Path(path).expanduser(), b""
     with suppress(OSError):  # read_text says what is wrong
         if file.is_file():
-            limit = min(limit, file.stat().st_size + MEGABYTE)  # reading reserves as much memory as its limit
             with file.open("rb") as stream:
                 start = stream.read(4)
-    return (read_bytes if start in SIGNATURES else read_text)(path, "record", limit)
+    return (read_bytes if start in SIGNATURES else read_text)(path, "record", MAX_BYTES)
 
 
 def _series_sheet(series: Any) -> Sheet:
