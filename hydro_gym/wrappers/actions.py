@@ -1,0 +1,63 @@
+"""Other ways to give the action."""
+
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.cascade import read_actions
+from hydro_gym.errors import InputError, whole_number
+from hydro_gym.units import Array
+from hydro_gym.wrappers.base import base_of, flat_box
+
+MAX_ACTIONS = 10_000
+
+
+class FlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordConstructorArgs):
+    """Actions are the flows requested through each reservoir's turbines, in m³/s, from 0 to its top flow."""
+
+    def __init__(self, env: gym.Env[Any, Array]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        top_flows = base_of(env, self).river.top_flows
+        gym.ActionWrapper.__init__(self, env)
+        inner = flat_box(env.action_space, self, "action", len(top_flows))
+        self._low = inner.low.astype(float)
+        self._span, self._top_flows = inner.high - self._low, top_flows
+        self.action_space = gym.spaces.Box(np.float32(0), top_flows.astype(np.float32))
+
+    def action(self, action: Array) -> Array:
+        return self._low + self._span * (read_actions(action, self._low.shape) / self._top_flows)
+
+
+class DiscreteActions(gym.ActionWrapper[Any, int, Array], gym.utils.RecordConstructorArgs):
+    """For DQN: one number chooses among `levels` even steps, from shut to fully open, at every reservoir.
+
+    Written in base `levels`, the number has a digit for each reservoir, upstream first. `actions` lists them all.
+    """
+
+    def __init__(self, env: gym.Env[Any, Array], levels: int = 5) -> None:
+        levels = whole_number("levels", levels, 2, MAX_ACTIONS)
+        gym.utils.RecordConstructorArgs.__init__(self, levels=levels)
+        reservoirs = len(base_of(env, self).river.dams)
+        gym.ActionWrapper.__init__(self, env)
+        inner = flat_box(env.action_space, self, "action", reservoirs)
+        if levels**reservoirs > MAX_ACTIONS:
+            most = max(fewer for fewer in range(1, levels) if fewer**reservoirs <= MAX_ACTIONS)
+            fix = f"levels={most} at most" if most > 1 else "a method for continuous actions, such as PPO or SAC"
+            raise InputError(
+                f"{levels} levels at {reservoirs} reservoirs make {levels}^{reservoirs} actions, past the limit of "
+                f"{MAX_ACTIONS:,}. Use {fix}."
+            )
+        digits = np.indices((levels,) * reservoirs).reshape(reservoirs, -1).T
+        self.actions = (inner.low + (inner.high - inner.low) * digits / (levels - 1)).astype(inner.dtype)
+        self.action_space = gym.spaces.Discrete(len(self.actions))
+
+    def action(self, action: int) -> Array:
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index < len(self.actions):
+            raise InputError(f"An action must be a whole number from 0 to {len(self.actions) - 1}, not {action!r:.80}.")
+        return self.actions[index].copy()

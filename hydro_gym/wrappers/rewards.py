@@ -1,0 +1,61 @@
+"""Other rewards. Each is computed from `info`, which stays as it is, so the outermost of them decides."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.shaping import Shaping
+from hydro_gym.units import Array
+from hydro_gym.wrappers.base import base_of
+
+
+class EnergyReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """For safe RL: the reward is the energy alone, in GWh at the week's price, and the penalties are `info["cost"]`."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        base_of(env, self, 'read info["revenue"]')
+        gym.Wrapper.__init__(self, env)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, info["revenue"], terminated, truncated, info
+
+
+class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """For MO-Gymnasium: the revenue, then minus each constraint's cost, in GWh. They sum to the usual reward.
+
+    `reward_names` labels them. `reward_space` and `reward_dim` are set on the unwrapped environment too, where
+    MO-Gymnasium looks for them.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        base = base_of(env, self)
+        gym.Wrapper.__init__(self, env)
+        self.reward_names = ("revenue", *(f"cost_{rule.name}" for rule in base.river.constraints))
+        self.reward_dim = len(self.reward_names)
+        self._signs = np.r_[1.0, -np.ones(self.reward_dim - 1)]
+        gains = self._signs > 0
+        self.reward_space = gym.spaces.Box(np.where(gains, 0, -np.inf), np.where(gains, np.inf, 0), dtype=np.float64)
+        vars(base).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
+
+    def step(self, action: Any) -> tuple[Any, Array, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, self._signs * [info[name] for name in self.reward_names], terminated, truncated, info
+
+
+class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """The reward that PPO trains on (see `hydro_gym.shaping`). It is for training only, and never for scoring."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        self._base = base_of(env, self, "use hydro_gym.sb3.HydroVecEnv(envs, shaped=True), or hydro_gym.shaping")
+        gym.Wrapper.__init__(self, env)
+        self._shaping = Shaping(self._base.river)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        before = self._base.volumes  # Read afresh, because a snapshot may have been restored since the last step.
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, float(self._shaping(before, info)), terminated, truncated, info
