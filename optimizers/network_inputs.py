@@ -1,0 +1,29 @@
+"""Standardising a network's inputs, week by week."""
+
+import numpy as np
+
+from hydro_gym.plant import plant_of
+from hydro_gym.units import WEEKS, Array
+from optimizers.problem import Problem
+
+
+def standardisation(problem: Problem) -> dict[str, Array]:
+    """A `NetworkPolicy`'s `centre` and `scale`, for one that reads the forecast."""
+    river, model = problem.river, problem.model
+    floor = river.dead_volumes
+    for rule in river.constraints:  # A reservoir that must stay high all year works in a narrow range.
+        if rule.kind == "min_volume":
+            r = river.dams.index(river.index[rule.site])
+            floor[r] = max(floor[r], min(rule.minima.min(), 0.9 * river.full_volumes[r]))
+    flows = river.mean_inflow * np.repeat(river.drained_shares, plant_of(river).sites["memory"]) + 1e-6
+    spread = model.weekly_spread + 0.02 * river.mean_inflow
+
+    def table(volumes: Array, last_inflow: Array, past_flows: Array, forecast: Array) -> Array:
+        constants = np.tile(volumes, (WEEKS, 1)), np.tile(past_flows, (WEEKS, 1))
+        return np.column_stack([constants[0], last_inflow, constants[1], forecast])
+
+    # Last week's inflow says how unusual the season is, and the forecast how much water that means.
+    usual = np.full(WEEKS, river.mean_inflow)
+    centre = table((river.full_volumes + floor) / 2, np.roll(model.weekly_mean, 1), flows, usual)
+    width = table((river.full_volumes - floor) / 3, 1.5 * np.roll(spread, 1), flows / 1.5, usual)
+    return {"centre": centre, "scale": 1 / width}

@@ -1,0 +1,122 @@
+"""`ppo`: Stable-Baselines3's PPO on the native vector environment, exported to NumPy. Needs the extra `rl`."""
+
+import importlib.util
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.errors import InputError
+from hydro_gym.policies.network import NetworkPolicy, inputs_of
+from hydro_gym.units import WEEKS, Array
+from hydro_gym.vector import HydroCascadeVectorEnv
+from optimizers.network_inputs import standardisation
+from optimizers.problem import Problem, Stream
+from optimizers.training import Log, Trained
+
+
+@dataclass(frozen=True)
+class Settings:
+    steps: int = 20_000_000  # weeks of experience
+    envs: int = 256
+    rollout_weeks: int = 104  # of each environment, between updates
+    batch: int = 1664
+    epochs: int = 4
+    learning_rate: float = 2e-3  # falls in a line to zero
+    discount: float = 0.99
+    gae_lambda: float = 0.9
+    noise: float = 0.3  # the first standard deviation of the actions
+    width: int = 64  # of each of two layers
+    checks: int = 25  # on the validation inflows
+
+
+BUDGETS = {"quick": Settings(steps=2_000_000, rollout_weeks=52, batch=832, checks=8), "full": Settings()}
+
+
+def available() -> bool:
+    return importlib.util.find_spec("stable_baselines3") is not None
+
+
+class _NetworkView(gym.vector.VectorObservationWrapper):
+    """What a `NetworkPolicy` works from: the week as one-hot, then the standardised inputs."""
+
+    def __init__(self, env: HydroCascadeVectorEnv, centre: Array, scale: Array) -> None:
+        super().__init__(env)
+        self._decode, self._centre, self._scale = env.decode, centre, scale
+        self.single_observation_space = gym.spaces.Box(-np.inf, np.inf, (WEEKS + centre.shape[1],), np.float32)
+        self.observation_space = gym.vector.utils.batch_space(self.single_observation_space, env.num_envs)
+
+    def observations(self, observations: Array) -> Array:
+        reading = self._decode(observations)
+        week = reading.week - 1
+        view = np.zeros((len(week), WEEKS + self._centre.shape[1]), np.float32)
+        view[np.arange(len(week)), week] = 1
+        view[:, WEEKS:] = (inputs_of(reading) - self._centre[week]) * self._scale[week]
+        return view
+
+
+def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator) -> Any:
+    """An untrained `PPO` on training inflows, with shaped rewards."""
+    if not available():
+        raise InputError('Training ppo needs Stable-Baselines3. Install the extra: pip install ".[rl]" in the clone.')
+    import torch
+    from stable_baselines3 import PPO
+
+    from hydro_gym.sb3 import HydroVecEnv
+
+    torch.set_num_threads(1)  # Small layers gain nothing from more, and a seed then gives one result.
+    envs = HydroCascadeVectorEnv(
+        settings.envs, river=problem.river, inflows=problem.model, forecast=problem.psr, autoreset_mode="Disabled"
+    )
+    learner = PPO(
+        "MlpPolicy",
+        HydroVecEnv(_NetworkView(envs, **standardisation(problem)), shaped=True),
+        learning_rate=lambda left: settings.learning_rate * max(left, 0.0),
+        n_steps=settings.rollout_weeks,
+        batch_size=settings.batch,
+        n_epochs=settings.epochs,
+        gamma=settings.discount,
+        gae_lambda=settings.gae_lambda,
+        policy_kwargs={"net_arch": [settings.width] * 2, "log_std_init": float(np.log(settings.noise))},
+        seed=int(rng.integers(2**31)),
+        device="cpu",
+    )
+    assert learner.env is not None
+    learner.env.seed(int(problem.rng(Stream.TRAINING, 1).integers(2**62)))
+    return learner
+
+
+def export(learner: Any, problem: Problem) -> NetworkPolicy:
+    """The learner's mean action. A one-hot week times a matrix is a bias for each week."""
+    layers = [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]
+    first, middle, last = ((layer.weight.detach().numpy().T, layer.bias.detach().numpy()) for layer in layers)
+    return NetworkPolicy(
+        problem.river,
+        problem.forecast,
+        **standardisation(problem),
+        first=first[0][WEEKS:],
+        first_bias=first[0][:WEEKS] + first[1],
+        middle=middle[0][None],
+        middle_bias=middle[1][None],
+        last=last[0],
+        last_bias=np.tile(last[1], (WEEKS, 1)),
+        squash=np.array(False),
+        hold=np.array(False),
+    )
+
+
+def train(problem: Problem, settings: Settings, log: Log) -> Trained:
+    learner = make_learner(problem, settings, log.rng)
+    checks = list(settings.steps * (np.arange(1, settings.checks) / settings.checks) ** 1.5)
+
+    def watch(*_: Any) -> bool:
+        log.progress(learner.num_timesteps / settings.steps)
+        if checks and learner.num_timesteps >= checks[0]:
+            checks.pop(0)
+            log.note(export(learner, problem), learner.num_timesteps)
+        return True
+
+    learner.learn(settings.steps, callback=watch)
+    log.note(export(learner, problem), learner.num_timesteps)
+    return log.result()
