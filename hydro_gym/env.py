@@ -1,33 +1,21 @@
 """The single environment."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.cascade import Cascade, Snapshot, read_actions
-from hydro_gym.errors import unknown
+from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
+from hydro_gym.face import METADATA, Face
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.observation import Reading
 from hydro_gym.plant import REWARD
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
-from hydro_gym.stepping import TRUNCATED, WEEK
+from hydro_gym.stepping import TRUNCATED
 from hydro_gym.supply import InflowsLike, Replayed
-from hydro_gym.units import WEEKS, Array
-
-if TYPE_CHECKING:
-    from hydro_gym.render import Renderer
-
-METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
+from hydro_gym.units import Array
 
 
-def check_render_mode(mode: str | None) -> str | None:
-    if mode is not None and mode not in METADATA["render_modes"]:
-        raise unknown("render_mode", mode, METADATA["render_modes"])
-    return mode
-
-
-class HydroCascadeEnv(gym.Env[Array, Array]):
+class HydroCascadeEnv(Face, gym.Env[Array, Array]):
     """Operate a river of hydropower stations, a week at a time, for the most energy within its constraints.
 
     The tables are for the standard river, where water runs R4 → R3 → R2 → R1 and R1 stores nothing. Every vector is in
@@ -106,26 +94,21 @@ class HydroCascadeEnv(gym.Env[Array, Array]):
         years: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.render_mode = check_render_mode(render_mode)
-        self.river = load_river(river)
-        self._cascade = Cascade(self.river, inflows, forecast, forecast_horizon, forecast_spread, years, lanes=1)
-        self.years = self._cascade.years
-        self.observation_names = self._cascade.observer.names
+        cascade = Cascade(load_river(river), inflows, forecast, forecast_horizon, forecast_spread, years, lanes=1)
+        super().__init__(cascade, render_mode)
         self.observation_space = self._cascade.observer.space()
         self._action_shape = (len(self.river.dams),)
         self.action_space = gym.spaces.Box(-1, 1, self._action_shape, np.float32)
         self._replaying = isinstance(self._cascade.supply, Replayed)
         self._runnable = False
-        self._ledger: Array | None = None  # of the week that `render` shows
-        self._renderer: Renderer | None = None
+        self._rows = (*cascade.number_rows.items(), *cascade.vector_rows.items())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         start = self._cascade.read_options(options)
         super().reset(seed=seed)
         self._cascade.reset(self.np_random, start)
-        self._runnable, self._ledger = True, None
-        if self.render_mode == "human":
-            self.render()
+        self._runnable = True
+        self._show(None, ALL)
         return self._cascade.observe()[0], self._info(self._cascade.blank_ledger())
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -137,51 +120,29 @@ class HydroCascadeEnv(gym.Env[Array, Array]):
         if truncated and self._replaying:
             self._runnable = False
         if self.render_mode is not None:
-            self._ledger = ledger.copy()
-            if self.render_mode == "human":
-                self.render()
+            self._show(ledger)
         return observations[0], ledger.item(REWARD), False, truncated, self._info(ledger)
 
     def _info(self, ledger: Array) -> dict[str, Any]:
         values = ledger.ravel()
-        numbers = values.tolist()
         info = {}
-        for key, row in self._cascade.number_rows.items():
-            info[key] = numbers[row]
-        for key, rows in self._cascade.vector_rows.items():
-            info[key] = values[rows]
+        for key, rows in self._rows:
+            info[key] = values[rows]  # NumPy's floats and not Python's, since TorchRL reads each value's dtype.
         return info
 
-    def decode(self, observation: Array) -> Reading:
-        """An observation in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`."""
-        return self._cascade.observer.decode(observation)
-
-    def snapshot(self) -> Snapshot:
-        """A copy of the episode as it stands, with the random stream and every forecast's state."""
-        return self._cascade.snapshot(self.np_random)
+    @property
+    def volumes(self) -> Array:
+        """What each reservoir holds now, in hm³."""
+        return self._cascade.state[self._cascade.plant.volume, 0].copy()
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of this environment, or of one made with the same arguments."""
         self._cascade.restore(snapshot, self.np_random)
-        self._runnable, self._ledger = self._cascade.runnable(), None
+        self._runnable = self._cascade.runnable()
+        self._show(None, ALL)
 
     def render(self) -> Any:
-        if self.render_mode is None:
-            gym.logger.warn('render() needs a render_mode, as in gym.make(..., render_mode="rgb_array").')
-            return None
-        if self._renderer is None:
-            from hydro_gym.render import Renderer
-
-            self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
-        coming = int(self._cascade.clock[WEEK, 0])
-        if self._ledger is None:
-            return self._renderer.draw(coming + 1, self._info(self._cascade.blank_ledger()))
-        return self._renderer.draw(coming or WEEKS, self._info(self._ledger))
+        return self._draw(0)
 
     def close(self) -> None:
-        if self._renderer is not None:
-            self._renderer.close()
-            self._renderer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_renderer": None}
+        self._close_renderer()

@@ -12,6 +12,8 @@ from hydro_gym.errors import InputError
 from hydro_gym.shaping import Shaping
 from hydro_gym.units import Array
 from hydro_gym.vector import HydroCascadeVectorEnv
+from hydro_gym.wrappers.actions import action_grid, choose
+from hydro_gym.wrappers.base import flat_box
 
 __all__ = ["HydroVecEnv"]
 
@@ -20,10 +22,13 @@ class HydroVecEnv(VecEnv):
     """Adapts `gym.make_vec(...)` to Stable-Baselines3, whose vector interface is not Gymnasium's.
 
     With `shaped`, rewards are those of `hydro_gym.shaping`, for training only. With `infos`, each environment's dict
-    has all of `info`; that is off by default, because building the dicts takes far longer than the step.
+    has all of `info`; that is off by default, because building the dicts takes far longer than the step. With
+    `levels`, actions are those of `wrappers.DiscreteActions`, for DQN.
     """
 
-    def __init__(self, envs: gym.vector.VectorEnv, *, shaped: bool = False, infos: bool = False) -> None:
+    def __init__(
+        self, envs: gym.vector.VectorEnv, *, shaped: bool = False, infos: bool = False, levels: int | None = None
+    ) -> None:
         base = envs.unwrapped
         if not isinstance(base, HydroCascadeVectorEnv):
             raise InputError('HydroVecEnv takes gym.make_vec("hydro_gym:HydroCascade-v0", num_envs=...).')
@@ -33,7 +38,16 @@ class HydroVecEnv(VecEnv):
             raise InputError('Under vector wrappers, HydroVecEnv needs gym.make_vec(..., autoreset_mode="Disabled").')
         self.envs, self._infos = envs, infos
         self._shaping = Shaping(base.river) if shaped else None
-        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        actions = envs.single_action_space
+        self._grid = None if levels is None else action_grid(flat_box(actions, self, "action"), levels)
+        if self._grid is not None:
+            actions = gym.spaces.Discrete(len(self._grid))
+        super().__init__(envs.num_envs, envs.single_observation_space, actions)
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        if isinstance(options, list):
+            raise InputError("These environments are reset together. Give set_options one dict, not a list.")
+        super().set_options(options)
 
     def reset(self) -> Array:
         observations, info = self.envs.reset(seed=self._seeds[0], options=self._options[0] or None)
@@ -43,7 +57,7 @@ class HydroVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: Array) -> None:
-        self._actions = actions
+        self._actions = actions if self._grid is None else choose(self._grid, actions, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, ended, info = self.envs.step(self._actions)

@@ -1,7 +1,7 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -9,23 +9,19 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.env import METADATA, check_render_mode
 from hydro_gym.errors import InputError, unknown, whole_number
+from hydro_gym.face import METADATA, Face
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.observation import Reading
 from hydro_gym.plant import REWARD
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
-from hydro_gym.stepping import TRUNCATED, WEEK, WEEKS_LEFT
+from hydro_gym.stepping import TRUNCATED, WEEKS_LEFT
 from hydro_gym.supply import InflowsLike
-from hydro_gym.units import WEEKS, Array
-
-if TYPE_CHECKING:
-    from hydro_gym.render import Renderer
+from hydro_gym.units import Array
 
 MAX_ENVS = 1_000_000
 
 
-class HydroCascadeVectorEnv(gym.vector.VectorEnv[Array, Array, Array]):
+class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
     """Many `HydroCascadeEnv`s in one call to compiled code, with the same arguments, results and reset options.
 
     `autoreset_mode` is any of Gymnasium's three, and `reset(options={"reset_mask": mask})` restarts some environments.
@@ -53,12 +49,9 @@ class HydroCascadeVectorEnv(gym.vector.VectorEnv[Array, Array, Array]):
             raise unknown("autoreset_mode", autoreset_mode, modes)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.render_mode = check_render_mode(render_mode)
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-        self.river = load_river(river)
-        self._cascade = Cascade(self.river, inflows, forecast, forecast_horizon, forecast_spread, years, self.num_envs)
-        self.years = self._cascade.years
-        self.observation_names = self._cascade.observer.names
+        cascade = Cascade(load_river(river), inflows, forecast, forecast_horizon, forecast_spread, years, self.num_envs)
+        super().__init__(cascade, render_mode)
         self.single_observation_space = self._cascade.observer.space()
         self.single_action_space = gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -66,8 +59,6 @@ class HydroCascadeVectorEnv(gym.vector.VectorEnv[Array, Array, Array]):
         self._action_shape = (self.num_envs, len(self.river.dams))
         self._masks = [f"_{key}" for key in (*self._cascade.number_rows, *self._cascade.vector_rows)]
         self._waiting = True  # whether some environment needs a reset
-        self._ledger: Array | None = None  # of the week that `render` shows
-        self._renderer: Renderer | None = None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -76,10 +67,10 @@ class HydroCascadeVectorEnv(gym.vector.VectorEnv[Array, Array, Array]):
         mask = self._read_mask(options.pop("reset_mask", None))
         start = self._cascade.read_options(options)
         super().reset(seed=self._read_seed(seed))
-        self._cascade.reset(self.np_random, start, ALL if mask is None else np.flatnonzero(mask))
-        self._waiting, self._ledger = bool(self._ended().any()), None
-        if self.render_mode == "human":
-            self.render()
+        lanes = ALL if mask is None else np.flatnonzero(mask)
+        self._cascade.reset(self.np_random, start, lanes)
+        self._waiting = bool(self._ended().any())
+        self._show(None, lanes)
         return self._cascade.observe(), self._info(self._cascade.blank_ledger(), mask)
 
     def _read_mask(self, mask: Any) -> Array | None:
@@ -128,9 +119,7 @@ class HydroCascadeVectorEnv(gym.vector.VectorEnv[Array, Array, Array]):
             ledger = ledger.copy()
             observations, self._waiting = self._restart(ended, ledger), False
         if self.render_mode is not None:
-            self._ledger = ledger.copy()
-            if self.render_mode == "human":
-                self.render()
+            self._show(ledger, ended)
         info = self._info(ledger)
         if final:
             info |= final
@@ -154,44 +143,22 @@ class HydroCascadeVectorEnv(gym.vector.VectorEnv[Array, Array, Array]):
             info[key] = by_env[:, rows]
         return info
 
-    def decode(self, observations: Array) -> Reading:
-        """Observations in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`."""
-        return self._cascade.observer.decode(observations)
-
-    def snapshot(self) -> Snapshot:
-        """A copy of every episode as it stands, with the random stream and the forecast's state."""
-        return self._cascade.snapshot(self.np_random)
+    @property
+    def volumes(self) -> Array:
+        """What each environment's reservoirs hold now, in hm³, as (num_envs, reservoirs)."""
+        return self._cascade.state[self._cascade.plant.volume, : self.num_envs].T.copy()
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of this environment, or of one made with the same arguments."""
         self._cascade.restore(snapshot, self.np_random)
-        self._waiting, self._ledger = bool(self._ended().any()), None
+        self._waiting = bool(self._ended().any())
+        self._show(None, ALL)
 
     def render(self) -> Any:
         """A frame or a text for each environment. The "human" mode shows the first one."""
-        if self.render_mode is None:
-            gym.logger.warn('render() needs a render_mode, as in gym.make_vec(..., render_mode="rgb_array").')
-            return None
-        if self._renderer is None:
-            from hydro_gym.render import Renderer
-
-            self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
-        coming, info = (
-            self._cascade.clock[WEEK],
-            self._info(self._cascade.blank_ledger() if self._ledger is None else self._ledger),
-        )
-        begun = self._cascade.clock[WEEKS_LEFT] < self.years * WEEKS
-        weeks = coming + 1 if self._ledger is None else np.where(begun, (coming - 1) % WEEKS, coming) + 1
-        frames = tuple(
-            self._renderer.draw(int(weeks[lane]), {key: value[lane] for key, value in info.items()})
-            for lane in range(1 if self.render_mode == "human" else self.num_envs)
-        )
-        return None if self.render_mode == "human" else frames
+        if self.render_mode in (None, "human"):
+            return self._draw(0)
+        return tuple(map(self._draw, range(self.num_envs)))
 
     def close_extras(self, **kwargs: Any) -> None:
-        if getattr(self, "_renderer", None) is not None and self._renderer is not None:
-            self._renderer.close()
-            self._renderer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_renderer": None}
+        self._close_renderer()

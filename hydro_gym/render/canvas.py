@@ -30,7 +30,7 @@ def _lettering(text: str, size: int, bold: bool, room: int) -> Image.Image:
     """A mask of `text`, cut short to fit in `room` pixels. Setting type is most of a frame's time, hence the cache."""
     font = _font(size, bold)
     while (width := font.getlength(text)) > room and len(text) > 1:
-        text = text[:-2] + "…"
+        text = text[: min(len(text) - 2, int(len(text) * room / width))] + "…"
     mask = Image.new("L", (int(width) + 2, size * 3 // 2))
     ImageDraw.Draw(mask).text((0, 0), text, 255, font)
     return mask

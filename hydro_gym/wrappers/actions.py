@@ -1,6 +1,5 @@
 """Other ways to give the action."""
 
-import operator
 from typing import Any
 
 import gymnasium as gym
@@ -37,27 +36,33 @@ class DiscreteActions(gym.ActionWrapper[Any, int, Array], gym.utils.RecordConstr
     """
 
     def __init__(self, env: gym.Env[Any, Array], levels: int = 5) -> None:
-        levels = whole_number("levels", levels, 2, MAX_ACTIONS)
-        gym.utils.RecordConstructorArgs.__init__(self, levels=levels)
         reservoirs = len(base_of(env, self).river.dams)
+        self.actions = action_grid(flat_box(env.action_space, self, "action", reservoirs), levels)
+        gym.utils.RecordConstructorArgs.__init__(self, levels=int(levels))
         gym.ActionWrapper.__init__(self, env)
-        inner = flat_box(env.action_space, self, "action", reservoirs)
-        if levels**reservoirs > MAX_ACTIONS:
-            most = max(fewer for fewer in range(1, levels) if fewer**reservoirs <= MAX_ACTIONS)
-            fix = f"levels={most} at most" if most > 1 else "a method for continuous actions, such as PPO or SAC"
-            raise InputError(
-                f"{levels} levels at {reservoirs} reservoirs make {levels}^{reservoirs} actions, past the limit of "
-                f"{MAX_ACTIONS:,}. Use {fix}."
-            )
-        digits = np.indices((levels,) * reservoirs).reshape(reservoirs, -1).T
-        self.actions = (inner.low + (inner.high - inner.low) * digits / (levels - 1)).astype(inner.dtype)
         self.action_space = gym.spaces.Discrete(len(self.actions))
 
     def action(self, action: int) -> Array:
-        try:
-            index = operator.index(action)
-        except TypeError:
-            index = -1
-        if not 0 <= index < len(self.actions):
-            raise InputError(f"An action must be a whole number from 0 to {len(self.actions) - 1}, not {action!r:.80}.")
-        return self.actions[index].copy()
+        return choose(self.actions, action)
+
+
+def action_grid(space: gym.spaces.Box, levels: int) -> Array:
+    """Every action (levels ** reservoirs, reservoirs) that takes one of `levels` even steps along each axis."""
+    levels, reservoirs = whole_number("levels", levels, 2, MAX_ACTIONS), space.shape[0]
+    if levels**reservoirs > MAX_ACTIONS:
+        most = max(fewer for fewer in range(1, levels) if fewer**reservoirs <= MAX_ACTIONS)
+        fix = f"levels={most} at most" if most > 1 else "a method for continuous actions, such as PPO or SAC"
+        raise InputError(
+            f"{levels} levels at {reservoirs} reservoirs make {levels}^{reservoirs} actions, past the limit of "
+            f"{MAX_ACTIONS:,}. Use {fix}."
+        )
+    digits = np.indices((levels,) * reservoirs).reshape(reservoirs, -1).T
+    return (space.low + (space.high - space.low) * digits / (levels - 1)).astype(space.dtype)
+
+
+def choose(grid: Array, choices: Any, shape: tuple[int, ...] = ()) -> Array:
+    """A copy of the rows of `grid` that `choices` number, if they have `shape`."""
+    rows = np.asarray(choices)
+    if rows.shape != shape or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= len(grid):
+        raise InputError(f"An action must be a whole number from 0 to {len(grid) - 1}, not {choices!r:.80}.")
+    return grid.take(rows, axis=0)

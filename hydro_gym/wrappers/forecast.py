@@ -3,11 +3,11 @@
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.errors import InputError
 from hydro_gym.observation import FLOW_CEILING
 from hydro_gym.stepping import WEEK
 from hydro_gym.units import Array
+from hydro_gym.wrappers.base import base_of, flat_box
 
 
 class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordConstructorArgs):
@@ -19,16 +19,9 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
 
     def __init__(self, env: gym.Env[Array, Array], horizon: int = 1, spread: bool = False) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, horizon=horizon, spread=spread)
-        base = env.unwrapped
-        if not isinstance(base, HydroCascadeEnv):
-            raise InputError(
-                "PSRForecast wraps a single hydro-gym environment. For a vector one, pass "
-                'forecast="psr", forecast_horizon= and forecast_spread= to gym.make_vec.'
-            )
+        base = base_of(env, self, 'pass forecast="psr", forecast_horizon= and forecast_spread= to gym.make_vec')
         gym.ObservationWrapper.__init__(self, env)
-        space = env.observation_space
-        if not isinstance(space, gym.spaces.Box) or len(space.shape) != 1:
-            raise InputError("PSRForecast needs a flat observation. Apply it before the wrappers that reshape it.")
+        space = flat_box(env.observation_space, self, "observation")
         if base._cascade.outlooks:
             raise InputError("This environment has a forecast already. Use forecast= or PSRForecast, not both.")
         self._cascade = base._cascade

@@ -20,7 +20,7 @@ class EnergyReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = self.env.step(action)
-        return observation, info["revenue"], terminated, truncated, info
+        return observation, float(info["revenue"]), terminated, truncated, info
 
 
 class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
