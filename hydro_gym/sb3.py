@@ -32,7 +32,7 @@ class HydroVecEnv(VecEnv):
         base = envs.unwrapped
         if not isinstance(base, HydroCascadeVectorEnv):
             raise InputError('HydroVecEnv takes gym.make_vec("hydro_gym:HydroCascade-v0", num_envs=...).')
-        if envs is base:  # This adapter does the resetting.
+        if not isinstance(envs, gym.vector.VectorWrapper):  # This adapter does the resetting.
             base.autoreset_mode = base.metadata["autoreset_mode"] = AutoresetMode.DISABLED
         elif base.autoreset_mode is not AutoresetMode.DISABLED:
             raise InputError('Under vector wrappers, HydroVecEnv needs gym.make_vec(..., autoreset_mode="Disabled").')

@@ -29,7 +29,7 @@ class FlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordConstruc
         return self._low + self._span * (read_actions(action, self._low.shape) / self._top_flows)
 
 
-class DiscreteActions(gym.ActionWrapper[Any, int, Array], gym.utils.RecordConstructorArgs):
+class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
     """For DQN: one number chooses among `levels` even steps, from shut to fully open, at every reservoir.
 
     Written in base `levels`, the number has a digit for each reservoir, upstream first. `actions` lists them all.

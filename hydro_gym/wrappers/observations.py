@@ -8,7 +8,7 @@ from hydro_gym.units import Array
 from hydro_gym.wrappers.base import base_of, flat_box
 
 
-class DictObservation(gym.ObservationWrapper[dict[str, Array], Any, Array], gym.utils.RecordConstructorArgs):
+class DictObservation(gym.ObservationWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
     """A dict with an array of one value for each of the `observation_names`, in their order and on the same scale."""
 
     def __init__(self, env: gym.Env[Array, Any]) -> None:

@@ -13,6 +13,7 @@ from PIL import Image
 import hydro_gym
 from hydro_gym.render import Renderer, canvas, describe_river, draw_river
 from hydro_gym.render.layout import lay_out
+from hydro_gym.river_file import river_to_dict
 
 ID = "hydro_gym:HydroCascade-v0"
 SHAPES = {"chain": lambda i: i - 1, "star": lambda i: 0, "binary": lambda i: (i - 1) // 2}
@@ -86,6 +87,12 @@ def test_more_water_shows_as_more(info, key, colour):
         only = np.arange(len(info[key])) == place
         low, high = (pixels(renderer.draw(1, info | {key: only * value}), colour) for value in (20.0, 450.0))
         assert high > low + 50
+
+
+def test_a_river_without_constraints():
+    river = hydro_gym.load_river(river_to_dict(hydro_gym.load_river("single")) | {"constraints": []})
+    assert started("rgb_array", river=river).render().shape[0] < draw_river(hydro_gym.load_river("single")).height
+    assert describe_river(river).endswith("No constraints.")
 
 
 def test_the_week_shows(info):
