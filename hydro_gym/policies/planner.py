@@ -1,0 +1,119 @@
+"""Model predictive control: each week, plan ahead by linear programming and carry out the plan's first week."""
+
+import copy
+import threading
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hydro_gym.errors import InputError
+from hydro_gym.observation import Reading
+from hydro_gym.policies.base import Policy, PolicyForecast, shaped
+from hydro_gym.river import MAX_NUMBER, River
+from hydro_gym.units import WEEKS, Array
+
+MAX_HORIZON = 52
+MAX_PLAN = 2_000  # sites and constraints, times weeks
+
+
+def longest_horizon(river: River) -> int:
+    """In weeks. A larger river may plan less far, which keeps a decision's time and memory in bounds."""
+    return min(MAX_HORIZON, MAX_PLAN // (len(river.sites) + len(river.constraints)))
+
+
+class PlannerPolicy(Policy):
+    """Plans on expected inflows, and leaves room for their error. Every table has a row for each week of the year.
+
+    - `weekly_means` (52,), in m³/s, and `persistence` (52, horizon, 2): how much of an anomaly in the forecast, and of
+      one in last week's inflow, is expected in each week ahead.
+    - `usual_volumes` and `usual_flows` (52, reservoirs), in hm³ as the week starts and m³/s: energy is made linear
+      around them.
+    - `end_values` (52, reservoirs, 2), in GWh per hm³: of water below and above the usual volume as the week starts.
+    - `headroom` and `reserve` (52, horizon, reservoirs), in hm³: how far above and below the plan a volume may end up,
+      as standard deviations. The plan pays for the spill and the shortfall that they lead it to expect.
+    - `spill_costs` (52, reservoirs), in GWh per hm³ of that spill.
+    - `margins` (52, sites), in m³/s: by how much the rules on a site's flow are tightened.
+    """
+
+    kind = "planner"
+    stored = (
+        "weekly_means",
+        "persistence",
+        "usual_volumes",
+        "usual_flows",
+        "end_values",
+        "headroom",
+        "reserve",
+        "spill_costs",
+        "margins",
+    )
+    slow: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        river: River,
+        forecast: PolicyForecast,
+        *,
+        weekly_means: Array,
+        persistence: Array,
+        usual_volumes: Array,
+        usual_flows: Array,
+        end_values: Array,
+        headroom: Array,
+        reserve: Array,
+        spill_costs: Array,
+        margins: Array,
+    ) -> None:
+        super().__init__(river, forecast)
+        if forecast is None:
+            raise InputError("a planner needs a forecast")
+        reservoirs = len(river.dams)
+        self.weekly_means = shaped("weekly_means", weekly_means, WEEKS)
+        self.persistence = shaped("persistence", persistence, WEEKS, None, 2)
+        self.horizon = self.persistence.shape[1]
+        if self.horizon > (limit := longest_horizon(river)):
+            raise InputError(f"the policy plans {self.horizon} weeks ahead, past the limit of {limit} for its river")
+        self.usual_volumes = shaped("usual_volumes", usual_volumes, WEEKS, reservoirs)
+        self.usual_flows = shaped("usual_flows", usual_flows, WEEKS, reservoirs)
+        self.end_values = shaped("end_values", end_values, WEEKS, reservoirs, 2)
+        self.headroom = shaped("headroom", headroom, WEEKS, self.horizon, reservoirs)
+        self.reserve = shaped("reserve", reserve, WEEKS, self.horizon, reservoirs)
+        self.spill_costs = shaped("spill_costs", spill_costs, WEEKS, reservoirs)
+        self.margins = shaped("margins", margins, WEEKS, len(river.sites))
+        for name in self.stored:
+            table, low = getattr(self, name), -MAX_NUMBER if name == "persistence" else 0.0
+            if not ((low <= table) & (table <= MAX_NUMBER)).all():
+                raise InputError(f"the policy's {name!r} must be from {low:g} to {MAX_NUMBER:g}")
+        self._local = threading.local()  # Each thread has its own solvers, by week, made when first needed.
+
+    def requests(self, reading: Reading) -> Array:
+        from hydro_gym.policies.plan import Plan  # HiGHS and SciPy's optimisers are slow to import.
+
+        plans, requests = vars(self._local).setdefault("plans", {}), np.empty(reading.volumes.shape)
+        for n, week in enumerate(reading.week - 1):
+            if week not in plans:
+                plans[week] = Plan(self, week)
+            inflows = self.expected_inflows(week, reading.forecast[n, 0], reading.last_inflow[n])
+            requests[n] = plans[week].first_releases(reading.volumes[n], inflows, reading.past_flows[n])
+        return requests
+
+    def expected_inflows(self, week: int, forecast: float, last_inflow: float) -> Array:
+        """Over the horizon, in m³/s, from `week` on, which counts from 0."""
+        means = self.weekly_means
+        anomalies = forecast - means[week], last_inflow - means[week - 1]
+        return np.maximum(means[(week + np.arange(self.horizon)) % WEEKS] + self.persistence[week] @ anomalies, 0.0)
+
+    def fresh(self) -> Self:
+        return copy.copy(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_local"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _local=threading.local())
+
+    def describe(self) -> str:
+        return (
+            f"A planner for the river {self.river.name}. Each week it solves a linear programme over the next "
+            f"{self.horizon} weeks, and carries out the first."
+        )

@@ -1,0 +1,144 @@
+"""Model predictive control: learn a planner's tables from training inflows, then tune the room that it leaves."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from hydro_gym.errors import whole_number
+from hydro_gym.policies import Policy
+from hydro_gym.policies.hold import feeders
+from hydro_gym.policies.planner import MAX_HORIZON, PlannerPolicy, longest_horizon
+from hydro_gym.programme import concave_pieces
+from hydro_gym.run import simulate
+from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from optimizers.problem import Problem, Stream
+from optimizers.schedule import best_schedule
+from optimizers.training import Log, Trained
+
+__all__ = ["BUDGETS", "Settings", "train"]
+
+FITTING_YEARS = 2000
+END_VALUES = (1.15, 0.95)
+"""Water left at the horizon, below and above the usual volume, as a share of what the score pays for it."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The counts of years and episodes are for a river of up to four sites, and shrink as a river grows."""
+
+    horizon: int = 16  # weeks that a plan covers
+    schedule_years: int = 40  # of the best schedule, from which the usual volumes and flows come
+    tuning_episodes: int = 20  # of ten training years, on which each choice of caution is scored
+    sweeps: int = 1  # through the fields of `Caution`, trying each larger and smaller
+    judging_episodes: int = 30  # of the validation episodes, since a decision is slow
+
+    def __post_init__(self) -> None:
+        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
+        whole_number("schedule_years", self.schedule_years, 1, 200)
+        whole_number("tuning_episodes", self.tuning_episodes, 1, 10_000)
+        whole_number("sweeps", self.sweeps, 0, 100)
+        whole_number("judging_episodes", self.judging_episodes, 1, 10_000)
+
+
+BUDGETS = {"quick": Settings(schedule_years=20, sweeps=0, judging_episodes=10), "full": Settings()}
+
+
+@dataclass(frozen=True)
+class Caution:
+    """How much room a plan leaves. The first four are in standard deviations of the forecast's error."""
+
+    headroom: float = 1.0  # for the inflow that reaches a reservoir directly
+    upstream: float = 0.3  # for the inflow that reservoirs above it catch first
+    reserve: float = 0.3  # above the intake and above any minimum volume
+    margin: float = 1.5  # on a flow rule, for the inflow that joins below the last reservoirs
+    steadiness: float = 0.3  # the price of a spill in a steady window, against the rule's own for a usual error
+
+
+def train(problem: Problem, settings: Settings, log: Log) -> Trained:
+    scale = min(1.0, (4 / len(problem.river.sites)) ** 1.5)  # About how a decision's time grows.
+    schedule_years, tuning, judging = (
+        max(1, round(scale * count))
+        for count in (settings.schedule_years, settings.tuning_episodes, settings.judging_episodes)
+    )
+    tables = Tables(problem, min(settings.horizon, longest_horizon(problem.river)), schedule_years)
+    weeks = schedule_years * WEEKS
+
+    def score(policy: Policy, inflows: Array) -> float:
+        return float(simulate(policy, inflows).scores.mean())
+
+    def judge(policy: Policy) -> tuple[float, float]:
+        return (score(policy, problem.validation_inflows[:judging]),) * 2
+
+    caution, names = Caution(), [field.name for field in fields(Caution)]
+    log.progress(0.0)
+    log.note(tables.planner(caution), weeks, judge)
+    inflows, scores = problem.episodes(Stream.TRAINING, tuning), dict[Caution, float]()
+    for sweep in range(settings.sweeps):
+        step = 1.6 ** (1 / (sweep + 1))
+        for k, name in enumerate(names):
+            trials = [replace(caution, **{name: getattr(caution, name) * factor}) for factor in (1, step, 1 / step)]
+            for trial in trials:
+                log.progress((sweep + k / len(names)) / settings.sweeps)
+                if trial not in scores:
+                    scores[trial] = score(tables.planner(trial), inflows)
+            caution = max(trials, key=scores.__getitem__)
+        log.note(tables.planner(caution), weeks + len(scores) * inflows.size, judge)
+    log.progress(1.0)
+    return log.result()
+
+
+class Tables:
+    """What the training inflows say about the weeks ahead, and about how the river usually runs."""
+
+    def __init__(self, problem: Problem, horizon: int, schedule_years: int) -> None:
+        self.problem, river = problem, problem.river
+        inflows = problem.training_inflows(FITTING_YEARS)
+        self.means = inflows.mean(axis=0)
+        anomalies = (inflows - self.means).ravel()
+        forecasts = (problem.training_forecasts(FITTING_YEARS) - self.means).ravel()
+        self.persistence = np.empty((WEEKS, horizon, 2))
+        self.spreads = np.empty((WEEKS, horizon))  # of the error in the inflow summed up to each week ahead, m³/s
+        for week in range(WEEKS):
+            now = WEEKS * np.arange(1, FITTING_YEARS - 1) + week
+            known, coming = np.c_[forecasts[now], anomalies[now - 1]], anomalies[now[:, None] + np.arange(horizon)]
+            self.persistence[week] = np.linalg.lstsq(known, coming)[0].T
+            self.spreads[week] = (coming - known @ self.persistence[week].T).cumsum(axis=1).std(axis=0)
+
+        # The first and the last year are left out, since the starting volumes and the end of the run bend them.
+        run = best_schedule(river, inflows[: schedule_years + 2]).run
+        self.usual_volumes = np.roll(run.volumes[0, 1:-1].mean(axis=0), 1, axis=0)
+        self.usual_flows = run.turbined[0, 1:-1].mean(axis=0)[:, list(river.dams)]
+
+    def planner(self, caution: Caution) -> PlannerPolicy:
+        river = self.problem.river
+        dams, next_week = list(river.dams), self.spreads[:, :1]
+        uncaught = np.array([feeders(river, i)[1] for i in range(len(river.sites))])  # shares, 0 at a reservoir
+        below = np.array([river.index.get(site.flows_to or "", -1) for site in river.sites])
+        direct = np.array([river.sites[i].share + uncaught[below == i].sum() for i in dams])
+        caught = np.maximum(river.drained_shares[dams] - direct, 0.0)
+        errors = HM3_PER_FLOW_WEEK * self.spreads[..., None]
+
+        # A spill loses only the site's own energy, as it may still run those below. But it breaks a steady flow.
+        yields = np.array([concave_pieces(river.sites[i])[1][0] for i in dams])
+        spill_costs = np.tile(river.prices.mean() * yields, (WEEKS, 1))
+        for rule in river.constraints:
+            if rule.kind == "steady_flow":
+                site, held = river.index[rule.site], rule.window[1:]
+                above = [site == i or site in river.downstream(i) for i in dams]
+                spill_costs[held] += (
+                    caution.steadiness * rule.weight * river.drained_shares[site] * next_week[held] * above
+                )
+
+        return PlannerPolicy(
+            river,
+            self.problem.forecast,
+            weekly_means=self.means,
+            persistence=self.persistence,
+            usual_volumes=self.usual_volumes,
+            usual_flows=self.usual_flows,
+            end_values=np.tile(np.outer(river.water_values, END_VALUES), (WEEKS, 1, 1)),
+            headroom=errors * (caution.headroom * direct + caution.upstream * caught),
+            reserve=errors * caution.reserve * direct,
+            spill_costs=spill_costs / HM3_PER_FLOW_WEEK,
+            margins=caution.margin * next_week * uncaught,
+        )
