@@ -132,6 +132,11 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def floor(_: Any, value: Any) -> Any:
+    return value(value), _call_llvm("floor", value)
+
+
+@intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a × b + c in one instruction, with one rounding."""
     result = _PACK if _PACK in (a, b, c) else types.float64
@@ -156,6 +161,22 @@ def lane_sum(_: Any, pack: Any) -> Any:
         return builder.extract_element(vector, _INDEX(0))
 
     return types.float64(pack), generate
+
+
+@intrinsic
+def gather(_: Any, table: Any, offset: Any, places: Any) -> Any:
+    """The pack table[offset + places], from a flat array and a pack of whole numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.gep(context.make_array(table)(context, builder, values[0]).data, [values[1]])
+        indices = builder.fptosi(values[2], ir.VectorType(_INDEX, LANES))
+        found = ir.VectorType(context.get_value_type(table.dtype), LANES)(ir.Undefined)
+        for k in map(_INDEX, range(LANES)):
+            value = builder.load(builder.gep(start, [builder.extract_element(indices, k)]))
+            found = builder.insert_element(found, value, k)
+        return found if table.dtype == types.float64 else builder.fpext(found, _VECTOR)
+
+    return _PACK(table, types.intp, _PACK), generate
 
 
 @intrinsic

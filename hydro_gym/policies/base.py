@@ -29,6 +29,7 @@ class Policy(ABC):
 
     kind: ClassVar[str]
     stored: ClassVar[tuple[str, ...]]  # the attributes that its file holds
+    slow: ClassVar[bool] = False  # whether a decision takes so long that it is scored on fewer years
 
     def __init__(self, river: River, forecast: PolicyForecast) -> None:
         self.river, self.forecast = river, forecast

@@ -1,0 +1,60 @@
+"""The paper's dynamic programme as it runs: a table of releases."""
+
+import numpy as np
+
+from hydro_gym.compiled import kernel
+from hydro_gym.grid import Grid, between
+from hydro_gym.lanes import column
+from hydro_gym.observation import Reading
+from hydro_gym.physics import route
+from hydro_gym.plant import plant_of, unpack, views
+from hydro_gym.policies.base import Policy, PolicyForecast, shaped
+from hydro_gym.river import River
+from hydro_gym.units import WEEKS, Array
+
+
+class TablePolicy(Policy):
+    """Reads its releases between the nodes of a table, and then turbines what would spill if there is room."""
+
+    kind = "table"
+    stored = ("volumes", "sizes", "levels", "expected", "releases")
+
+    def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
+        super().__init__(river, forecast)
+        self.volumes = shaped("volumes", arrays["volumes"], None)
+        self.sizes = shaped("sizes", arrays["sizes"], len(river.dams), dtype=np.int64)
+        self.grid = Grid(self.volumes, self.sizes)
+        self.levels = shaped("levels", arrays["levels"], WEEKS, None)  # of each week's inflow, m³/s
+        count = max(self.levels.shape[1], 2)
+        # Both by the week and by the level of the week before.
+        self.expected = shaped("expected", arrays["expected"], WEEKS, count)  # the inflow, m³/s
+        shape = (WEEKS, count, self.grid.count, len(river.dams))
+        self.releases = shaped("releases", arrays["releases"], *shape, dtype=np.float32)  # m³/s
+        self._plant = plant_of(river)
+
+    def requests(self, reading: Reading) -> Array:
+        week = reading.week - 1
+        nodes, weights = self.grid.corners(reading.volumes)
+        low, share = between(self.levels[week - 1], reading.last_inflow)
+        requests, inflows = np.zeros_like(reading.volumes), np.zeros(len(week))
+        for level, weight in (low, 1 - share), (low + 1, share):
+            releases = self.releases[week[:, None], level[:, None], nodes]
+            requests += np.einsum("n,nc,ncr->nr", weight, weights, releases)
+            inflows += weight * self.expected[week, level]
+
+        plant = self._plant
+        state, ledger = np.zeros((plant.state_rows, len(week))), np.zeros((plant.ledger_rows, len(week)))
+        state[plant.volume], state[plant.request] = reading.volumes.T, requests.T
+        _try_week(plant.data, state, ledger, inflows)
+        return requests + ledger[plant.spilled][list(self.river.dams)].T
+
+    def describe(self) -> str:
+        volumes = " × ".join(map(str, self.sizes))
+        return f"A table of releases for {WEEKS} weeks, {volumes} volumes and {self.levels.shape[1]} inflows."
+
+
+@kernel
+def _try_week(data: Array, state: Array, ledger: Array, inflows: Array) -> None:
+    plant = unpack(data)
+    for lane in range(len(inflows)):
+        route(plant, views(plant, column(state, lane), column(ledger, lane)), inflows[lane])
