@@ -121,11 +121,15 @@ def remember(plant: Layout, water: Water) -> None:
 
 
 @inline
-def advance(plant: Layout, water: Water, week: int, inflow: Any) -> Any:
-    """Run one week, counted from 0, and fill in the ledger. Returns the reward in GWh."""
+def advance(plant: Layout, water: Water, week: int, inflow: Any, remembered: bool) -> Any:
+    """Run one week, counted from 0, and fill in the ledger. Returns the reward in GWh.
+
+    Its outflows must be `remembered` if the week is in a steady window, or if a policy is to see them.
+    """
     energy = route(plant, water, inflow)
     cost = penalise(plant, water, week)
-    remember(plant, water)
+    if remembered:
+        remember(plant, water)
     revenue = plant.price[week] * energy
     reward = revenue - cost
     water.totals[REWARD] = reward

@@ -39,6 +39,8 @@ class Rollout:
             raise InputError("A rollout needs one forecast for each week of its inflows.")
         self.weeks = len(self._inflows)
         self._sets, self._holds = weight_sets(river), holds_of(river, hold)
+        windows = [week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window]
+        self._steady = np.isin(np.arange(WEEKS), windows)
         self.shape = (int(self._sets.max()) + 1, len(river.dams), 4)  # of one policy's weights
         self._next_below = np.array([row.argmax() if row.any() else -1 for row in reservoirs_below(river)])
         self._start = self._plant.start(river.start_volumes, default_model(river).weekly_mean[-1])
@@ -73,7 +75,7 @@ class Rollout:
         state, total, table = work[:rows], work[rows], work[rows + 1 + reservoirs :]
         state[:], table[:, :count] = self._start[:, None], weights.reshape(count, -1).T
         trace = np.empty((0, LANES)) if trace is None else trace
-        policy = (self._sets, self._next_below, self._holds)
+        policy = (self._sets, self._next_below, self._steady, self._holds)
         run_pack(self._plant.data, *policy, self._inflows, self._forecasts, rows, work, trace)
         return score(self.river, total, state[self._plant.volume].T, self.weeks // WEEKS)[:count]
 
@@ -83,6 +85,7 @@ def run_pack(
     data: Array,
     sets: Array,
     next_below: Array,
+    steady: Array,
     holds: Holds,
     inflows: Array,
     forecasts: Array,
@@ -90,7 +93,7 @@ def run_pack(
     work: Array,
     trace: Array,
 ) -> None:
-    """`work` holds `rows` of state, a row for the sum of rewards, a row a reservoir for sums of volumes, and weights."""
+    """`work` holds `rows` of state, one for the sum of rewards, one a reservoir for sums of volumes, and the weights."""
     plant = unpack(data)
     reservoirs = plant.reservoirs
     water = views(plant, packed(work, 0), nowhere())
@@ -106,10 +109,13 @@ def run_pack(
                 request = fma(weights[BELOW], below, request)
                 volume += below
             from_here_down[r] = volume
-            if holds.part[week, r] > 0:
-                request = holds.part[week, r] * (water.past[holds.past[week, r]] - holds.side[week, r] * forecasts[t])
             water.request[r] = maximum(request, 0.0)  # The physics caps it at what the turbines can pass.
-        reward = advance(plant, water, week, inflows[t])
+        if steady[week]:
+            for r in range(reservoirs):
+                if holds.part[week, r] > 0:
+                    held = water.past[holds.past[week, r]] - holds.side[week, r] * forecasts[t]
+                    water.request[r] = maximum(holds.part[week, r] * held, 0.0)
+        reward = advance(plant, water, week, inflows[t], steady[week])
         total += reward
         if len(trace):
             packed(trace, 0)[t] = reward

@@ -40,7 +40,7 @@ def _run_week(plant: Layout, state: Any, ledger: Any, rows: int, week: int, infl
         if site.reservoir >= 0:
             action = minimum(maximum(water.request[site.reservoir], -1.0), 1.0)
             water.request[site.reservoir] = (action + 1.0) * (site.top_flow / 2)
-    advance(plant, water, week, inflow)
+    advance(plant, water, week, inflow, True)
     state[rows - 1] = inflow
     extra = water.spilled + len(plant.sites)
     extra[0] = inflow

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.errors import InputError, InputWarning
-from hydro_gym.inflows.catalogue import default_model, load_model, shipped_models, sized_for
+from hydro_gym.files import PathLike
+from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.records import Record, read_record
 from hydro_gym.river import MAX_NUMBER, River
@@ -65,24 +66,31 @@ class Replayed:
 
 def resolve_inflows(inflows: InflowsLike, river: River) -> InflowModel | Record | Array:
     """A model, a record, or a checked array (episodes, years, 52). A shipped model takes the river's size."""
-    if inflows is None:
-        return default_model(river)
-    if isinstance(inflows, InflowModel | Record):
+    if isinstance(inflows, Record):
         return inflows
-    if isinstance(inflows, dict):
-        return load_model(inflows)
-    if isinstance(inflows, str) and inflows in shipped_models():
-        return sized_for(river, load_model(inflows))
+    if inflows is None or isinstance(inflows, InflowModel | dict):
+        return model_for(river, inflows)
     if isinstance(inflows, str | os.PathLike):
-        path = Path(inflows)
-        if path.suffix.lower() == ".json" or not (path.suffix or path.exists()):
-            return load_model(inflows)
+        if _names_a_model(inflows):
+            return model_for(river, inflows)
     elif not (hasattr(inflows, "iloc") and inflows.ndim == 1):
         return check_inflows(inflows)
     record = read_record(inflows)
     for message in filter(None, [" ".join(record.notes), record.size_warning(river.mean_inflow)]):
         warnings.warn(f"{record.name}: {message}", InputWarning, stacklevel=2)
     return record
+
+
+def _names_a_model(source: PathLike) -> bool:
+    """Whether this is a model's name or file, rather than a record's path. A file's first bytes tell."""
+    path = Path(source).expanduser()
+    if source in shipped_models():
+        return True
+    try:
+        with path.open("rb") as stream:
+            return stream.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    except OSError:
+        return path.suffix in ("", ".json")
 
 
 def check_inflows(inflows: Any) -> Array:

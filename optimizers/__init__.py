@@ -1,0 +1,21 @@
+"""The methods that learn to run a river, one file each.
+
+problem = Problem(hydro_gym.load_river(), hydro_gym.load_model(), seed=0)
+policy = train("linear-psr", problem, settings_for("linear-psr", "quick"))
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optimizers.methods import METHODS, settings_for, train
+    from optimizers.problem import Problem
+
+__all__ = ["METHODS", "Problem", "settings_for", "train"]
+
+
+def __getattr__(name: str) -> Any:
+    """These names load when first used, so that the command line starts without Numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'optimizers' has no attribute {name!r}")
+    return getattr(importlib.import_module("optimizers.methods"), name)

@@ -15,17 +15,18 @@ class Settings:
     restarts: int = 50
     years: int = 2000  # of the one trajectory that scores every policy
     samples: int = 32  # the paper's n: steps scored together
-    patience: int = 2  # the paper's N: rounds without a move before a block is left
-    threshold: float = 0.5  # GWh a year by which a step must win
-    sigma: float = 0.1  # the standard deviation of a step
-    most_sweeps: int = 30  # a stop for searches that creep on
+    patience: int = 3  # the paper's N: rounds without a move before a block is left
+    threshold: float = 0.1  # GWh a year by which a step must win
+    widest: float = 0.3  # the standard deviations of a round's steps run evenly, in the logarithm, from this
+    narrowest: float = 0.01  # to this
+    most_sweeps: int = 60  # a stop for searches that creep on
     forecast: bool = True  # the PSR's forecast as a feature
     second_set: bool = True  # other weights just before a steady window
     hold: bool = True  # the hold rule
     blocks: bool = True  # without them, every round moves all the weights
 
 
-BUDGETS = {"quick": Settings(restarts=8, years=300, threshold=1.0), "full": Settings()}
+BUDGETS = {"quick": Settings(restarts=8, years=300, patience=2, threshold=0.25), "full": Settings()}
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
@@ -35,6 +36,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     if settings.blocks:
         blocks += [everything[space.turbine_of == turbine] for turbine in np.unique(space.turbine_of)]  # Stage 2
         blocks += [everything[[j]] for j in everything]  # Stage 3
+    sigmas = np.geomspace(settings.widest, settings.narrowest, settings.samples)[:, None]
     lengths = np.geomspace(0.1, 30, settings.samples)  # tried by the line search, in steps
 
     def search_within(block: Array, theta: Array, score: float) -> tuple[Array, float]:
@@ -42,7 +44,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
         while failures < settings.patience:
             log.progress(0)
             steps = np.zeros((settings.samples, space.size))
-            steps[:, block] = log.rng.normal(0, settings.sigma, (settings.samples, len(block)))  # Line 14
+            steps[:, block] = log.rng.normal(0, sigmas, (settings.samples, len(block)))  # Line 14
             scores = space.scores(theta + steps)  # Line 15
             if scores.max() > score + settings.threshold:  # Line 16
                 best = steps[scores.argmax()]

@@ -15,12 +15,12 @@ class Settings:
     evaluations: int = 0  # of policies, over all restarts; with 0, as many as block search takes for `linear-psr`
     restarts: int = 16  # equal shares of the evaluations; a search that converges within its share begins again
     years: int = 2000  # of the one trajectory that scores every policy
-    population: int = 64
-    sigma: float = 0.5  # the first step size
+    population: int = 32
+    sigma: float = 0.3  # the first step size
     tolerance: float = 0.2  # GWh a year: a search has converged when its recent scores lie this close
 
 
-BUDGETS = {"quick": Settings(restarts=4, years=300, tolerance=0.5), "full": Settings()}
+BUDGETS = {"quick": Settings(restarts=4, years=300, population=64, tolerance=0.5), "full": Settings()}
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:

@@ -11,7 +11,9 @@ from optimizers.problem import Problem
 class LinearSpace:
     """θ holds the free weights (16 or 22 on the standard river), for centred features and requests of order one."""
 
-    def __init__(self, problem: Problem, years: int, forecast: bool, second_set: bool = True, hold: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, years: int, forecast: bool, second_set: bool = True, hold: bool = True
+    ) -> None:
         river = self.river = problem.river
         self.forecast, self.hold = problem.forecast if forecast else None, hold
         forecasts = problem.training_forecasts(years) if forecast else None

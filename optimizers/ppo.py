@@ -11,8 +11,8 @@ from hydro_gym.errors import InputError
 from hydro_gym.policies.network import NetworkPolicy, inputs_of
 from hydro_gym.units import WEEKS, Array
 from hydro_gym.vector import HydroCascadeVectorEnv
-from optimizers.network_inputs import standardisation
 from optimizers.problem import Problem, Stream
+from optimizers.scaling import standardisation
 from optimizers.training import Log, Trained
 
 
@@ -25,7 +25,7 @@ class Settings:
     epochs: int = 4
     learning_rate: float = 2e-3  # falls in a line to zero
     discount: float = 0.99
-    gae_lambda: float = 0.9
+    gae_lambda: float = 0.95
     noise: float = 0.3  # the first standard deviation of the actions
     width: int = 64  # of each of two layers
     checks: int = 25  # on the validation inflows

@@ -34,7 +34,9 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     # The guide has the shape of a lake that evens out the mean year: lowest before the flood, highest after it.
     lake = np.cumsum(np.r_[0, inflow[:-1] - inflow.mean()])
     shape = (lake - lake.min()) / (np.ptp(lake) or 1)
-    guide = floor + np.outer(settings.reserve + (1 - settings.reserve - settings.headroom) * shape, river.full_volumes - floor)
+    guide = floor + np.outer(
+        settings.reserve + (1 - settings.reserve - settings.headroom) * shape, river.full_volumes - floor
+    )
 
     # To follow it, a reservoir passes the natural flow less what it and those above it are storing.
     storing = (np.roll(guide, -1, axis=0) - guide) / HM3_PER_FLOW_WEEK

@@ -44,15 +44,18 @@ def load_model(source: InflowModel | PathLike | Mapping[str, Any] = STANDARD) ->
     return _convert(read_json(source, FORMAT, VERSION), source)
 
 
-def sized_for(river: River, model: InflowModel) -> InflowModel:
-    """`model` at the river's mean inflow."""
+def model_for(river: River, source: InflowModel | PathLike | Mapping[str, Any] | None) -> InflowModel:
+    """`load_model`, but a shipped model takes the river's mean inflow. With no `source` it is the standard one."""
+    if source is not None and source not in shipped_models():
+        return load_model(source)
+    model = load_model(source or STANDARD)
     factor = river.mean_inflow / model.mean_flow
     return model if abs(factor - 1) < 1e-5 else model.scaled(factor)
 
 
 def default_model(river: River) -> InflowModel:
     """The inflows of a river that is given none: the Romaine's seasons, at the river's own size."""
-    return sized_for(river, _shipped(STANDARD))
+    return model_for(river, None)
 
 
 @cache

@@ -1,0 +1,115 @@
+"""Options that several commands share, so that each means the same everywhere."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from benchmarks.progress import say
+from hydro_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from hydro_gym.inflows import InflowModel, Record
+    from hydro_gym.river import River
+
+Budget = Annotated[Literal["quick", "full"], Option(help="How hard to try.")]
+Seed = Annotated[int, Option(min=0, help="All that is random follows from it.")]
+Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace output that already exists.")]
+RiverName = Annotated[str, Option("--river", metavar="RIVER", help="A shipped river's name, or a TOML file.")]
+RecordPath = Annotated[
+    Path | None, Option("--record", metavar="FILE", help="A gauge file of the river's total inflow.")
+]
+ModelKind = Annotated[
+    str | None, Option("--model", metavar="KIND", help="What to fit to the record: par1 (the default) or snowpack.")
+]
+Inflows = Annotated[
+    str | None, Option(metavar="MODEL", help="The inflow model: a shipped name, or a file from `fit --out`.")
+]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a gauge file. A command gets these as flags by `with_options`."""
+
+    years: Annotated[str | None, Option(metavar="A-B", help="Use only these years of the record, as in 1957-2012.")] = (
+        None
+    )
+    units: Annotated[
+        str | None, Option(metavar="UNIT", help="The record's unit of flow, such as m3/s, cfs or l/s.")
+    ] = None
+    column: Annotated[str | None, Option(metavar="NAME", help="The heading or the number of its flow column.")] = None
+    date_order: Annotated[str | None, Option(metavar="ORDER", help="Its dates' order: dmy, mdy or ymd.")] = None
+    decimal: Annotated[str | None, Option(metavar="MARK", help="Its decimal mark: point or comma.")] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="Its sheet, in a workbook.")] = None
+    duplicates: Annotated[str | None, Option(metavar="RULE", help="For a date given twice: first, last or mean.")] = (
+        None
+    )
+    fill_gaps: Annotated[int, Option(metavar="DAYS", help="Fill its gaps of up to this many days.")] = 0
+    scale: Annotated[bool, Option("--scale", help="Scale it to the river's mean inflow.")] = False
+
+    def read(self, path: Path | None, river: "River | None") -> "Record | None":
+        """The record at `path`, if one is given, with its notes told to the user."""
+        from hydro_gym.inflows import read_record
+
+        given = {key: value for key, value in dataclasses.asdict(self).items() if value}
+        if path is None:
+            if given:
+                raise InputError(f"--{next(iter(given)).replace('_', '-')} is about a record. Give --record FILE too.")
+            return None
+        given.pop("scale", None)
+        if self.years:
+            match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})\s*)?", self.years)
+            if not match:
+                raise InputError(f"--years takes a range of calendar years, as in 1957-2012, not {self.years!r}.")
+            given["years"] = int(match[1]), int(match[2] or match[1])
+        record = read_record(path, **given)
+        if self.scale:
+            if river is None:
+                raise InputError("--scale needs a river to scale to. Give --river too.")
+            record = record.scaled_to(river.mean_inflow)
+        if river and (warning := record.size_warning(river.mean_inflow)):
+            say(f"warning: {warning}")
+        for note in record.notes:
+            say(f"{record.name}: {note}")
+        return record
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer each field of a command's dataclass parameters as a flag of its own."""
+    parameters = inspect.signature(command).parameters
+    groups = {name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)}
+    flags = [each for name, each in parameters.items() if name not in groups]
+    for group in groups.values():
+        flags += [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(group).parameters.values()]
+
+    @functools.wraps(command)
+    def spread_out(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+        command(**values)
+
+    spread_out.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    spread_out.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return spread_out
+
+
+def choose_model(river: "River", record: "Record | None", kind: str | None, inflows: str | None) -> "InflowModel":
+    """The model named by --inflows, or else the one fitted to the record, or else the river's default."""
+    from hydro_gym.inflows import fit_model
+    from hydro_gym.inflows.catalogue import model_for
+
+    if kind and (inflows or not record):
+        raise InputError("--model says what to fit to a record. Give it with --record, and without --inflows.")
+    return fit_model(record, kind or "par1") if record and not inflows else model_for(river, inflows)
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, indent=1, allow_nan=False))

@@ -1,0 +1,115 @@
+"""`train` and `evaluate`."""
+
+import csv
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from benchmarks.cli import options
+from benchmarks.progress import bar, say
+from hydro_gym.errors import InputError
+from hydro_gym.files import check_writable, write_file
+
+if TYPE_CHECKING:
+    from hydro_gym.run import Run
+
+
+@options.with_options
+def train(
+    method: Annotated[
+        str, Argument(help="rule, linear, linear-psr, cma-psr, ppo, dp, sdp, mpc, champion or champion-strict.")
+    ],
+    *,
+    out: Annotated[Path, Option(metavar="FILE", help="The policy file to write (.npz).")],
+    budget: options.Budget = "quick",
+    seed: options.Seed = 0,
+    river_name: options.RiverName = "romaine",
+    inflows: options.Inflows = None,
+    record_path: options.RecordPath = None,
+    kind: options.ModelKind = None,
+    changes: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a setting.")] = None,
+    overwrite: options.Overwrite = False,
+    reading: options.Reading,
+) -> None:
+    """Train one method on generated years. A record is only fitted, never trained on."""
+    from hydro_gym.river_file import load_river
+    from optimizers import methods
+    from optimizers.problem import Problem
+
+    if malformed := [change for change in changes or [] if "=" not in change]:
+        raise InputError(f"--set takes NAME=VALUE, as in restarts=10, not {malformed[0]!r}.")
+    if inflows and record_path:
+        raise InputError("--inflows and --record each give the model to train on. Choose one.")
+    settings = methods.settings_for(method, budget, dict(change.split("=", 1) for change in changes or []))
+    check_writable(out, overwrite)
+    river = load_river(river_name)
+    model = options.choose_model(river, reading.read(record_path, river), kind, inflows)
+    with bar(method) as progress:
+        policy = methods.train(
+            method, Problem(river, model, seed, methods.VALIDATION_EPISODES[budget]), settings, progress=progress
+        )
+    policy.save(out, overwrite=overwrite)
+    print(policy.describe())
+    print(f"Score on the validation inflows: {policy.about['validation_score']:,.1f} GWh a year. Saved as {out}.")
+
+
+@options.with_options
+def evaluate(
+    policy_name: Annotated[str, Argument(metavar="POLICY", help="A shipped policy's name, or a policy file.")],
+    *,
+    record_path: options.RecordPath = None,
+    river_name: Annotated[
+        str | None, Option("--river", metavar="RIVER", help="Check that the policy is for this river.")
+    ] = None,
+    inflows: options.Inflows = None,
+    seed: options.Seed = 0,
+    trace: Annotated[Path | None, Option(metavar="FILE", help="Write every week as CSV.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    reading: options.Reading,
+) -> None:
+    """Score a policy on a record, or else on held-out generated years."""
+    from benchmarks.measures import EFFORTS, estimate
+    from benchmarks.text import summary_text
+    from hydro_gym.inflows.catalogue import model_for
+    from hydro_gym.policies import load_policy
+    from hydro_gym.river_file import load_river
+    from hydro_gym.run import simulate
+    from optimizers.problem import Problem, Stream
+
+    if inflows and record_path:
+        raise InputError("--inflows and --record each give the inflows to score on. Choose one.")
+    if trace:
+        check_writable(trace, overwrite)
+    policy = load_policy(policy_name)
+    if river_name:
+        policy.check_river(load_river(river_name))
+    if record := reading.read(record_path, policy.river):
+        run, where = simulate(policy, record), f"the {len(record.years)} complete years of {record.name}"
+    else:
+        model, effort = model_for(policy.river, inflows), EFFORTS["quick"]
+        if policy.about.get("inflows", model.source) != model.source:
+            say(
+                f"warning: The policy was trained on other inflows ({policy.about['inflows']}). See --inflows and --record."
+            )
+        count = effort.few_on(policy.river) if policy.slow else effort.episodes
+        run = simulate(policy, Problem(policy.river, model, seed).episodes(Stream.TEST, effort.episodes)[:count])
+        where = f"{run.episodes} generated episodes of {run.years} years"
+    summary = run.summary() | ({} if record else {"interval": estimate(run.scores, seed)["interval"]})
+    if trace:
+        write_file(trace, _as_csv(run), overwrite=overwrite)
+    if as_json:
+        options.print_json(summary)
+    else:
+        print(f"{policy.describe()}\n\nOn {where}:\n{summary_text(summary)}")
+
+
+def _as_csv(run: "Run") -> str:
+    """Every heading starts with a word of ours, so that no site's name can be taken for a formula."""
+    table, text = run.table(), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table)
+    writer.writerows(zip(*(column.round(6).tolist() for column in table.values()), strict=True))
+    return text.getvalue()

@@ -1,0 +1,40 @@
+"""`river new` and `river show`."""
+
+import io
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from benchmarks.cli import options
+from hydro_gym.errors import InputError
+from hydro_gym.files import DATA, write_file
+
+app = Typer(no_args_is_help=True, help="Write, check and draw river files.", rich_markup_mode=None)
+
+
+@app.command()
+def new(file: Annotated[Path, Argument(help="The TOML file to write.")], overwrite: options.Overwrite = False) -> None:
+    """Write a commented starter to edit."""
+    write_file(file, (DATA / "starter.toml").read_bytes(), overwrite=overwrite)
+    print(f"Wrote {file}. Edit it, and check it with: hydro-gym river show {file}")
+
+
+@app.command()
+def show(
+    name: Annotated[str, Argument(metavar="RIVER", help="romaine, single, branched, or a TOML file.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="Also draw it as a picture (.png).")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Check a river, and draw it."""
+    from hydro_gym.render import describe_river, draw_river
+    from hydro_gym.river_file import load_river
+
+    river = load_river(name)
+    if out:
+        if out.suffix.lower() != ".png":
+            raise InputError(f"The picture is a PNG, so --out must end in .png, unlike {out}.")
+        picture = io.BytesIO()
+        draw_river(river).save(picture, "PNG")
+        write_file(out, picture.getvalue(), overwrite=overwrite)
+    print(describe_river(river))

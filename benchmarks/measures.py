@@ -1,0 +1,93 @@
+"""What a comparison keeps of a run: its summary, where its energy went, and figures by episode for pairing."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydro_gym.river import River
+from hydro_gym.run import Run
+from hydro_gym.statistics import mean_interval
+from hydro_gym.units import GWH_PER_MW_WEEK, WEEKS, Array
+
+SHOWN_YEARS = 60
+
+
+class Effort(NamedTuple):
+    episodes: int  # held out, of ten years each
+    few: int  # the first of them, for the bound and for slow policies
+
+    def few_on(self, river: River) -> int:
+        """Fewer still on a river of many sites."""
+        return min(max(self.few * 4 // len(river.sites), 8), self.few)
+
+
+EFFORTS = {"quick": Effort(200, 20), "full": Effort(1000, 200)}
+
+
+@dataclass(frozen=True)
+class Measured:
+    summary: dict[str, Any]  # ready for JSON
+    episodes: dict[str, Array]  # "score", "energy", "roughness", "broken" and "broken <constraint>", each by episode
+    traces: dict[str, Array]  # "turbined", "flow" and "volume": the first years (years, 52), for pictures
+
+
+def measure(run: Run) -> Measured:
+    river = run.river
+    turbined = run.turbined[..., list(river.dams)].reshape(run.episodes, -1, len(river.dams))
+    broken = run.breaches.max(axis=2) > np.array([rule.broken_past for rule in river.constraints])
+    episodes = {
+        "score": run.scores,
+        "energy": run.energy.sum(axis=2).mean(axis=1),
+        "roughness": np.abs(np.diff(turbined, axis=1)).mean(axis=(1, 2)),  # m³/s from one week to the next
+        "broken": broken.any(axis=2).mean(axis=1),
+        **{f"broken {rule.name}": broken[..., c].mean(axis=1) for c, rule in enumerate(river.constraints)},
+    }
+    summary = {**run.summary(), "roughness": float(episodes["roughness"].mean()), "losses": losses(run)}
+    traces = {
+        "turbined": turbined[..., 0],
+        "flow": run.river_flow,
+        "volume": run.volumes[..., shown_reservoir(run.river)],
+    }
+    return Measured(
+        summary, episodes, {key: value.reshape(-1, WEEKS)[:SHOWN_YEARS].copy() for key, value in traces.items()}
+    )
+
+
+def shown_reservoir(river: River) -> int:
+    """The reservoir whose volume the report draws: the first with a minimum, or else the last."""
+    sites = [river.index[rule.site] for rule in river.constraints if rule.kind == "min_volume"]
+    return river.dams.index(sites[0]) if sites else len(river.dams) - 1
+
+
+def losses(run: Run) -> dict[str, float]:
+    """GWh a year lost against passing the same water through every turbine at full head and at its best efficiency."""
+    river, years = run.river, run.episodes * run.years
+    ends = run.volumes.reshape(run.episodes, -1, len(river.dams))
+    starts = np.concatenate([np.broadcast_to(river.start_volumes, ends[:, :1].shape), ends[:, :-1]], axis=1)
+    spill = head = best_at_head = 0.0
+    for i, site in enumerate(river.sites):
+        efficiency = max(np.divide(site.power_curve.powers[1:], site.power_curve.flows[1:]))
+        per_metre = efficiency * GWH_PER_MW_WEEK * site.capacity / site.design_flow / site.reference_head
+        turbined = run.turbined[..., i].ravel()
+        top, heads = site.reference_head, np.full(len(turbined), site.reference_head)
+        if reservoir := site.reservoir:
+            top = float(np.interp(reservoir.full, reservoir.volumes, reservoir.heads))
+            heads = np.interp(starts[..., river.dams.index(i)].ravel(), reservoir.volumes, reservoir.heads)
+        spill += per_metre * top * run.spilled[..., i].sum()
+        head += per_metre * ((top - heads) * turbined).sum()
+        best_at_head += per_metre * (heads * turbined).sum()
+    totals = {"spill": spill, "head": head, "efficiency": best_at_head - run.energy.sum(), "penalties": run.costs.sum()}
+    return {key: float(total / years) for key, total in totals.items()}
+
+
+def estimate(samples: Array, seed: int) -> dict[str, Any]:
+    """The mean of figures by episode, with its 95% interval."""
+    interval = mean_interval(samples, np.random.default_rng(seed))
+    return {"mean": float(samples.mean()), "interval": list(interval), "episodes": len(samples)}
+
+
+def paired(ours: Array, theirs: Array, seed: int) -> dict[str, Any]:
+    """`estimate` of the difference, on the episodes that both ran. The shorter ran the first ones."""
+    count = min(len(ours), len(theirs))
+    return estimate(ours[:count] - theirs[:count], seed)

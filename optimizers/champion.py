@@ -1,0 +1,161 @@
+"""`champion` and `champion-strict`: a small network, trained by gradients through the simulator."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hydro_gym.lanes import LANES
+from hydro_gym.policies import Policy
+from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.river import River
+from hydro_gym.run import simulate
+from hydro_gym.units import WEEKS, Array
+from optimizers.backprop import Parameters, Unrolled
+from optimizers.problem import Problem, Stream
+from optimizers.scaling import standardisation
+from optimizers.soap import Soap
+from optimizers.training import Log, Trained
+
+
+@dataclass(frozen=True)
+class Settings:
+    updates: int = 24_000
+    packs: int = 4  # of 32 episodes, run side by side
+    years: int = 1  # run for each update; the next goes on from where they end
+    width: int = 64
+    depth: int = 2
+    learning_rate: float = 0.02  # rises over the first updates, and then falls in a line to zero
+    clip: float = 3.0  # the longest gradient, as a multiple of the recent mean
+    strictness: float = 1.0  # multiplies the penalties in training
+    checks: int = 20  # on the validation inflows
+
+
+BUDGETS = {"quick": Settings(updates=1200, checks=6), "full": Settings()}
+FRONTIER = (0.1, 1.0, 5.0, 25.0, 125.0)
+
+
+def stricter(river: River, strictness: float) -> River:
+    rules = tuple(msgspec.structs.replace(rule, weight=rule.weight * strictness) for rule in river.constraints)
+    return msgspec.structs.replace(river, constraints=rules)
+
+
+def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.Generator) -> Parameters:
+    """A network that releases about the mean flow, and whose weeks start out like their neighbours."""
+    river, width = problem.river, settings.width
+    angles = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
+    usual = problem.model.mean_flow * river.drained_shares[list(river.dams)] / river.top_flows
+    net = {
+        "first": rng.normal(0, 1 / np.sqrt(inputs), (inputs, width)),
+        "first_bias": np.hstack([np.sin(angles), np.cos(angles)]) @ rng.normal(0, 0.4, (4, width)),
+        "middle": rng.normal(0, 1 / np.sqrt(width), (settings.depth - 1, width, width)),
+        "middle_bias": np.zeros((settings.depth - 1, width)),
+        "last": rng.normal(0, 0.01, (width, len(usual))),
+        "last_bias": np.tile(np.arctanh(np.clip(1.8 * usual - 1, -0.8, 0.8)), (WEEKS, 1)),
+    }
+    return {name: array.astype(np.float32) for name, array in net.items()}
+
+
+def _windows(
+    problem: Problem, lanes: int, first_week: int, weeks: int, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    """Fresh years without end, as `Unrolled.forward` takes them: each window goes on from the last."""
+    model, psr = problem.model, problem.psr
+    state, seen = model.start(rng, lanes), np.tile(psr.start(0), (lanes, 1))
+    calendar = np.repeat(np.arange(WEEKS), lanes).reshape(WEEKS, lanes)
+
+    def draw(years: int) -> tuple[Array, Array]:
+        inflows = model.run(state, rng, years)
+        forecasts = np.empty_like(inflows)
+        for t, inflow in enumerate(inflows):
+            forecasts[t] = seen[:, 0]
+            psr.observe(seen, calendar[t % WEEKS], inflow)
+        return inflows, forecasts
+
+    inflows, forecasts = (array[first_week - 1 :] for array in draw(1))
+    while True:
+        inflows, forecasts = (np.vstack(pair) for pair in zip((inflows, forecasts), draw(weeks // WEEKS), strict=True))
+        yield inflows[: weeks + 1], forecasts[1 : weeks + 1]
+        inflows, forecasts = inflows[weeks:], forecasts[weeks:]
+
+
+class _LeftoverValue:
+    """What one more hm³ is worth where a window ends, regressed on what it proved worth where windows began."""
+
+    def __init__(self, river: River) -> None:
+        self.full, self.nominal = river.full_volumes[:, None], river.water_values[:, None]
+        size = len(self._features(self.full))
+        self.squares, self.products = np.zeros((size, size)), np.zeros((size, len(self.full)))
+
+    def _features(self, volumes: Array) -> Array:
+        empty = 1 - np.vstack([volumes / self.full, volumes.sum(axis=0) / self.full.sum()])
+        return np.vstack([np.ones(volumes.shape[1]), empty, empty[-1] ** 2])
+
+    def learn(self, volumes: Array, worth: Array) -> None:
+        features = self._features(volumes)
+        self.squares = 0.97 * self.squares + features @ features.T
+        self.products = 0.97 * self.products + features @ (worth - self.nominal).T
+
+    def __call__(self, volumes: Array) -> Array:
+        weights = np.linalg.solve(self.squares + np.eye(len(self.squares)), self.products)
+        return np.maximum(self.nominal + weights.T @ self._features(volumes), 0)
+
+
+def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy | None = None) -> Trained:
+    river, fixed = problem.river, standardisation(problem)
+    net = _initial(problem, settings, fixed["centre"].shape[1], log.rng)
+    if start is not None:
+        net = {name: getattr(start, name).astype(np.float32) for name in net}
+    optimisers = {name: Soap(array.shape) for name, array in net.items()}
+    lanes, weeks = settings.packs * LANES, settings.years * WEEKS
+    unrolled = Unrolled(stricter(river, settings.strictness), fixed["centre"], fixed["scale"], net, lanes, weeks)
+
+    def judge(policy: Policy) -> tuple[float, float]:
+        """The true score, and the score under the penalties of training, by which to choose."""
+        summary = simulate(policy, problem.validation_inflows).summary()
+        return summary["score"], summary["score"] - (settings.strictness - 1) * summary["cost"]
+
+    # Windows end when the flood has just refilled the river, where the price put on leftover water matters least.
+    first_week = (int(np.cumsum(problem.model.weekly_mean - problem.model.mean_flow).argmax()) + 1) % WEEKS or 1
+    windows = _windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
+    state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
+    checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
+    leftover, volumes, usual_length = _LeftoverValue(river), unrolled.plant.volume, np.inf
+    for update in range(1, settings.updates + 1):
+        unrolled.forward(net, state, first_week, *next(windows))
+        state = unrolled.states[-1]
+        gradient, worth = unrolled.backward(net, leftover(state[volumes]))
+        leftover.learn(unrolled.states[0, volumes], worth)
+        length = float(np.sqrt(sum(np.square(array, dtype=float).sum() for array in gradient.values()))) + 1e-30
+        allowed = min(length, settings.clip * usual_length)
+        usual_length = allowed if update == 1 else 0.95 * usual_length + 0.05 * allowed
+        rate = settings.learning_rate * min(update / 20, 1 - (update - 1) / settings.updates)
+        for name, array in net.items():
+            array += rate * optimisers[name].step(gradient[name] * (allowed / length))
+        log.progress(update / settings.updates)
+        if update in checks:
+            policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))
+            log.note(policy, update * lanes * weeks, judge)
+    return log.result()
+
+
+def frontier(
+    problem: Problem, settings: Settings, start: NetworkPolicy, progress: Callable[[float], None]
+) -> Iterator[tuple[float, Policy]]:
+    """Short further trainings of a champion under other penalties: the trade of energy against broken years."""
+    for k, strictness in enumerate(FRONTIER):
+        short = dataclasses.replace(
+            settings,
+            strictness=strictness,
+            updates=max(settings.updates // 12, 150),
+            learning_rate=settings.learning_rate / 3,
+            checks=1,
+        )
+        log = Log(problem, progress=lambda share, k=k: progress((k + share) / len(FRONTIER)))  # type: ignore[misc]
+        with threadpool_limits(1):
+            policy = train(problem, short, log, start).policy
+        yield strictness, policy
+        start = policy if strictness > 1 and isinstance(policy, NetworkPolicy) else start
