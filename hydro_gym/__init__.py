@@ -12,38 +12,53 @@ if TYPE_CHECKING:
     from hydro_gym import wrappers
     from hydro_gym.errors import InputError, InputWarning
     from hydro_gym.inflows import fit_model, load_model, read_record
+    from hydro_gym.onnx_export import export_onnx
     from hydro_gym.policies import Policy, load_policy
+    from hydro_gym.protocol import Evaluation, evaluate
     from hydro_gym.river import River
     from hydro_gym.river_file import load_river
     from hydro_gym.run import Run, simulate
+    from hydro_gym.tasks import Task, get_task, make_task
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Evaluation",
     "InputError",
     "InputWarning",
     "Policy",
     "River",
     "Run",
+    "Task",
+    "evaluate",
+    "export_onnx",
     "fit_model",
+    "get_task",
     "load_model",
     "load_policy",
     "load_river",
+    "make_task",
     "read_record",
     "simulate",
     "wrappers",
 ]
 
 _HOMES = {
+    "Evaluation": "protocol",
     "InputError": "errors",
     "InputWarning": "errors",
     "Policy": "policies",
     "River": "river",
     "Run": "run",
+    "Task": "tasks",
+    "evaluate": "protocol",
+    "export_onnx": "onnx_export",
     "fit_model": "inflows",
+    "get_task": "tasks",
     "load_model": "inflows",
     "load_policy": "policies",
     "load_river": "river_file",
+    "make_task": "tasks",
     "read_record": "inflows",
     "simulate": "run",
 }
@@ -61,8 +76,18 @@ def __dir__() -> list[str]:
     return sorted([*__all__, "__version__"])
 
 
-gymnasium.register(
-    "HydroCascade-v0",
-    entry_point="hydro_gym.env:HydroCascadeEnv",
-    vector_entry_point="hydro_gym.vector:HydroCascadeVectorEnv",
-)
+def _register() -> None:
+    """The suite, which `hydro_gym.tasks` describes. That module is too heavy to import here."""
+    plain = "hydro_gym.env:HydroCascadeEnv", "hydro_gym.vector:HydroCascadeVectorEnv"
+    by_task = "hydro_gym.task_envs:make_env", "hydro_gym.task_envs:make_vector_env"
+    for id, (single, vector), kwargs in [
+        ("HydroCascade-v0", plain, {}),
+        ("HydroSingle-v0", plain, {"river": "single"}),
+        ("HydroCascadeSnowpack-v0", by_task, {"task": "HydroCascadeSnowpack-v0"}),
+        ("HydroCascadeDry-v0", by_task, {"task": "HydroCascadeDry-v0"}),
+        ("HydroCascadeLarge-v0", plain, {"river": "branched"}),
+    ]:
+        gymnasium.register(id, entry_point=single, vector_entry_point=vector, kwargs=kwargs)
+
+
+_register()

@@ -8,6 +8,7 @@ from hydro_gym.files import DATA, PathLike, read_archive
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.policies.base import VERSION, Policy
 from hydro_gym.river_file import load_river
+from hydro_gym.tasks import STANDARD, SUITE, task_id
 
 FOLDER = DATA / "policies"
 
@@ -22,16 +23,22 @@ _KINDS = {
 }
 
 
-def shipped_policies() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("*.npz"))
+def shipped_path(name: str, task: str = STANDARD) -> Path:
+    return FOLDER / SUITE[task_id(task)].policies / f"{name}.npz"
 
 
-def load_policy(source: PathLike) -> Policy:
-    """A policy from a shipped name, such as "linear-psr", or from the path of its `.npz` file."""
-    if isinstance(source, str) and source in shipped_policies():
-        source = FOLDER / f"{source}.npz"
+def shipped_policies(task: str = STANDARD) -> list[str]:
+    return sorted(path.stem for path in shipped_path("", task).parent.glob("*.npz"))
+
+
+def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
+    """A policy from the path of its `.npz` file, or the one shipped for `task` under a name such as "linear-psr"."""
+    shipped = shipped_policies(task)
+    if isinstance(source, str) and source in shipped:
+        source = shipped_path(source, task)
     elif not Path(source).suffix and not Path(source).exists():
-        raise InputError(f"{unknown('policy', source, shipped_policies())} Or give the path of a policy file.")
+        kind = "policy" if task == STANDARD else f"{task} policy"
+        raise InputError(f"{unknown(kind, source, shipped)} Or give the path of a policy file.")
     header, arrays = read_archive(source, "policy", VERSION)
     kind, forecast = str(header.get("kind")), header.get("forecast")
     if kind not in _KINDS:

@@ -1,0 +1,46 @@
+"""Working out the ends of the normalised score, for any task and seed."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import stdtrit
+
+from hydro_gym.actors import as_actor
+from hydro_gym.anchors import Anchors, shipped_anchors
+from hydro_gym.policies import load_policy
+from hydro_gym.protocol import run_protocol
+from hydro_gym.tasks import Seed, Task
+from hydro_gym.units import Array
+from optimizers import methods
+from optimizers.bound import upper_bound
+from optimizers.problem import Problem
+
+__all__ = ["anchors_for", "compute_anchors"]
+
+
+def anchors_for(task: Task, seed: Seed = None, progress: Callable[[float], None] = lambda _: None) -> Anchors:
+    """Shipped for the suite's public inflows, and otherwise computed, which takes about half a minute."""
+    return shipped_anchors(task.id) if seed is None and task.official else compute_anchors(task, seed, progress)
+
+
+def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], None] = lambda _: None) -> Anchors:
+    rule = load_policy("rule", task.id) if task.official else methods.train("rule", Problem(task.river, task.known))
+    inflows, solved = task.test_inflows(seed), []
+    for episode in inflows[: task.bounded]:
+        solved.append(upper_bound(task.river, episode))
+        progress(len(solved) / task.bounded)
+    bound, error = extend(np.array(solved), inflows)
+    return Anchors(run_protocol(as_actor(rule, task.river), task, inflows).scores, bound, task.bounded, error)
+
+
+def extend(solved: Array, inflows: Array) -> tuple[Array, float]:
+    """A bound for every episode, by regression on its water where none was solved, and the 95% error of their mean."""
+    count, yearly = len(solved), inflows.mean(axis=2) / inflows.mean()
+    if count == len(inflows):
+        return solved, 0.0
+    terms = np.column_stack([np.ones(len(yearly)), yearly.mean(axis=1), np.sqrt(yearly).mean(axis=1)])[:, : count - 1]
+    inverse = np.linalg.pinv(terms[:count])
+    fitted, rest, freedom = terms @ (inverse @ solved), terms[count:], count - terms.shape[1]
+    spread = np.sqrt(((solved - fitted[:count]) ** 2).sum() / freedom)
+    error = spread * np.sqrt(((rest.sum(axis=0) @ inverse) ** 2).sum() + len(rest)) / len(inflows)
+    return np.r_[solved, fitted[count:]], float(stdtrit(freedom, 0.975) * error)

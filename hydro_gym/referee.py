@@ -1,0 +1,153 @@
+"""Scoring a file from a stranger: in a process of its own, within limits, and with a reason for every refusal."""
+
+import json
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from hydro_gym.errors import InputError
+from hydro_gym.files import MEGABYTE, PathLike, read_bytes
+from hydro_gym.protocol import Evaluation, normalised, open_policy, run_protocol
+from hydro_gym.river_file import load_river, river_to_dict
+from hydro_gym.tasks import STANDARD, Seed, Task, TaskLike, get_task
+
+__all__ = ["LIMITS", "Limits", "Refused", "score_file"]
+
+_PATIENCE = 10  # times the processor's limit, on the clock: a busy machine must not refuse a good policy
+_TRIAL = 0.05  # of the processor's limit, after which the pace so far counts
+
+
+class Refused(InputError):
+    """The file cannot be scored, through its own fault. The message is the reason."""
+
+
+class Limits(NamedTuple):
+    megabytes: float = 20  # of the file
+    seconds: float = 300  # of processor time, for all the episodes
+    gigabytes: float = 4  # of memory, where the system can limit it (Linux)
+
+
+LIMITS = Limits()
+
+
+def score_file(path: PathLike, task: TaskLike = STANDARD, *, seed: Seed = None, limits: Limits = LIMITS) -> Evaluation:
+    """`evaluate` for a policy file or an ONNX model that you do not trust. Raises `Refused` with the reason.
+
+    Nothing in the file is run as Python or unpickled. A crash or a hang ends only the process that scores it, which is
+    never told the seed. Threads may call this side by side.
+    """
+    return score_content(read_policy(path, limits), str(path), task, seed=seed, limits=limits)
+
+
+def read_policy(path: PathLike, limits: Limits = LIMITS) -> bytes:
+    file = Path(path).expanduser()
+    if file.exists() and not (file.is_file() or file.is_dir()):  # A pipe would wait for ever.
+        raise Refused(f"{path} is not an ordinary file.")
+    try:
+        return read_bytes(path, "policy", int(limits.megabytes * MEGABYTE))
+    except InputError as error:
+        raise Refused(str(error)) from None
+
+
+def suffix_of(content: bytes) -> str:
+    """A file is judged by what it holds, whatever its name."""
+    return ".npz" if content.startswith(b"PK") else ".onnx"
+
+
+def score_content(
+    content: bytes, name: str, task: TaskLike = STANDARD, *, seed: Seed = None, limits: Limits = LIMITS
+) -> Evaluation:
+    """`score_file` for a file that has been read. Messages call it `name`."""
+    task, file = get_task(task), f"policy{suffix_of(content)}"
+    if file.endswith(".onnx"):
+        from hydro_gym.onnx_model import check_is_onnx
+
+        check_is_onnx(content, name, Refused)
+    request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_inflows(seed), file, limits))
+    with tempfile.TemporaryDirectory(prefix="hydro-gym-") as folder:  # Empty, so that the file has no neighbours.
+        Path(folder, file).write_bytes(content)
+        reply = _ask(request, folder, limits)
+    if "refused" in reply:
+        reason = reply["refused"]
+        raise Refused(reason.replace(file, name, 1) if reason.startswith(file) else f"{name}: {reason}")
+    return normalised(Evaluation.from_dict(reply["result"]), task, seed)
+
+
+def _ask(request: bytes, folder: str, limits: Limits) -> dict:
+    """Our own request travels as a pickle. The reply, from a process that has read the file, is only ever JSON."""
+    # -P keeps the working folder off the path. This very package goes on it, however the caller came by it.
+    start = "import sys; sys.path.append(sys.argv[1]); from hydro_gym.referee import _serve; _serve()"
+    command = [sys.executable, "-P", "-c", start, str(Path(__file__).parents[1])]
+    variables = {name: value for name, value in os.environ.items() if name != "HYDRO_GYM_PRIVATE_SEED"}
+    variables |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    try:
+        timeout = _PATIENCE * limits.seconds + 60
+        done = subprocess.run(command, input=request, capture_output=True, cwd=folder, env=variables, timeout=timeout)
+    except subprocess.TimeoutExpired:
+        return {"refused": _too_slow(limits)}
+    if done.returncode == 0:
+        return json.loads(done.stdout)
+    if -done.returncode == getattr(signal, "SIGXCPU", None):
+        return {"refused": _too_slow(limits)}
+    said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+    if not done.stdout.startswith(b" "):
+        raise InputError(f"The process that scores policies could not start, through no fault of the file: {said}")
+    return {"refused": f"It crashed the process that scored it (exit code {done.returncode}). {said}".strip()}
+
+
+def _too_slow(limits: Limits) -> str:
+    return f"It is too slow: the limit is {limits.seconds:g} s of processor time for all the episodes."
+
+
+def _serve() -> None:
+    """The other end of `_ask`."""
+    fields, river, inflows, file, limits = pickle.load(sys.stdin.buffer)
+    task = Task(**fields | {"river": load_river(river)})  # The river as a policy file spells it.
+    _impose(limits)
+    print(end=" ", flush=True)  # From here on, a crash is the file's doing.
+    reply: dict[str, object]
+    try:
+        result = run_protocol(open_policy(file, task), task, inflows, progress=_pace(limits))
+        reply = {"result": result.to_dict()}
+        json.dumps(reply, allow_nan=False)
+    except InputError as error:
+        reply = {"refused": str(error)}
+    except MemoryError:
+        reply = {"refused": f"It needs more than the limit of {limits.gigabytes:g} GB of memory."}
+    except Exception as error:  # Whatever a damaged file leads to, its author gets a reason.
+        reply = {"refused": f"It is damaged, and cannot be run: {type(error).__name__}: {error!s:.300}"}
+    print(json.dumps(reply))
+
+
+def _impose(limits: Limits) -> None:
+    if sys.platform == "win32":  # There, the pace and the clock are the only limits.
+        return
+    import resource
+
+    wanted = {resource.RLIMIT_CPU: math.ceil(time.process_time() + limits.seconds), resource.RLIMIT_CORE: 0}
+    if sys.platform == "linux":
+        wanted[resource.RLIMIT_DATA] = int(limits.gigabytes * 1e9)
+    for kind, most in wanted.items():
+        hard = resource.getrlimit(kind)[1]
+        resource.setrlimit(kind, (most if hard == resource.RLIM_INFINITY else min(most, hard), hard))
+
+
+def _pace(limits: Limits) -> Callable[[float], None]:
+    """Refuses early a policy that is on course for twice the limit. Its first week may compile, and is not counted."""
+    began: list[float] = []
+
+    def watch(share: float) -> None:
+        began[:] = began or [time.process_time(), share]
+        spent = time.process_time() - began[0]
+        if spent > _TRIAL * limits.seconds and spent > 2 * limits.seconds * (share - began[1]):
+            raise InputError(_too_slow(limits))
+
+    return watch

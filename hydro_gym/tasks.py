@@ -1,0 +1,155 @@
+"""A task is a river, the inflows that test it, and those that its policies learn from. Five make the suite."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+from hydro_gym.cascade import DEFAULT_YEARS
+from hydro_gym.errors import InputError, unknown, whole_number
+from hydro_gym.inflows.catalogue import model_for
+from hydro_gym.inflows.model import InflowModel
+from hydro_gym.river import River
+from hydro_gym.river_file import RiverLike, load_river
+from hydro_gym.units import Array
+
+__all__ = ["STANDARD", "SUITE", "Task", "get_task", "make_task"]
+
+PROTOCOL = 1
+"""Goes up with any change that moves a score: to the test inflows, to their number, or to how a policy is run."""
+
+STANDARD = "HydroCascade-v0"
+MAX_TEST_YEARS = 200_000
+
+Seed = int | str | None
+"""None for the public test inflows. Any other value is an organiser's private seed, and 7 is the same as "7"."""
+
+
+class Recipe(NamedTuple):
+    summary: str
+    checksum: str  # of the public test inflows
+    river: str = "romaine"
+    inflows: str = "romaine"
+    water: float = 1.0
+    policies: str = ""  # the folder of its shipped policies, within data/policies
+    few: int = 50
+    bounded: int = 200
+
+
+SUITE = {
+    STANDARD: Recipe("The paper's task: four stations and three reservoirs.", "d7b4511c250efc1c3160de9154e50780"),
+    "HydroSingle-v0": Recipe(
+        "One reservoir, small enough that dynamic programming is all but exact.",
+        "a7580c6b9e967c431159a010c50a390a",
+        river="single",
+        policies="single",
+    ),
+    "HydroCascadeSnowpack-v0": Recipe(
+        "Inflows with a memory of the snowpack, where the forecast matters.",
+        "ff622fbebec6040fc014dbc3fec30d18",
+        inflows="romaine-snowpack",
+        policies="snowpack",
+    ),
+    "HydroCascadeDry-v0": Recipe(
+        "A shift: policies trained on the standard task meet 13% less water.",
+        "a4b371c87d76433f1a65d4ba40a17e26",
+        water=0.87,
+    ),
+    "HydroCascadeLarge-v0": Recipe(
+        "A branched river of twelve reservoirs, beyond dynamic programming.",
+        "43e2f9b38d902c5d6d48ee7ed1fa6e19",
+        river="branched",
+        policies="large",
+        few=20,
+        bounded=40,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a score depends on, but for the policy and the seed. See `make_task` and `get_task`."""
+
+    id: str
+    river: River
+    model: InflowModel  # of the test inflows
+    known: InflowModel  # what training and the forecast go by; it differs from `model` under a shift
+    episodes: int
+    few: int  # the first episodes, which alone a slow policy runs
+    bounded: int  # the first episodes, on which the bound is solved
+    years: int = DEFAULT_YEARS  # of an episode
+
+    def __post_init__(self) -> None:
+        whole_number("years", self.years, 1, MAX_TEST_YEARS // 2)
+        whole_number("episodes", self.episodes, 2, MAX_TEST_YEARS // self.years)
+        whole_number("few", self.few, 2, self.episodes)
+        whole_number("bounded", self.bounded, 2, self.episodes)
+
+    @property
+    def official(self) -> bool:
+        """Whether this is a task of the suite, unchanged."""
+        return self.id in SUITE and self == get_task(self.id)
+
+    def test_inflows(self, seed: Seed = None) -> Array:
+        """(episodes, years, 52) in m³/s, the same for everyone. A task with fewer episodes has the first of them."""
+        inflows = self.draw(*(["public"] if seed is None else ["private", str(seed)]))
+        if seed is None and self.official and checksum(inflows) != SUITE[self.id].checksum:
+            raise InputError(
+                f"The test inflows of {self.id} do not match their checksum, so scores here would not be comparable "
+                "with anyone else's. Install hydro-gym afresh; if this stays, report it with the output of `pip list`."
+            )
+        return inflows
+
+    def draw(self, *key: str) -> Array:
+        """Episodes from the stream that `key` names, unchecked."""
+        from hydro_gym.noise import FixedNoise  # SciPy is slow to import.
+
+        inflows = self.model.sample_episodes(self.episodes, self.years, FixedNoise("hydro-gym", *key))
+        # To five digits of the mean flow, which drops the last bits in which libraries' logarithms differ.
+        return inflows.round(4 - math.floor(math.log10(self.river.mean_inflow)))
+
+
+TaskLike = Task | str
+
+
+def checksum(inflows: Array) -> str:
+    return hashlib.sha256(inflows.astype("<f8").tobytes()).hexdigest()[:32]
+
+
+def make_task(
+    river: RiverLike = "romaine",
+    inflows: Any = None,
+    *,
+    water: float = 1.0,
+    id: str = "custom",
+    episodes: int = 2000,
+    few: int = 50,
+    bounded: int = 200,
+    years: int = DEFAULT_YEARS,
+) -> Task:
+    """A task on any river and inflow model. Its test inflows have `water` times what its policies know of."""
+    if not 0 < water < math.inf:
+        raise InputError(f"water must be a positive factor, such as 0.87, not {water!r}.")
+    river = load_river(river)
+    known = model_for(river, inflows)
+    return Task(id, river, known.scaled(water), known, episodes, min(few, episodes), min(bounded, episodes), years)
+
+
+def task_id(name: str) -> str:
+    """The id of a task of the suite, which may be written as for `gym.make`."""
+    short = str(name).removeprefix("hydro_gym:")
+    if short not in SUITE:
+        raise unknown("task", name, SUITE)
+    return short
+
+
+def get_task(task: TaskLike = STANDARD) -> Task:
+    """The task of the suite that has this id. A `Task` is returned as it is."""
+    return task if isinstance(task, Task) else _suite_task(task_id(task))
+
+
+@cache
+def _suite_task(id: str) -> Task:
+    recipe = SUITE[id]
+    return make_task(recipe.river, recipe.inflows, water=recipe.water, id=id, few=recipe.few, bounded=recipe.bounded)
