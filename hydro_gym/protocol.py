@@ -58,8 +58,8 @@ class Evaluation:
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Evaluation":
         profile = {name: np.array(values) for name, values in content["profile"].items()}
-        arrays = {"interval": tuple(content["interval"]), "scores": np.array(content["scores"]), "profile": profile}
-        return cls(**content | arrays)
+        interval, scores = tuple(content["interval"]), np.array(content["scores"])
+        return dataclasses.replace(cls(**content), interval=interval, scores=scores, profile=profile)
 
     def __str__(self) -> str:
         low, high = self.interval

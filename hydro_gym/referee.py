@@ -13,11 +13,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hydro_gym.errors import InputError
 from hydro_gym.files import MEGABYTE, PathLike, read_bytes
-from hydro_gym.protocol import Evaluation, normalised, open_policy, run_protocol
+from hydro_gym.protocol import BLOCK, Evaluation, normalised, open_policy, run_protocol
 from hydro_gym.river_file import load_river, river_to_dict
 from hydro_gym.tasks import STANDARD, Seed, Task, TaskLike, get_task
+from hydro_gym.vector import HydroCascadeVectorEnv
 
 __all__ = ["LIMITS", "Limits", "Refused", "score_file"]
 
@@ -71,14 +74,21 @@ def score_content(
         from hydro_gym.onnx_model import check_is_onnx
 
         check_is_onnx(content, name, Refused)
+    elif b"policy.pth" in content[-2000:]:
+        raise Refused(f"{name} is a saved Stable-Baselines3 model, which holds pickles. Export it with `export_onnx`.")
     request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_inflows(seed), file, limits))
     with tempfile.TemporaryDirectory(prefix="hydro-gym-") as folder:  # Empty, so that the file has no neighbours.
         Path(folder, file).write_bytes(content)
         reply = _ask(request, folder, limits)
     if "refused" in reply:
-        reason = reply["refused"]
+        reason = printable(reply["refused"])
         raise Refused(reason.replace(file, name, 1) if reason.startswith(file) else f"{name}: {reason}")
     return normalised(Evaluation.from_dict(reply["result"]), task, seed)
+
+
+def printable(text: str) -> str:
+    """A reason may quote the file, which must not steer a terminal or forge a line of a log."""
+    return "".join(character if character.isprintable() else " " for character in text[:1000])
 
 
 def _ask(request: bytes, folder: str, limits: Limits) -> dict:
@@ -86,8 +96,7 @@ def _ask(request: bytes, folder: str, limits: Limits) -> dict:
     # -P keeps the working folder off the path. This very package goes on it, however the caller came by it.
     start = "import sys; sys.path.append(sys.argv[1]); from hydro_gym.referee import _serve; _serve()"
     command = [sys.executable, "-P", "-c", start, str(Path(__file__).parents[1])]
-    variables = {name: value for name, value in os.environ.items() if name != "HYDRO_GYM_PRIVATE_SEED"}
-    variables |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    variables = os.environ | dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     try:
         timeout = _PATIENCE * limits.seconds + 60
         done = subprocess.run(command, input=request, capture_output=True, cwd=folder, env=variables, timeout=timeout)
@@ -111,6 +120,10 @@ def _serve() -> None:
     """The other end of `_ask`."""
     fields, river, inflows, file, limits = pickle.load(sys.stdin.buffer)
     task = Task(**fields | {"river": load_river(river)})  # The river as a policy file spells it.
+    for lanes in 1, BLOCK:  # Compiling the environment and learning its forecast are not the policy's time.
+        envs = HydroCascadeVectorEnv(lanes, river=task.river, inflows=task.known, forecast="psr")
+        envs.reset(seed=0)
+        envs.step(np.zeros((lanes, len(task.river.dams))))
     _impose(limits)
     print(end=" ", flush=True)  # From here on, a crash is the file's doing.
     reply: dict[str, object]

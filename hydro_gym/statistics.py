@@ -1,14 +1,94 @@
-"""Uncertainty over independent episodes. Weeks and years within one are not independent, so they are never resampled."""
+"""Uncertainty over independent episodes and training seeds. Weeks and years are not independent, and never resampled.
+
+Scores are skewed, by the rare drought that costs a policy dearly. So intervals come from the studentised bootstrap,
+which holds its 95% on fewer episodes than the plain one does.
+"""
 
 import numpy as np
 
+from hydro_gym.errors import InputError
 from hydro_gym.units import Array
 
+__all__ = ["interquartile_mean", "iqm_interval", "mean_interval", "probability_of_improvement"]
+
 RESAMPLES = 4000
+_LEAST_SPREAD = 0.1  # of the sample's: a resample that misses every outlier must not stretch an interval without end
 
 
 def mean_interval(samples: Array, rng: np.random.Generator) -> tuple[float, float]:
     """A 95% interval for the mean of `samples` (episodes,), by the bootstrap. Pass differences for a paired one."""
-    blocks = (rng.integers(len(samples), size=(RESAMPLES // 20, len(samples))) for _ in range(20))
-    low, high = np.quantile(np.concatenate([samples[block].mean(axis=1) for block in blocks]), [0.025, 0.975])
+    return central(mean_draws(np.asarray(samples, float)[None], rng)[0])
+
+
+def interquartile_mean(scores: Array) -> float:
+    """Of `scores` (seeds, episodes): the mean over the seeds, without the best and the worst quarter, rounded down."""
+    return float(middle_seeds(scores).mean())
+
+
+def iqm_interval(scores: Array, rng: np.random.Generator, *, minus: Array | None = None) -> tuple[float, float]:
+    """A 95% interval for `interquartile_mean`, over seeds and episodes. With `minus`, for the paired difference."""
+    if minus is None:
+        return central(mean_draws(middle_seeds(scores)[None], rng)[0] + seed_draws(scores, rng))
+    ours, theirs = middle_seeds(scores), middle_seeds(minus)
+    shared = min(len(ours), len(theirs))
+    draws = mean_draws((ours[:shared] - theirs[:shared])[None], rng)[0]
+    return central(draws + seed_draws(scores, rng) - seed_draws(minus, rng))
+
+
+def probability_of_improvement(ours: Array, theirs: Array) -> float:
+    """The chance that a seed of `ours` (seeds, episodes) scores above one of `theirs`. A draw counts a half."""
+    ours, theirs = _by_seed(ours), _by_seed(theirs)
+    shared = min(ours.shape[1], theirs.shape[1])
+    gains = ours[:, :shared].mean(axis=1)[:, None] - theirs[:, :shared].mean(axis=1)
+    return float((np.sign(gains).mean() + 1) / 2)
+
+
+def central(draws: Array) -> tuple[float, float]:
+    low, high = np.quantile(draws, [0.025, 0.975])
     return float(low), float(high)
+
+
+def mean_draws(samples: Array, rng: np.random.Generator) -> Array:
+    """Plausible values (rows, RESAMPLES) for the true mean of each row of `samples` (rows, episodes)."""
+    count, means, spreads = samples.shape[1], samples.mean(axis=1), samples.std(axis=1)
+    standard = ((samples - means[:, None]) / np.where(spreads > 0, spreads, 1)[:, None]).T
+    size, pivots = RESAMPLES // 20, []
+    for _ in range(20):
+        picks = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
+        weights = np.bincount(picks.ravel(), minlength=picks.size).reshape(size, count) / count
+        shifts = weights @ standard
+        pivots.append(shifts / np.sqrt(np.maximum(weights @ standard**2 - shifts**2, _LEAST_SPREAD**2)))
+    draws = means - spreads * np.concatenate(pivots)
+    return np.clip(draws, samples.min(axis=1), samples.max(axis=1)).T  # so that a share stays within 0 and 1
+
+
+def middle_seeds(scores: Array) -> Array:
+    """(episodes,): the mean of the seeds that the interquartile mean keeps."""
+    scores = _by_seed(scores)
+    order, cut = np.argsort(scores.mean(axis=1), kind="stable"), len(scores) // 4
+    return scores[order[cut : len(order) - cut]].mean(axis=0)
+
+
+def seed_draws(scores: Array, rng: np.random.Generator) -> Array:
+    """Plausible errors (RESAMPLES,) of the interquartile mean that come from the luck of training; none for one seed.
+
+    Seeds are too few to resample, so this is Student's t on their winsorised variance (Tukey and McLaughlin).
+    """
+    means = np.sort(_by_seed(scores).mean(axis=1))
+    cut = len(means) // 4
+    kept = len(means) - 2 * cut
+    if kept == 1:
+        return np.zeros(RESAMPLES)
+    variance = np.clip(means, means[cut], means[-1 - cut]).var() * len(means) / (kept * (kept - 1))
+    return np.sqrt(variance) * rng.standard_t(kept - 1, RESAMPLES)
+
+
+def _by_seed(scores: Array) -> Array:
+    wanted = "scores must be an array (seeds, episodes), such as [result.scores for result in results]"
+    try:
+        table = np.asarray(scores, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{wanted}, with the same episodes for every seed.") from None
+    if table.ndim != 2 or not table.size:
+        raise InputError(f"{wanted}, not of the shape {table.shape}.")
+    return table

@@ -33,6 +33,7 @@ class Recipe(NamedTuple):
     inflows: str = "romaine"
     water: float = 1.0
     policies: str = ""  # the folder of its shipped policies, within data/policies
+    episodes: int = 2000
     few: int = 50
     bounded: int = 200
 
@@ -41,9 +42,10 @@ SUITE = {
     STANDARD: Recipe("The paper's task: four stations and three reservoirs.", "d7b4511c250efc1c3160de9154e50780"),
     "HydroSingle-v0": Recipe(
         "One reservoir, small enough that dynamic programming is all but exact.",
-        "a7580c6b9e967c431159a010c50a390a",
+        "66b5f454f4e5e2e01f95416c5097ee72",
         river="single",
         policies="single",
+        episodes=200,
     ),
     "HydroCascadeSnowpack-v0": Recipe(
         "Inflows with a memory of the snowpack, where the forecast matters.",
@@ -152,4 +154,5 @@ def get_task(task: TaskLike = STANDARD) -> Task:
 @cache
 def _suite_task(id: str) -> Task:
     recipe = SUITE[id]
-    return make_task(recipe.river, recipe.inflows, water=recipe.water, id=id, few=recipe.few, bounded=recipe.bounded)
+    counts = {"episodes": recipe.episodes, "few": recipe.few, "bounded": recipe.bounded}
+    return make_task(recipe.river, recipe.inflows, water=recipe.water, id=id, **counts)

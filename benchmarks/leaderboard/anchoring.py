@@ -9,8 +9,9 @@ from hydro_gym.actors import as_actor
 from hydro_gym.anchors import Anchors, shipped_anchors
 from hydro_gym.policies import load_policy
 from hydro_gym.protocol import run_protocol
+from hydro_gym.river import River
 from hydro_gym.tasks import Seed, Task
-from hydro_gym.units import Array
+from hydro_gym.units import HM3_PER_FLOW_WEEK, Array
 from optimizers import methods
 from optimizers.bound import upper_bound
 from optimizers.problem import Problem
@@ -29,18 +30,34 @@ def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], N
     for episode in inflows[: task.bounded]:
         solved.append(upper_bound(task.river, episode))
         progress(len(solved) / task.bounded)
-    bound, error = extend(np.array(solved), inflows)
+    bound, error = extend(np.array(solved), inflows, task.river)
     return Anchors(run_protocol(as_actor(rule, task.river), task, inflows).scores, bound, task.bounded, error)
 
 
-def extend(solved: Array, inflows: Array) -> tuple[Array, float]:
+def extend(solved: Array, inflows: Array, river: River) -> tuple[Array, float]:
     """A bound for every episode, by regression on its water where none was solved, and the 95% error of their mean."""
-    count, yearly = len(solved), inflows.mean(axis=2) / inflows.mean()
+    count = len(solved)
     if count == len(inflows):
         return solved, 0.0
-    terms = np.column_stack([np.ones(len(yearly)), yearly.mean(axis=1), np.sqrt(yearly).mean(axis=1)])[:, : count - 1]
+    water = inflows.mean(axis=(1, 2)) / river.mean_inflow
+    terms = np.column_stack([np.ones(len(water)), water, *(_spill(inflows, river, top) for top in (1.2, 1.5))])
+    terms = terms[:, : count - 1]
     inverse = np.linalg.pinv(terms[:count])
     fitted, rest, freedom = terms @ (inverse @ solved), terms[count:], count - terms.shape[1]
     spread = np.sqrt(((solved - fitted[:count]) ** 2).sum() / freedom)
     error = spread * np.sqrt(((rest.sum(axis=0) @ inverse) ** 2).sum() + len(rest)) / len(inflows)
     return np.r_[solved, fitted[count:]], float(stdtrit(freedom, 0.975) * error)
+
+
+def _spill(inflows: Array, river: River, top: float) -> Array:
+    """By episode, what one tank of about the river's size would spill if it released `top` times the mean inflow.
+
+    This is only a regressor, but wet episodes differ mostly in how much of their water can be used.
+    """
+    full = 0.7 * river.full_volumes.sum() / HM3_PER_FLOW_WEEK / river.mean_inflow
+    held, spilled = np.full(len(inflows), 0.7 * full), np.zeros(len(inflows))
+    for week in inflows.reshape(len(inflows), -1).T / river.mean_inflow:
+        held = np.maximum(held + week - top, 0)
+        spilled += np.maximum(held - full, 0)
+        held = np.minimum(held, full)
+    return spilled / inflows[0].size

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from hydro_gym.errors import InputError, unknown
 from hydro_gym.files import DATA, PathLike, read_archive
+from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.forecast.psr import PSR
+from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.policies.base import VERSION, Policy
 from hydro_gym.river_file import load_river
 from hydro_gym.tasks import STANDARD, SUITE, task_id
@@ -53,9 +55,10 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
             raise InputError(f"it lacks the array {missing[0]!r}")
         if forecast == "own":
             forecast = PSR.from_arrays({name[4:]: array for name, array in arrays.items() if name.startswith("psr_")})
-        policy = policy_class(
-            load_river(header["river"]), forecast, **{key: arrays[key] for key in policy_class.stored}
-        )
+        river = load_river(header["river"])
+        if forecast == "psr" and (model := header["about"].get("psr_of")) in shipped_models():
+            forecast = psr_for(model_for(river, model))  # Shipped policies name a shipped PSR, rather than copy it.
+        policy = policy_class(river, forecast, **{key: arrays[key] for key in policy_class.stored})
     except InputError as error:
         raise InputError(f"{source} is damaged: {str(error).rstrip('.')}.") from None
     policy.about = header["about"]

@@ -1,0 +1,122 @@
+"""`leaderboard add`, `verify` and `build`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from benchmarks.cli import options
+from benchmarks.progress import say
+from hydro_gym.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Keep a board of scores that it computes itself.")
+
+Board = Annotated[Path, Option(metavar="DIR", help="The board's folder.")]
+PrivateSeed = Annotated[
+    str | None,
+    Option(
+        "--seed", metavar="SECRET", help="Rank on the private test inflows that this text gives. It is never stored."
+    ),
+]
+Seconds = Annotated[
+    int, Option("--time-limit", min=1, max=86_400, metavar="SECONDS", help="Processor time for one policy's episodes.")
+]
+SECONDS = 300
+SHORTEST_SECRET = 16
+
+
+@app.command()
+def add(
+    name: Annotated[str, Argument(help="The entry's name.")],
+    policies: Annotated[
+        list[str],
+        Argument(metavar="POLICY...", help="Policy files, ONNX models or shipped names: one for each training seed."),
+    ],
+    *,
+    board: Board,
+    task: Annotated[str, Option(metavar="ID", help="A task of the suite.")] = "HydroCascade-v0",
+    notes: Annotated[str, Option(metavar="TEXT", help="What the method is.")] = "",
+    cost: Annotated[str, Option(metavar="TEXT", help="What training took, in steps, time and hardware.")] = "",
+    seconds: Seconds = SECONDS,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the task's entry of this name.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Score a policy, and store it as an entry. A file that is refused leaves the board as it was."""
+    from benchmarks.leaderboard import board as boards
+    from benchmarks.leaderboard.anchoring import anchors_for
+    from hydro_gym.referee import Limits
+    from hydro_gym.statistics import interquartile_mean
+    from hydro_gym.tasks import get_task
+
+    limits = Limits(seconds=seconds)
+    entry = boards.add(board, name, policies, task, notes=notes, training_cost=cost, overwrite=overwrite, limits=limits)
+    score, (seeds, episodes) = interquartile_mean(entry.scores), entry.scores.shape
+    normalised = anchors_for(get_task(entry.task)).normalise(score, episodes)
+    folder = boards.entry_folder(board, entry.task, name)
+    if as_json:
+        figures = {"score": score, "normalised": normalised, "episodes": episodes, "seeds": seeds}
+        options.print_json({"name": name, "task": entry.task, **figures, "folder": str(folder)})
+    else:
+        over = f"{episodes:,} episodes" + f" and {seeds} training seeds" * (seeds > 1)
+        print(f"{name} scores {score:,.1f} GWh a year on {entry.task} (normalised {normalised:.1f}), over {over}.")
+        if episodes < get_task(entry.task).episodes:
+            print("It is slow, so it ran the first episodes only. The board places it by its paired gap on those.")
+        print(f"Stored in {folder}.")
+
+
+@app.command()
+def verify(
+    *,
+    board: Board,
+    task: Annotated[str | None, Option(metavar="ID", help="Only this task's entries.")] = None,
+    seed: PrivateSeed = None,
+    rounding: Annotated[
+        bool, Option("--allow-rounding", help="Allow for entries that were scored on another kind of processor.")
+    ] = False,
+    seconds: Seconds = SECONDS,
+) -> None:
+    """Score every entry again, and exit with 1 on any difference. With --seed, then print the final ranking."""
+    from benchmarks.leaderboard import audit
+    from benchmarks.leaderboard.board import entry_folders
+    from benchmarks.leaderboard.standings import as_text, standings
+    from hydro_gym.referee import Limits, printable
+
+    _check_seed(seed)
+    limits, folders, failed = Limits(seconds=seconds), entry_folders(board, task), 0
+    for folder in folders:
+        fault = audit.verify(folder, audit.ROUNDING if rounding else audit.EXACT, limits)
+        failed += fault is not None
+        label = f"{folder.parent.name}/{folder.name}"
+        print(printable(f"FAILED {label}: {fault}" if fault else f"ok     {label}"), flush=True)
+    print(f"{len(folders) - failed} of {len(folders)} entries verified.")
+    if failed:
+        raise typer.Exit(1)
+    if seed is not None:
+        print("\n" + as_text(standings(board, task, seed, limits)))
+
+
+@app.command()
+def build(
+    *,
+    board: Board,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; by default, the board's folder.")] = None,
+    seed: PrivateSeed = None,
+    seconds: Seconds = SECONDS,
+) -> None:
+    """Write leaderboard.json, leaderboard.csv and index.html. With --seed, they give the final ranking."""
+    from benchmarks.leaderboard.standings import FILES, as_text, check_replaceable, publish, standings
+    from hydro_gym.referee import Limits
+
+    _check_seed(seed)
+    check_replaceable(out or board)
+    content = standings(board, None, seed, Limits(seconds=seconds))
+    publish(content, out or board)
+    print(f"{as_text(content)}\n\nWrote {', '.join(FILES)} in {out or board}.")
+
+
+def _check_seed(seed: str | None) -> None:
+    if seed is not None and not seed.strip():  # as from a variable that was never set
+        raise InputError("--seed is empty. Give a secret text, or leave it out for the public inflows.")
+    if seed is not None and len(seed) < SHORTEST_SECRET:
+        say(f"warning: A short seed can be found by trial. Use {SHORTEST_SECRET} random characters or more.")

@@ -1,0 +1,83 @@
+"""Scoring a board's entries again: on the public inflows to verify them, or on private ones for a final ranking."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from benchmarks.leaderboard.board import stored_policy
+from benchmarks.leaderboard.entry import FILE, Entry, Result, read_entry, result_of
+from hydro_gym.errors import InputError
+from hydro_gym.referee import LIMITS, Limits, score_content
+from hydro_gym.tasks import Seed, get_task
+
+__all__ = ["rescore", "verify"]
+
+
+class Slack(NamedTuple):
+    figures: float  # in GWh, hm³ or m³/s
+    years: int  # that may fall on the other side of a constraint's tolerance
+
+
+EXACT = Slack(0.0015, 0)
+"""One step in the last stored digit."""
+
+ROUNDING = Slack(0.02, 2)
+"""What another processor's 32-bit arithmetic does to a network's results, with room to spare."""
+
+
+def rescore(folder: Path, entry: Entry, seed: Seed = None, limits: Limits = LIMITS) -> Entry:
+    """The entry with fresh results, from its stored policies."""
+    fresh = []
+    for each in entry.policies:
+        content = stored_policy(folder, entry, each, limits)
+        evaluation = score_content(content, each.policy, entry.task, seed=seed, limits=limits)
+        fresh.append(msgspec.structs.replace(each, result=result_of(evaluation)))
+    return msgspec.structs.replace(entry, policies=fresh)
+
+
+def verify(folder: Path, slack: Slack = EXACT, limits: Limits = LIMITS) -> str | None:
+    """What is wrong with the entry in `folder`, or None if every figure in it comes out again."""
+    try:
+        entry = read_entry(folder)
+        known = {FILE, *(each.policy for each in entry.policies if not each.shipped)}
+        if stray := sorted(path.name for path in folder.iterdir() if path.name not in {*known, ".DS_Store"}):
+            return f"It holds {stray[0]!a}, which is no part of the entry."
+        fresh = rescore(folder, entry, None, limits)
+    except InputError as error:
+        return str(error)
+    for stored, again in zip(entry.policies, fresh.policies, strict=True):
+        if found := list(_differences(stored.result, again.result, get_task(entry.task).years, slack)):
+            return f"{stored.policy}: {found[0]}" + f", and {len(found) - 1:,} more figures differ" * (len(found) > 1)
+    return None
+
+
+def _differences(stored: Result, fresh: Result, years: int, slack: Slack) -> Iterator[str]:
+    if len(stored.scores) != len(fresh.scores):
+        yield f"scores has {len(stored.scores):,} values, but should have {len(fresh.scores):,}"
+        return
+    share = 1.5e-6 + slack.years / (years * len(fresh.scores))
+    allowed = {"share_broken": share}
+    for name, rule in fresh.constraints.items():
+        # A year that tips over the tolerance also joins, or leaves, the mean breach.
+        tipped = min(abs(stored.constraints[name].years_broken - rule.years_broken), slack.years)
+        moved = tipped * (rule.mean_breach + 10) / max(rule.years_broken - tipped, 1)
+        limits = {"years_broken": slack.years, "share_broken": share, "mean_breach": slack.figures + moved}
+        allowed |= {f"constraints.{name}.{key}": limit for key, limit in limits.items()}
+    again = dict(_figures(msgspec.to_builtins(fresh)))
+    for where, figure in _figures(msgspec.to_builtins(stored)):
+        if abs(figure - again[where]) > allowed.get(where, slack.figures):
+            yield f"{where} is stored as {figure}, but comes out as {again[where]}"
+
+
+def _figures(value: Any, where: str = "") -> Iterator[tuple[str, float]]:
+    """Every number within, by its place."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _figures(inner, f"{where}.{key}".lstrip("."))
+    elif isinstance(value, list | tuple):
+        for k, inner in enumerate(value):
+            yield from _figures(inner, f"{where}[{k}]")
+    else:
+        yield where, value

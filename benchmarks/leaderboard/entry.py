@@ -1,0 +1,164 @@
+"""An entry as it is stored: a folder with `entry.json`, and a policy file for each training seed."""
+
+import hashlib
+import re
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from hydro_gym.errors import InputError
+from hydro_gym.files import read_json
+from hydro_gym.protocol import Evaluation
+from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
+from hydro_gym.units import WEEKS, Array
+
+FORMAT = "leaderboard entry"
+VERSION = 1
+FILE = "entry.json"
+MAX_NAME = 60
+MAX_NOTE = 2000
+MAX_SEEDS = 20
+DECIMALS = 3
+
+_HIDDEN = ("Cc", "Cs", "Cf", "Zl", "Zp")  # Unicode's categories that break a line, or reorder or hide text
+
+Number = Annotated[float, Meta(ge=-1e15, le=1e15)]
+Year = Annotated[list[Number], Meta(min_length=WEEKS, max_length=WEEKS)]
+Band = tuple[Year, Year, Year]  # the 10%, 50% and 90% quantiles of each week
+
+
+class _Data(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Breaches(_Data, frozen=True):
+    years_broken: int
+    share_broken: Number
+    mean_breach: Number
+
+
+class Profile(_Data, frozen=True):
+    stored: Band  # hm³
+    river_flow: Band  # m³/s
+    energy: Band  # GWh
+
+
+class Result(_Data, frozen=True):
+    """What is kept of an `Evaluation`. Intervals and ranks follow from `scores`, when the board is built."""
+
+    score: Number
+    energy: Number
+    cost: Number
+    share_broken: Number
+    constraints: dict[str, Breaches]
+    scores: Annotated[list[Number], Meta(min_length=2)]
+    profile: Profile
+
+
+class Submitted(_Data, frozen=True):
+    """One training seed's policy."""
+
+    sha256: Annotated[str, Meta(pattern=r"\A[0-9a-f]{64}\Z")]
+    # Its file in the entry's folder, or the name under which the package ships it.
+    policy: Annotated[str, Meta(pattern=r"\A(policy-[0-9]{1,2}\.(npz|onnx)|[a-z][a-z0-9-]{0,40})\Z")]
+    result: Result
+
+    @property
+    def shipped(self) -> bool:
+        return "." not in self.policy
+
+
+class Entry(_Data, frozen=True):
+    name: str
+    task: str
+    protocol: int
+    inflows: str  # the checksum of the test inflows
+    notes: str  # the author's, on the method
+    training_cost: str  # the author's word, which nothing checks
+    policies: Annotated[list[Submitted], Meta(min_length=1, max_length=MAX_SEEDS)]
+
+    @property
+    def scores(self) -> Array:
+        """(seeds, episodes)."""
+        return np.array([each.result.scores for each in self.policies])
+
+    def to_json(self) -> bytes:
+        """Laid out for a reviewer, with each list of numbers on one line."""
+        content = {"format": f"hydro-gym {FORMAT}", "version": VERSION, **msgspec.to_builtins(self)}
+        text = msgspec.json.format(msgspec.json.encode(content), indent=1)
+        return re.sub(rb"\[\n[-\d.,e+\s]+\]", lambda numbers: b"".join(numbers[0].split()), text) + b"\n"
+
+
+def result_of(evaluation: Evaluation) -> Result:
+    content = evaluation.to_dict()
+    content["constraints"] = {
+        name: {key: rule[key] for key in Breaches.__struct_fields__} for name, rule in content["constraints"].items()
+    }
+    return msgspec.convert({key: _rounded(content[key], key) for key in Result.__struct_fields__}, Result)
+
+
+def _rounded(value: Any, key: str) -> Any:
+    if isinstance(value, dict):
+        return {inner: _rounded(each, inner) for inner, each in value.items()}
+    return np.round(value, 6 if key == "share_broken" else DECIMALS).tolist()
+
+
+def check_text(name: str, notes: str, training_cost: str) -> None:
+    if not 0 < len(name) <= MAX_NAME or name != name.strip() or _hides(name):
+        raise InputError(
+            f"A name must have 1 to {MAX_NAME} visible characters on one line, with no space at either end; "
+            f"not {name!a:.100}."
+        )
+    if _key(name) == "bound":
+        raise InputError("The name 'bound' is kept for the bound. Choose another.")
+    for text in notes, training_cost:
+        if len(text) > MAX_NOTE or _hides(re.sub(r"[\n\t\u200c\u200d]", "", text)):
+            raise InputError(f"A note may have up to {MAX_NOTE:,} characters, and no control characters.")
+
+
+def _hides(text: str) -> bool:
+    return any(unicodedata.category(character) in _HIDDEN for character in text)
+
+
+def _key(name: str) -> str:
+    """Names that differ only in case, spacing or the form of their letters are the same name."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def folder_name(name: str) -> str:
+    """Safe on every file system, whatever the name holds."""
+    words = re.findall(r"[a-z0-9]+", unicodedata.normalize("NFKD", _key(name)).encode("ascii", "ignore").decode())
+    return f"{'-'.join(words)[:30].strip('-') or 'entry'}-{hashlib.sha256(_key(name).encode()).hexdigest()[:10]}"
+
+
+def read_entry(folder: Path) -> Entry:
+    """An entry of today's protocol, in its rightful folder. It may have come from anyone."""
+    file = folder / FILE
+    if any(path.is_symlink() for path in (folder.parent, folder, file)) or not file.is_file():
+        raise InputError(f"{folder} is not an entry: it needs an ordinary file {FILE}, and no links. Remove it.")
+    content = read_json(file, FORMAT, VERSION)
+    try:
+        entry = msgspec.convert({key: content[key] for key in content.keys() - {"format", "version"}}, Entry)
+        check_text(entry.name, entry.notes, entry.training_cost)
+        _check_shapes(entry)
+    except (msgspec.ValidationError, InputError, UnicodeError) as error:
+        raise InputError(f"{file} cannot be used: {str(error).rstrip('.')}. Add the entry again.") from None
+    if (folder.parent.name, folder.name) != (entry.task, folder_name(entry.name)):
+        raise InputError(f"{file} belongs in {entry.task}/{folder_name(entry.name)}. Add the entry again.")
+    return entry
+
+
+def _check_shapes(entry: Entry) -> None:
+    task = get_task(task_id(entry.task))
+    if (entry.protocol, entry.inflows) != (PROTOCOL, SUITE[task.id].checksum):
+        raise InputError(f"it was scored under protocol {entry.protocol} or on other inflows, and this is {PROTOCOL}")
+    if {len(each.result.scores) for each in entry.policies} not in ({task.episodes}, {task.few}):
+        raise InputError(f"its policies must all have {task.episodes} scores, or all {task.few} if they are slow")
+    if len({each.sha256 for each in entry.policies}) < len(entry.policies):
+        raise InputError("it holds the same policy twice")
+    if any(list(each.result.constraints) != [rule.name for rule in task.river.constraints] for each in entry.policies):
+        raise InputError("its constraints are not the task's")

@@ -1,0 +1,122 @@
+"""Remake what the repository ships for the suite. Run it in the clone, in this order:
+
+python -m benchmarks.leaderboard.remake policies    the quick policies of the tasks that have their own
+python -m benchmarks.leaderboard.remake anchors     `rule` and the bound on each task's test inflows
+python -m benchmarks.leaderboard.remake board       the shipped policies' entries, and the tables in docs/tasks.md
+"""
+
+import argparse
+import dataclasses
+import hashlib
+import re
+from pathlib import Path
+from typing import Any
+
+from benchmarks.leaderboard.anchoring import compute_anchors
+from benchmarks.leaderboard.board import add, entry_folder
+from benchmarks.leaderboard.entry import read_entry
+from benchmarks.leaderboard.standings import standings, task_rows
+from benchmarks.progress import bar, say
+from hydro_gym import anchors
+from hydro_gym.errors import InputError
+from hydro_gym.files import write_file
+from hydro_gym.forecast.psr import PSR
+from hydro_gym.grid import MAX_RESERVOIRS
+from hydro_gym.policies.catalogue import load_policy, shipped_path, shipped_policies
+from hydro_gym.tasks import SUITE, get_task
+from optimizers import methods
+from optimizers.problem import Problem
+
+BOARD = Path("leaderboard")
+DOCS = Path("docs/tasks.md")
+
+
+def remake_policies(id: str, names: list[str]) -> None:
+    """As `hydro-gym train METHOD --budget quick` does, with the task's river and inflows."""
+    if not SUITE[id].policies:  # It has the standard task's.
+        return
+    task = get_task(id)
+    problem = Problem(task.river, task.known, 0, methods.VALIDATION_EPISODES["quick"])
+    for name in names:
+        if name in ("dp", "sdp") and len(task.river.dams) > MAX_RESERVOIRS:
+            continue
+        settings = methods.settings_for(name)
+        if name == "cma-psr" and "linear-psr" in shipped_policies(id):  # Or it would train that rival again.
+            settings = methods.matched(settings, load_policy("linear-psr", id))
+        with bar(f"{id} {name}") as progress:
+            policy = methods.train(name, problem, settings, threads=1, progress=progress)
+        if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
+            policy = policy.described(psr_of=SUITE[id].inflows)
+            policy.forecast = "psr"
+        policy.save(shipped_path(name, id), overwrite=True)
+
+
+def remake_anchors(id: str) -> None:
+    with bar(f"{id} bound") as progress:
+        content = compute_anchors(get_task(id), None, progress).to_bytes(SUITE[id].checksum)
+    write_file(anchors.FOLDER / f"{id}.npz", content, overwrite=True)
+
+
+def remake_entries(id: str, names: list[str]) -> None:
+    """Only those whose policy, notes or protocol have changed."""
+    for name in (name for name in names if name in shipped_policies(id)):
+        notes, cost = f"Shipped with hydro-gym: {methods.METHODS[name].summary}.", _cost(name, id)
+        try:
+            entry = read_entry(entry_folder(BOARD, id, name))
+            stored = entry.policies[0].sha256, entry.notes, entry.training_cost
+        except InputError:
+            stored = None
+        if stored != (hashlib.sha256(shipped_path(name, id).read_bytes()).hexdigest(), notes, cost):
+            say(f"{id}: scoring {name}")
+            add(BOARD, name, [name], id, notes=notes, training_cost=cost, overwrite=True)
+
+
+def _cost(name: str, id: str) -> str:
+    about = load_policy(name, id).about
+    unless = {"evaluations": None}  # `cma-psr` takes these from block search.
+    budgets = [
+        budget
+        for budget in methods.BUDGETS
+        if dataclasses.asdict(methods.settings_for(name, budget)) | unless == about["settings"] | unless
+    ]
+    budget = {0: "Settings of its own", 2: "The same at either budget"}.get(len(budgets)) or f"The {budgets[0]} budget"
+    where = " on the standard task" * (get_task(id).known != get_task(id).model)
+    return f"{budget}{where}: {about['timings']['seconds'][-1]:,.0f} s on one shared core."
+
+
+def with_tables(page: str, content: dict[str, Any]) -> str:
+    """`page` with the tables of the standings `content` between its two marks."""
+    lines = []
+    for task in content["tasks"]:
+        heading, *rows = task_rows(task)
+        rule = ["---", "---", *["---:"] * (len(heading) - 2)]
+        lines += [f"### {task['task']}", "", *("| " + " | ".join(row) + " |" for row in (heading, rule, *rows)), ""]
+    tables = "\n".join(lines)
+    return re.sub(r"(?s)(?<=<!-- scores -->\n).*(?=<!-- end of scores -->)", lambda _: f"\n{tables}\n", page)
+
+
+def shipped_standings(board: Path) -> dict[str, Any]:
+    """Of the shipped policies alone, so that others' entries leave the docs as they are."""
+    return standings(board, only=lambda entry: entry.name in methods.METHODS and entry.policies[0].shipped)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=["policies", "anchors", "board"])
+    parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
+    parser.add_argument("--method", action="append", choices=list(methods.METHODS), help="only this method; likewise")
+    arguments = parser.parse_args()
+    if arguments.what == "board" and not DOCS.is_file():
+        parser.error("run this at the root of the clone")
+    for id in arguments.task or SUITE:
+        if arguments.what == "anchors":
+            remake_anchors(id)
+        else:
+            remake = remake_policies if arguments.what == "policies" else remake_entries
+            remake(id, arguments.method or list(methods.METHODS))
+    if arguments.what == "board":
+        write_file(DOCS, with_tables(DOCS.read_text(encoding="utf-8"), shipped_standings(BOARD)), overwrite=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,223 @@
+import hashlib
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+import typer
+
+import hydro_gym
+from benchmarks import cli
+from benchmarks.leaderboard import audit, standings
+from benchmarks.leaderboard import board as boards
+from benchmarks.leaderboard.entry import FORMAT, VERSION, Entry, check_text, folder_name
+from hydro_gym import InputError
+from hydro_gym.anchors import shipped_anchors
+from hydro_gym.files import read_json
+from hydro_gym.referee import LIMITS
+
+SINGLE = "HydroSingle-v0"
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            cli.main(["leaderboard", *map(str, arguments)])
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return command
+
+
+@pytest.fixture
+def in_process(monkeypatch, tmp_path):
+    """Scores without the referee's own process, for tests of what happens to a score. Each is worked out once."""
+    known = {}
+
+    def score(content, name, task, seed=None, limits=None):
+        if (content, seed) not in known:
+            (path := tmp_path / f"{threading.get_ident()}.npz").write_bytes(content)
+            known[content, seed] = hydro_gym.evaluate(path, task, seed=seed)
+        return known[content, seed]
+
+    for module in audit, boards:
+        monkeypatch.setattr(module, "score_content", score)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+
+
+def test_an_entry_holds_the_boards_own_score_and_the_file(board):
+    (entry,), (folder,) = boards.entries(board), boards.entry_folders(board)
+    (submitted,) = entry.policies
+    assert entry.scores[0] == pytest.approx(hydro_gym.evaluate("linear", SINGLE).scores, abs=1e-3)
+    assert submitted.sha256 == hashlib.sha256((folder / submitted.policy).read_bytes()).hexdigest()
+    assert (entry.name, entry.protocol, entry.notes, entry.training_cost) == ("mine", 1, "Linear.", "a minute")
+    assert LIMITS.seconds == cli.leaderboard.SECONDS
+
+
+def test_add_verify_and_build_from_the_command_line(tmp_path, run):
+    from tests.onnx_models import linear, saved
+
+    board, seeds = tmp_path / "new", [saved(linear(bias), tmp_path / f"{bias}.onnx") for bias in (-0.5, -0.4)]
+    code, said = run("add", "net", *seeds, "--board", board, "--task", SINGLE, "--notes", "two seeds", "--json")
+    assert code == 0
+    added = json.loads(said)
+    for path in seeds:
+        path.unlink()
+    assert run("verify", "--board", board)[0] == 0
+    assert run("build", "--board", board)[0] == 0
+    (row,) = json.loads((board / "leaderboard.json").read_text())["tasks"][0]["entries"]
+    assert (row["seeds"], row["notes"]) == (2, "two seeds")
+    assert (row["score"], row["normalised"]) == pytest.approx((added["score"], added["normalised"]))
+    built = contents(board)
+    assert run("build", "--board", board)[0] == 0 and contents(board) == built
+    (board / "index.html").write_text("my own page")
+    assert run("build", "--board", board)[0] == 2 and (board / "index.html").read_text() == "my own page"
+
+
+def test_a_refusal_leaves_the_board_as_it_was(board, tmp_path, run):
+    before, (folder,) = contents(board), boards.entry_folders(board)
+    (cut := tmp_path / "cut.npz").write_bytes((folder / "policy-1.npz").read_bytes()[:-40])
+    for arguments, reason in [
+        (("mine", cut, "--overwrite"), "cut.npz is damaged"),
+        (("MINE", "rule"), "already has an entry"),
+        (("new", "rule", "rule"), "given twice"),
+        (("new", "rulle"), "Did you mean 'rule'"),
+        (("new", "rule", "--notes", "x" * 2001), "up to 2,000"),
+    ]:
+        code, said = run("add", *arguments, "--board", board, "--task", SINGLE)
+        assert code == 2 and reason in said
+        assert contents(board) == before
+    assert run("add", "new", "absent.npz", "--board", tmp_path / "none")[0] == 2
+    assert run("verify", "--board", tmp_path / "none")[0] == run("build", "--board", tmp_path / "none")[0] == 2
+    assert not (tmp_path / "none").exists()
+
+
+@pytest.mark.parametrize("name", ["", " a", "a\nb", "\x1b[2J", "a\u202eb", "\ud800", "x" * 61, "Bound"])
+def test_a_name_that_could_deceive_is_refused(name):
+    with pytest.raises(InputError, match="name"):
+        check_text(name, "", "")
+
+
+def test_any_name_has_a_plain_folder_of_its_own():
+    folders = [folder_name(name) for name in ("../../x", "x", "a/b", "a b", "CON", "水", "火", ".")]
+    assert len(set(folders)) == len(folders)
+    assert all(folder.isascii() and folder.replace("-", "").isalnum() for folder in folders)
+
+
+def test_adds_at_once_lose_nothing(board, in_process, monkeypatch):
+    names, store = ["a", "b", "c", "same", "same", "same"], boards._store
+    together = threading.Barrier(len(names), timeout=120)
+    monkeypatch.setattr(boards, "_store", lambda *arguments: (together.wait(), store(*arguments)))
+    boards.score_content(boards.read_policy(boards.shipped_path("rule", SINGLE)), "", SINGLE)
+    with ThreadPoolExecutor(len(names)) as pool:
+        errors = [job.exception() for job in [pool.submit(boards.add, board, n, ["rule"], SINGLE) for n in names]]
+    assert sorted("already has" in str(error) for error in errors if error) == [True, True]
+    assert [entry.name for entry in boards.entries(board)] == ["a", "b", "c", "mine", "same"]
+    assert len(list((board / "entries" / SINGLE).iterdir())) == 5
+
+
+def test_overwrite_replaces_an_entry_whole(board, in_process):
+    boards.add(board, "mine", ["rule"], SINGLE, overwrite=True)
+    (folder,) = (board / "entries" / SINGLE).iterdir()
+    assert [path.name for path in folder.iterdir()] == ["entry.json"]  # A shipped policy is not stored again.
+    assert audit.verify(folder) is None
+
+
+def test_verify_fails_on_any_difference(board, in_process, run):
+    (folder,) = boards.entry_folders(board)
+    file, honest = folder / "entry.json", (folder / "entry.json").read_text()
+    result = ("policies", 0, "result")
+    for path, change, reason in [
+        ((*result, "score"), lambda value: value + 0.01, "score is stored as"),
+        ((*result, "scores", 123), lambda value: value + 0.01, "scores[123]"),
+        ((*result, "scores"), lambda value: value[:50], "has 50 values"),
+        ((*result, "scores"), lambda value: value[:-1], "must all have"),
+        ((*result, "scores", 0), lambda _: float("nan"), "cannot be used"),
+        ((*result, "share_broken"), lambda value: value + 1e-4, "share_broken"),
+        ((*result, "constraints", "fish", "years_broken"), lambda value: value + 1, "fish.years_broken"),
+        ((*result, "profile", "energy", 1, 7), lambda value: value + 1, "profile.energy[1][7]"),
+        (("policies", 0, "sha256"), lambda value: value[::-1], "hash differs"),
+        (("policies", 0, "policy"), lambda _: "../../../../mine.npz", "cannot be used"),
+        (("policies",), lambda value: value * 2, "same policy twice"),
+        (("protocol",), lambda _: 0, "protocol 0"),
+        (("name",), lambda _: "theirs", "belongs in"),
+        (("version",), lambda _: 99, "Upgrade"),
+    ]:
+        content = inner = json.loads(honest)
+        for key in path[:-1]:
+            inner = inner[key]
+        inner[path[-1]] = change(inner[path[-1]])
+        file.write_text(json.dumps(content))
+        code, said = run("verify", "--board", board)
+        assert code == 1 and reason in said, said
+    file.write_text(honest)
+    assert audit.verify(folder) is None
+    (folder / "run.sh").touch()
+    assert "run.sh" in audit.verify(folder)
+    (folder / "run.sh").unlink()
+    (folder / "policy-1.npz").rename(board / "elsewhere.npz")
+    assert "does not exist" in audit.verify(folder)
+    (folder / "policy-1.npz").symlink_to(board / "elsewhere.npz")
+    assert "another file" in audit.verify(folder)
+
+
+def test_rounding_is_allowed_only_when_asked_and_only_a_little(board, in_process, run):
+    file = boards.entry_folders(board)[0] / "entry.json"
+    honest = file.read_text()
+    for gain, years, breach, allowed in (0.01, 1, 0.1, True), (0.03, 0, 0, False), (0, 3, 0, False), (0, 1, 2, False):
+        content = json.loads(honest)
+        result = content["policies"][0]["result"]
+        result["scores"][0] += gain
+        result["constraints"]["fish"]["years_broken"] -= years
+        result["constraints"]["fish"]["mean_breach"] -= breach
+        file.write_text(json.dumps(content))
+        assert run("verify", "--board", board)[0] == 1
+        assert (run("verify", "--board", board, "--allow-rounding")[0] == 0) == allowed
+
+
+def test_the_workflow_verifies_with_merged_code_before_it_publishes():
+    yaml = pytest.importorskip("yaml")
+    workflow = yaml.safe_load((Path(__file__).parents[3] / ".github/workflows/leaderboard.yml").read_text())
+    verify, publish = workflow["jobs"].values()
+    assert workflow["permissions"] == {"contents": "read"} and "permissions" not in verify
+    assert "pull_request.base.sha" in verify["steps"][0]["with"]["ref"] and publish["needs"] == "verify"
+    commands = [step["run"].split()[2:] for step in verify["steps"] if step.get("run", "").startswith("hydro-gym")]
+    assert [name for name, *_ in commands] == ["verify", "build"]
+    for name, *arguments in commands:
+        typer.main.get_command(cli.leaderboard.app).commands[name].make_context(name, arguments)
+
+
+def test_a_private_seed_ranks_on_other_inflows_and_is_kept_nowhere(board, in_process, run, monkeypatch):
+    secret, asked = "quince-918273645-marmot", []
+    monkeypatch.setattr(standings, "anchors_for", lambda task, seed, _: asked.append(seed) or shipped_anchors(task.id))
+    boards.add(board, "spoilt", [boards.shipped_path("rule", SINGLE)], SINGLE)
+    code, said = run("verify", "--board", board, "--seed", secret)
+    assert code == 0 and "private test inflows" in said and secret not in said
+
+    (boards.entry_folder(board, SINGLE, "spoilt") / "policy-1.npz").write_bytes(b"PK")
+    entries = contents(board / "entries")
+    code, said = run("build", "--board", board, "--seed", secret)
+    assert code == 0 and secret not in said and asked == [secret] * 2
+    final = json.loads((board / "leaderboard.json").read_text())
+    (row,), (unranked,) = final["tasks"][0]["entries"], final["unranked"]
+    assert row["score"] == pytest.approx(hydro_gym.evaluate("linear", SINGLE, seed=secret).score, abs=1e-3)
+    assert abs(row["score"] - np.mean(boards.entries(board)[0].scores)) > 0.01
+    assert unranked["name"] == "spoilt" and "hash differs" in unranked["reason"]
+    assert "Final ranking" in (board / "index.html").read_text(encoding="utf-8")
+    assert not any(word.encode() in (text or b"") for text in contents(board).values() for word in (secret, str(board)))
+    assert contents(board / "entries") == entries
+    assert run("build", "--board", board, "--seed", "")[0] == 2
+
+
+def test_the_first_formats_open(samples):
+    content = read_json(samples / "leaderboard-entry-v1.json", FORMAT, VERSION)
+    del content["format"], content["version"]
+    assert msgspec.convert(content, Entry).scores.shape == (1, 50)
+    published = read_json(samples / "leaderboard-v1.json", "leaderboard", standings.VERSION)
+    assert "mpc" in standings.as_page(published) and "mpc" in standings.as_csv(published)
