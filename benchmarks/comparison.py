@@ -1,21 +1,25 @@
 """The main job: train every method on one problem, and score them all on the same inflows."""
 
+import dataclasses
+import hashlib
 import importlib.metadata
 import json
 import platform
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import hydro_gym
-from benchmarks import claims
-from benchmarks.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, measure, paired
+from benchmarks import claims, tasks
+from benchmarks.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
 from benchmarks.progress import bar, say
-from hydro_gym.errors import InputError
+from hydro_gym.errors import InputError, whole_number
 from hydro_gym.files import PathLike, read_json, write_file
 from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import Record
@@ -24,16 +28,21 @@ from hydro_gym.policies.lookahead import LookaheadPolicy
 from hydro_gym.policies.network import NetworkPolicy
 from hydro_gym.river_file import river_to_dict
 from hydro_gym.run import simulate
+from hydro_gym.statistics import interquartile_mean
 from hydro_gym.units import WEEKS, Array
-from optimizers import champion, methods, ppo
-from optimizers.bound import upper_bound
+from optimizers import methods, ppo
 from optimizers.discrete import TooLarge
 from optimizers.problem import Problem, Stream
-from optimizers.schedule import best_schedule
+from optimizers.store import Store, Tree
+from optimizers.work import Progress, Unit, Work, ignore, shares_of
 
 VERSION = 1
 HORIZON = 12  # weeks of forecast errors
+MAX_SEEDS = 1000
+_BOUNDS_A_UNIT = 10  # episodes
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cma", "highspy", "stable-baselines3", "torch")
+
+Scored = tuple[Measured, Measured | None]  # on the test episodes, and on the record
 
 
 def load_results(path: PathLike) -> dict[str, Any]:
@@ -44,10 +53,16 @@ def load_results(path: PathLike) -> dict[str, Any]:
 class Comparison:
     """`run` fills a folder, which holds readable results after every method.
 
-    With `shipped`, the shipped policies are scored and none is trained.
+    With `shipped`, the shipped policies are scored and none is trained. With `seeds`, each stochastic method is
+    trained that many times and scored on the same inflows; the tables show the first, and `seeds` their spread.
     """
 
-    def __init__(self, problem: Problem, budget: str, record: Record | None = None, shipped: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, budget: str, record: Record | None = None, shipped: bool = False, seeds: int = 1
+    ) -> None:
+        if whole_number("seeds", seeds, 1, MAX_SEEDS) > 1 and shipped:
+            raise InputError("--shipped trains nothing, so --seeds does not apply. Leave one of them out.")
+        self.repeats = [problem.repeat(k) for k in range(seeds)]
         self.problem, self.budget, self.record, self.shipped = problem, budget, record, shipped
         effort = EFFORTS[budget]
         self.inflows = problem.episodes(Stream.TEST, effort.episodes)
@@ -57,29 +72,53 @@ class Comparison:
         self.skipped: dict[str, str] = {}
         self.generated: dict[str, Measured] = {}
         self.on_record: dict[str, Measured] = {}
-        self.frontier: dict[float, tuple[Measured, Measured | None]] = {}
+        self.frontier: dict[float, Scored] = {}
         self.forecast: dict[str, Any] = {}
         self.bounds: Array | None = None  # of the first `few` episodes
         self.record_bound: dict[str, Any] | None = None
         self.seconds: dict[str, float] = {}
+        self.by_seed: dict[str, dict[int, dict[str, Any]]] = {}  # each repeat's scores
+        # By method and repeat: the policies that are ready, and what follows from each that has been begun.
+        self._ready: dict[tuple[str, int], Policy] = {}
+        self._waiting: dict[tuple[str, int], list[Callable[[Policy], None]]] = {}
 
-    def run(self, names: list[str], folder: Path) -> dict[str, Any]:
-        """Write `results.json`, `policies/` and `report.html`, also for the finished part of a run that is stopped."""
+    def description(self, names: list[str]) -> dict[str, Any]:
+        """All that the results depend on, for a `Store` to compare."""
+        record = self.record
+        return {
+            "budget": self.budget,
+            "methods": ",".join(names),
+            "seeds": len(self.repeats),
+            "shipped": self.shipped,
+            "record": record
+            and {
+                "years": f"{len(record.years)} of {record.years[0]}-{record.years[-1]}",
+                "flows' digest": hashlib.sha256(record.weeks.tobytes()).hexdigest()[:12],
+            },
+            **methods.description(self.problem),
+            "test episodes": [len(self.inflows), self.few],
+            "source of": {name: self._source(name) for name in names},
+            "setting of": {name: dataclasses.asdict(methods.settings_for(name, self.budget)) for name in names},
+        }
+
+    def run(
+        self, names: list[str], folder: Path, executor: Executor | None = None, store: Store | None = None
+    ) -> dict[str, Any]:
+        """Write `results.json`, `policies/` and `report.html`, also for the finished part of a run that is stopped.
+
+        An `executor` gets the work of all methods at once. A `store` keeps it, and gives back that of a stopped run.
+        """
+        if store:
+            store.begin(self.description(names))
+        self._names, self._folder, self._work = names, folder, Work(executor, store)
         complete = False
         try:
             with self._stage("forecasts"):
                 self._score_forecasts()
-            for name in names:
-                with self._stage(name) as progress:
-                    self._add(name, folder, lambda share: progress(0.9 * share))
-                self._write_results(folder, complete=False)
-            if isinstance(start := self.policies.get("champion"), NetworkPolicy) and self.problem.river.constraints:
-                with self._stage("frontier") as progress:
-                    settings = methods.settings_for("champion", self.budget)
-                    for strictness, policy in champion.frontier(self.problem, settings, start, progress):
-                        self.frontier[strictness] = self._score(policy)
-            with self._stage("bound") as progress:
-                self._find_bounds(progress)
+            if executor is None:
+                self._run_in_turn()
+            else:
+                self._run_together()
             complete = True
         finally:
             if self.policies or complete:
@@ -96,62 +135,170 @@ class Comparison:
             yield progress
         self.seconds[name] = time.perf_counter() - began
 
-    def _add(self, name: str, folder: Path, progress: Callable[[float], None]) -> None:
-        source = "shipped" if self.shipped else "trained"
-        if source == "trained" and name == "ppo" and not ppo.available():
-            source = "shipped, since the extra rl is not installed"
-        if source == "trained":
-            settings = methods.settings_for(name, self.budget)
-            if name == "cma-psr" and "linear-psr" in self.policies:
-                settings = methods.matched(settings, self.policies["linear-psr"])
-            try:
-                policy = methods.train(name, self.problem, settings, progress=progress)
-            except TooLarge as error:
-                return self._skip(name, str(error))
+    def _run_in_turn(self) -> None:
+        for name in self._names:
+            with self._stage(name) as progress:
+                for k, share in enumerate(shares_of(progress, self._count(name))):
+                    self._add(name, k, share)
+                    self._work.finish()
+            self._write_results(self._folder, complete=False)
+        if self._has_frontier():
+            with self._stage("frontier") as progress:
+                self._add_frontier(progress)
+                self._work.finish()
+        with self._stage("bound") as progress:
+            self._add_bounds(progress)
+            self._work.finish()
+
+    def _run_together(self) -> None:
+        """Methods that are one long unit go first, then the search that cma-psr waits for, so that the end is short."""
+
+        def place(name: str) -> tuple[bool, bool, int]:
+            split = hasattr(methods.settings_for(name, self.budget), "restarts")
+            return split, name != "linear-psr", -self._names.index(name)  # The champions are listed last.
+
+        trainings = [(name, k) for name in sorted(self._names, key=place) for k in range(self._count(name))]
+        with self._stage("all methods") as progress:
+            last, *shares = shares_of(progress, 1 + len(trainings))
+            for (name, k), share in zip(trainings, shares, strict=True):
+                self._add(name, k, share)
+            if self._has_frontier():
+                frontier, last = shares_of(last, 2)
+                self._add_frontier(frontier)
+            self._add_bounds(last)
+            self._work.finish()
+
+    def _source(self, name: str) -> str:
+        if not self.shipped and name == "ppo" and not ppo.available():
+            return "shipped, since the extra rl is not installed"
+        return "shipped" if self.shipped else "trained"
+
+    def _count(self, name: str) -> int:
+        return len(self.repeats) if self._source(name) == "trained" and methods.METHODS[name].stochastic else 1
+
+    def _after(self, name: str, k: int, then: Callable[[Policy], None]) -> None:
+        """Call `then` with a method's policy, now or when it is ready."""
+        if (name, k) in self._ready:
+            then(self._ready[name, k])
         else:
-            policy = load_policy(name)
-            try:
-                policy.check_river(self.problem.river)
-            except InputError:
-                fix = "Leave out --shipped" if self.shipped else "Install the extra rl"
-                return self._skip(
-                    name, f"The shipped policy is for the river {policy.river.name!r}. {fix} to train one."
-                )
-            if not self.shipped:
-                say('ppo: Stable-Baselines3 is not installed (the extra "rl"), so the shipped policy is scored.')
-        policy.save(folder / "policies" / f"{name}.npz", overwrite=True)
-        generated, on_record = self._score(policy)
-        if on_record:
-            self.on_record[name] = on_record
-        self.sources[name], self.generated[name], self.policies[name] = source, generated, policy
+            self._waiting[name, k].append(then)
+
+    def _add(self, name: str, k: int, progress: Progress) -> None:
+        """Add the work of a method's `k`th repeat."""
+        self._waiting[name, k] = [partial(self._keep, name, k, progress)]
+
+        def ready(policy: Policy) -> None:
+            self._ready[name, k] = policy
+            for then in self._waiting[name, k]:
+                then(policy)
+
+        def refused(error: InputError) -> None:
+            if not isinstance(error, TooLarge):
+                raise error
+            self._skip(name, str(error))
+
+        def train(settings: Any) -> None:
+            problem = self.repeats[k]
+            methods.add_training(self._work, name, problem, settings, ready, lambda done: progress(0.9 * done), refused)
+
+        if self._source(name) == "trained":
+            settings = methods.settings_for(name, self.budget)
+            if name == "cma-psr" and ("linear-psr", k) in self._waiting:
+                return self._after("linear-psr", k, lambda rival: train(methods.matched(settings, rival)))
+            return train(settings)
+        policy = load_policy(name)
+        try:
+            policy.check_river(self.problem.river)
+        except InputError:
+            fix = "Leave out --shipped" if self.shipped else "Install the extra rl"
+            return self._skip(name, f"The shipped policy is for the river {policy.river.name!r}. {fix} to train one.")
+        if not self.shipped:
+            say('ppo: Stable-Baselines3 is not installed (the extra "rl"), so the shipped policy is scored.')
+        ready(policy)
+
+    def _keep(self, name: str, k: int, progress: Progress, policy: Policy) -> None:
+        """Save a policy, and have it scored."""
+        label = f"{name}-seed-{self.repeats[k].seed}" if k else name
+        policy.save(self._folder / "policies" / f"{label}.npz", overwrite=True)
+
+        def scored(generated: Measured, on_record: Measured | None) -> None:
+            scores = {"generated": generated.summary["score"], "record": on_record and on_record.summary["score"]}
+            self.by_seed.setdefault(name, {})[k] = scores
+            progress(1.0)
+            if k:
+                return
+            if on_record:
+                self.on_record[name] = on_record
+            self.sources[name], self.generated[name], self.policies[name] = self._source(name), generated, policy
+            for each in self.on_record, self.sources, self.generated, self.policies:
+                _put_in_order(each, self._names)
+            if self._work.executor:
+                self._write_results(self._folder, complete=False)
+
+        self._add_score(label, policy, scored)
+
+    def _add_score(self, label: str, policy: Policy, then: Callable[[Measured, Measured | None], None]) -> None:
+        def receive(result: Tree) -> None:
+            then(Measured(**result["generated"]), result["record"] and Measured(**result["record"]))
+
+        arguments = (policy, self.problem, len(self.inflows), self.few, self.record)
+        self._work.add(Unit(f"score-{label}", tasks.score, arguments, receive))
+
+    def _has_frontier(self) -> bool:
+        return (
+            ("champion", 0) in self._waiting and "champion" not in self.skipped and bool(self.problem.river.constraints)
+        )
+
+    def _add_frontier(self, progress: Progress) -> None:
+        def keep(strictness: float, generated: Measured, on_record: Measured | None) -> None:
+            self.frontier[strictness] = generated, on_record
+            _put_in_order(self.frontier, sorted(self.frontier))
+
+        def score(points: Tree) -> None:
+            for strictness, policy in points:
+                self._add_score(f"frontier-{strictness:g}", policy, partial(keep, strictness))
+
+        def train(start: Policy) -> None:
+            if isinstance(start, NetworkPolicy):
+                arguments = (self.problem, methods.settings_for("champion", self.budget), start)
+                self._work.add(Unit("frontier", tasks.frontier, arguments, score, progress))
+
+        self._after("champion", 0, train)
+
+    def _add_bounds(self, progress: Progress) -> None:
+        river, firsts, found = self.problem.river, range(0, self.few, _BOUNDS_A_UNIT), dict[int, Array]()
+        whole, *shares = (
+            shares_of(progress, 1 + len(firsts)) if self.record else [ignore, *shares_of(progress, len(firsts))]
+        )
+
+        def too_large(error: InputError) -> None:
+            self._skip("bound", str(error))
+
+        def keep(first: int, bounds: Array) -> None:
+            found[first] = bounds
+            if len(found) == len(firsts):
+                self.bounds = np.concatenate([found[each] for each in firsts])
+
+        if self.record:
+            arguments, then = (river, self.record, self.budget), partial(setattr, self, "record_bound")
+            self._work.add(Unit("bound-record", tasks.record_bound, arguments, then, whole, too_large))
+        for first, share in zip(firsts, shares, strict=True):
+            episodes = self.inflows[: self.few][first : first + _BOUNDS_A_UNIT]
+            self._work.add(
+                Unit(f"bound-{first}", tasks.bounds, (river, episodes), partial(keep, first), share, too_large)
+            )
 
     def _skip(self, name: str, reason: str) -> None:
-        self.skipped[name] = reason
-        say(f"{name} is left out. {reason}")
-
-    def _score(self, policy: Policy) -> tuple[Measured, Measured | None]:
-        inflows = self.inflows[: self.few] if policy.slow else self.inflows
-        return measure(simulate(policy, inflows)), measure(simulate(policy, self.record)) if self.record else None
+        if name not in self.skipped:
+            say(f"{name} is left out. {reason}")
+        self.skipped[name] = min(reason, self.skipped.get(name, reason))  # The same, whichever unit refuses first.
+        _put_in_order(self.skipped, [*self._names, "bound"])
 
     def _score_forecasts(self) -> None:
         forecasts = {name: make_forecast(name, self.problem.model) for name in ("mean", "psr", "oracle")}
         series = {"generated": self.inflows[:200], **({"record": self.record.weeks[None]} if self.record else {})}
         for where, inflows in series.items():
             self.forecast[where] = {name: each.errors(inflows, HORIZON).tolist() for name, each in forecasts.items()}
-
-    def _find_bounds(self, progress: Callable[[float], None]) -> None:
-        river, bounds = self.problem.river, []
-        try:
-            for episode in self.inflows[: self.few]:
-                bounds.append(upper_bound(river, episode))
-                progress(len(bounds) / self.few / (2 if self.record else 1))
-            self.bounds = np.array(bounds)
-            if self.record:
-                bound = upper_bound(river, self.record, self.budget)
-                schedule = measure(best_schedule(river, self.record, self.budget).run)
-                self.record_bound = {"bound": bound, "schedule": schedule.summary}
-        except InputError as error:  # The programme would be too large.
-            self._skip("bound", str(error))
 
     @property
     def reference(self) -> str | None:
@@ -180,6 +327,15 @@ class Comparison:
             "record": self.on_record[name].summary if self.record else None,
             "generated": self._generated_entry(self.generated[name]),
             "score_over": {other: paired(scores, theirs, seed) for other, theirs in others.items()},
+        }
+
+    def _seeds_entry(self, name: str) -> dict[str, Any]:
+        """Of the repeats that have finished."""
+        repeats = sorted(self.by_seed[name].items())
+        return {
+            "seeds": [self.repeats[k].seed for k, _ in repeats],
+            "generated": _spread([scores["generated"] for _, scores in repeats]),
+            "record": _spread([scores["record"] for _, scores in repeats]) if self.record else None,
         }
 
     def _water_values(self) -> dict[str, Any]:
@@ -217,7 +373,10 @@ class Comparison:
             },
             "reference": self.reference,
             "methods": {name: self._method_entry(name) for name in self.policies},
+            "seeds": {name: self._seeds_entry(name) for name in self.policies if len(self.by_seed[name]) > 1},
+            "slow": [name for name, policy in self.policies.items() if policy.slow],
             "skipped": self.skipped,
+            "warnings": list(filter(None, [record and record.size_warning(problem.river.mean_inflow)])),
             "forecast_errors": self.forecast,
             "claims": claims.judge(problem.river, self.generated, self.on_record, self.forecast, problem.seed),
             "bound": {
@@ -252,6 +411,22 @@ class Comparison:
             "generated": self.inflows.reshape(-1, WEEKS)[:SHOWN_YEARS],
             "traces": {name: measured[name].traces for name in self.policies},
         }
+
+
+def _put_in_order(table: dict[Any, Any], keys: list[Any]) -> None:
+    """Results arrive from workers in any order, and are shown in one."""
+    table.update({key: table.pop(key) for key in keys if key in table})
+
+
+def _spread(scores: list[float]) -> dict[str, Any]:
+    return {
+        "scores": scores,
+        "mean": float(np.mean(scores)),
+        "interquartile_mean": interquartile_mean(np.array(scores)[:, None]),
+        "deviation": float(np.std(scores, ddof=1)),
+        "lowest": min(scores),
+        "highest": max(scores),
+    }
 
 
 def _versions() -> dict[str, str]:

@@ -38,7 +38,7 @@ def results_text(results: dict[str, Any]) -> str:
         summary, gain = method[where], method["generated"]["score_over_reference"]
         rows.append(
             [
-                name + "*" * (summary["years"] < max(m[where]["years"] for m in results["methods"].values())),
+                name + "*" * (name in results["slow"]),
                 *(f"{summary[key]:,.1f}" for key in ("score", "energy")),
                 *(f"{summary['constraints'][rule]['share_broken']:.1%}" for rule in rules),
                 ""
@@ -51,10 +51,21 @@ def results_text(results: dict[str, Any]) -> str:
     inflows = results["record"]["name"] if results["record"] else "held-out generated years"
     notes = [f"{claim['claim']}: {claim['verdict']}." for claim in results["claims"]]
     if any(row[0].endswith("*") for row in rows):
-        notes.insert(0, "* Scored on fewer years: compare it by the last column, which is paired.\n")
+        notes.insert(0, "* Scored on fewer generated years; the last column pairs it on those.\n")
+    if results.get("seeds"):
+        notes.insert(0, f"{_seeds_text(results, where)}\n")
     return "\n".join(
         [f"On {inflows}: GWh a year, and the share of years that break each constraint.", table(rows), "", *notes]
     )
+
+
+def _seeds_text(results: dict[str, Any], where: str) -> str:
+    keys = ("mean", "interquartile_mean", "deviation", "lowest", "highest")
+    rows = [["method", "seeds", "mean", "interquartile mean", "standard deviation", "lowest", "highest"]]
+    for name, entry in results["seeds"].items():
+        label = name + "*" * (name in results["slow"])
+        rows.append([label, str(len(entry["seeds"])), *(f"{entry[where][key]:,.1f}" for key in keys)])
+    return f"The table above is of the first seed. The score over all seeds, on the same inflows:\n{table(rows)}"
 
 
 def fit_text(record: "Record", statistics: dict[str, Any]) -> str:

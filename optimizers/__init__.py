@@ -8,14 +8,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from optimizers.cluster import Cluster
     from optimizers.methods import METHODS, settings_for, train
     from optimizers.problem import Problem
+    from optimizers.store import Store
 
-__all__ = ["METHODS", "Problem", "settings_for", "train"]
+__all__ = ["METHODS", "Cluster", "Problem", "Store", "settings_for", "train"]
 
 
 def __getattr__(name: str) -> Any:
     """These names load when first used, so that the command line starts without Numba."""
     if name not in __all__:
         raise AttributeError(f"module 'optimizers' has no attribute {name!r}")
-    return getattr(importlib.import_module("optimizers.methods"), name)
+    home = "cluster" if name == "Cluster" else "methods"
+    return getattr(importlib.import_module(f"optimizers.{home}"), name)

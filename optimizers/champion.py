@@ -1,5 +1,6 @@
 """`champion` and `champion-strict`: a small network, trained by gradients through the simulator."""
 
+import copy
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from optimizers.backprop import Parameters, Unrolled
 from optimizers.problem import Problem, Stream
 from optimizers.scaling import standardisation
 from optimizers.soap import Soap
+from optimizers.store import Tree
 from optimizers.training import Log, Trained
 
 
@@ -59,27 +61,28 @@ def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.G
     return {name: array.astype(np.float32) for name, array in net.items()}
 
 
-def _windows(
-    problem: Problem, lanes: int, first_week: int, weeks: int, rng: np.random.Generator
-) -> Iterator[tuple[Array, Array]]:
+class _Windows:
     """Fresh years without end, as `Unrolled.forward` takes them: each window goes on from the last."""
-    model, psr = problem.model, problem.psr
-    state, seen = model.start(rng, lanes), np.tile(psr.start(0), (lanes, 1))
-    calendar = np.repeat(np.arange(WEEKS), lanes).reshape(WEEKS, lanes)
 
-    def draw(years: int) -> tuple[Array, Array]:
-        inflows = model.run(state, rng, years)
+    def __init__(self, problem: Problem, lanes: int, first_week: int, weeks: int, rng: np.random.Generator) -> None:
+        self.model, self.psr, self.weeks, self.rng = problem.model, problem.psr, weeks, rng
+        self.state, self.seen = self.model.start(rng, lanes), np.tile(self.psr.start(0), (lanes, 1))
+        self.calendar = np.repeat(np.arange(WEEKS), lanes).reshape(WEEKS, lanes)
+        self.ahead = [array[first_week - 1 :] for array in self._draw(1)]  # inflows and forecasts not yet run
+
+    def _draw(self, years: int) -> tuple[Array, Array]:
+        inflows = self.model.run(self.state, self.rng, years)
         forecasts = np.empty_like(inflows)
         for t, inflow in enumerate(inflows):
-            forecasts[t] = seen[:, 0]
-            psr.observe(seen, calendar[t % WEEKS], inflow)
+            forecasts[t] = self.seen[:, 0]
+            self.psr.observe(self.seen, self.calendar[t % WEEKS], inflow)
         return inflows, forecasts
 
-    inflows, forecasts = (array[first_week - 1 :] for array in draw(1))
-    while True:
-        inflows, forecasts = (np.vstack(pair) for pair in zip((inflows, forecasts), draw(weeks // WEEKS), strict=True))
-        yield inflows[: weeks + 1], forecasts[1 : weeks + 1]
-        inflows, forecasts = inflows[weeks:], forecasts[weeks:]
+    def __next__(self) -> tuple[Array, Array]:
+        weeks = self.weeks
+        inflows, forecasts = (np.vstack(pair) for pair in zip(self.ahead, self._draw(weeks // WEEKS), strict=True))
+        self.ahead = [inflows[weeks:], forecasts[weeks:]]
+        return inflows[: weeks + 1], forecasts[1 : weeks + 1]
 
 
 class _LeftoverValue:
@@ -120,11 +123,28 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
 
     # Windows end when the flood has just refilled the river, where the price put on leftover water matters least.
     first_week = (int(np.cumsum(problem.model.weekly_mean - problem.model.mean_flow).argmax()) + 1) % WEEKS or 1
-    windows = _windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
+    windows = _Windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
     state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
     leftover, volumes, usual_length = _LeftoverValue(river), unrolled.plant.volume, np.inf
-    for update in range(1, settings.updates + 1):
+    changing = {
+        "windows": (windows, ("state", "seen", "ahead")),
+        "generator": (windows.rng.bit_generator, ("state",)),
+        "leftover": (leftover, ("squares", "products")),
+        **{name: (soap, tuple(vars(soap))) for name, soap in optimisers.items()},
+    }
+
+    def progress_so_far() -> Tree:
+        parts = {name: {key: getattr(part, key) for key in keys} for name, (part, keys) in changing.items()}
+        return {"update": update, "net": net, "state": state, "usual_length": usual_length, "parts": parts}
+
+    done = 0
+    if saved := copy.deepcopy(log.resumed):
+        done, net, state, usual_length = (saved[key] for key in ("update", "net", "state", "usual_length"))
+        for name, (part, keys) in changing.items():
+            for key in keys:
+                setattr(part, key, saved["parts"][name][key])
+    for update in range(done + 1, settings.updates + 1):
         unrolled.forward(net, state, first_week, *next(windows))
         state = unrolled.states[-1]
         gradient, worth = unrolled.backward(net, leftover(state[volumes]))
@@ -139,6 +159,8 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         if update in checks:
             policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))
             log.note(policy, update * lanes * weeks, judge)
+        if update < settings.updates:
+            log.checkpoint(update / settings.updates, progress_so_far)
     return log.result()
 
 

@@ -1,32 +1,35 @@
 """Every method by name, and the one way to run any of them."""
 
+import contextlib
 import dataclasses
 import importlib
 import math
-import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
-from threadpoolctl import threadpool_limits
 
 import hydro_gym
 from hydro_gym.errors import InputError, unknown
 from hydro_gym.policies import Policy
-from hydro_gym.rollout import cores
+from hydro_gym.river_file import river_to_dict
 from optimizers.problem import Problem
-from optimizers.training import Log, Trained, best_of
+from optimizers.store import Store, Tree
+from optimizers.training import Log, Point, Trained, best_of
+from optimizers.work import Leg, Progress, Unit, Work, fail, ignore, shares_of
 
 
 class Method(NamedTuple):
     module: str  # in this package, imported when needed
     summary: str
     changes: Mapping[str, Any] = {}  # to the module's settings
+    stochastic: bool = True  # whether the seed changes its policy, if only through the training inflows
 
 
 METHODS = {
-    "rule": Method("rule", "an operator's guide curves"),
+    "rule": Method("rule", "an operator's guide curves", stochastic=False),
     "linear": Method("block_search", "the paper's linear policy, by block search", {"forecast": False}),
     "linear-psr": Method("block_search", "the same with the PSR forecast"),
     "cma-psr": Method("cma_search", "that policy by CMA-ES"),
@@ -68,10 +71,16 @@ def settings_for(name: str, budget: str = "quick", changes: Mapping[str, Any] | 
 
 
 def train_restart(
-    name: str, problem: Problem, settings: Any, restart: int, progress: Callable[[float], None] = lambda _: None
+    name: str, problem: Problem, settings: Any, restart: int, progress: Progress = ignore, leg: Leg | None = None
 ) -> Trained:
     """The unit of work: one restart on one core. Its result depends on its arguments alone."""
-    return _module(name).train(problem, settings, Log(problem, restart, progress))
+    module = _module(name)
+    with getattr(module, "ONE_AT_A_TIME", contextlib.nullcontext()):
+        return module.train(problem, settings, Log(problem, restart, progress, leg))
+
+
+def _restart_unit(name: str, problem: Problem, settings: Any, restart: int, leg: Leg) -> Tree:
+    return vars(train_restart(name, problem, settings, restart, leg.progress, leg))
 
 
 def train(
@@ -80,22 +89,69 @@ def train(
     settings: Any = None,
     *,
     threads: int | None = None,
-    progress: Callable[[float], None] = lambda _: None,
+    progress: Progress = ignore,
+    executor: Executor | None = None,
+    store: Store | None = None,
 ) -> Policy:
     """Train a method, by default at the quick budget. The policy's `about` has the settings and the learning curve.
 
-    Restarts share `threads` (by default, every core), which changes no result. `progress` gets the share done.
+    Restarts share `threads` (by default, every core), or go to any `executor`; neither changes the result. A `store`
+    keeps each as it finishes, and gives back those of a stopped run. `progress` gets the share done.
     """
     settings = settings or settings_for(name)
+    if store:
+        store.begin({"method": name, **description(problem), "setting": dataclasses.asdict(settings)})
+    work, policies = Work(executor, store, threads), list[Policy]()
+    add_training(work, name, problem, settings, policies.append, progress)
+    work.finish()
+    return policies[0]
+
+
+def description(problem: Problem) -> dict[str, Any]:
+    """All of a problem that results depend on, for a `Store` to compare."""
+    return {
+        "hydro-gym": hydro_gym.__version__,
+        "seed": problem.seed,
+        "river": river_to_dict(problem.river),
+        "inflows": problem.model.to_dict(),
+        "validation episodes": problem.validation_episodes,
+    }
+
+
+def add_training(
+    work: Work,
+    name: str,
+    problem: Problem,
+    settings: Any,
+    then: Callable[[Policy], None],
+    progress: Progress = ignore,
+    refused: Callable[[InputError], None] = fail,
+    label: str | None = None,
+) -> None:
+    """Add a training's restarts to `work`. When the last has finished, `then` gets the policy."""
     if name == "cma-psr" and not settings.evaluations:
         budget = "quick" if settings.years < settings_for(name, "full").years else "full"
-        rival = settings_for("linear-psr", budget, {"years": settings.years})
-        rival = train("linear-psr", problem, rival, threads=threads, progress=lambda share: progress(share / 2))
-        settings, whole = matched(settings, rival), progress
-        progress = lambda share: whole((1 + share) / 2)  # noqa: E731
+        rival, (first, second) = settings_for("linear-psr", budget, {"years": settings.years}), shares_of(progress, 2)
 
-    with threadpool_limits(1):  # Restarts fill the cores, and sums then come out the same on any machine's count.
-        trained = best_of(_run_restarts(name, problem, settings, threads or cores(), progress))
+        def search(policy: Policy) -> None:
+            add_training(work, name, problem, matched(settings, policy), then, second, refused)
+
+        return add_training(work, "linear-psr", problem, rival, search, first, refused, label="cma-psr-rival")
+
+    count, finished = getattr(settings, "restarts", 1), dict[int, Trained]()
+
+    def receive(restart: int, result: Tree) -> None:
+        history = tuple(Point(*point) for point in result["history"])
+        finished[restart] = Trained(result["policy"], result["score"], history)
+        if len(finished) == count:
+            then(_described(best_of([finished[k] for k in range(count)]), name, problem, settings))
+
+    for restart, share in enumerate(shares_of(progress, count)):
+        key, arguments = f"{label or name}-{problem.seed}-{restart}", (name, problem, settings, restart)
+        work.add(Unit(key, _restart_unit, arguments, partial(receive, restart), share, refused, threaded=count > 1))
+
+
+def _described(trained: Trained, name: str, problem: Problem, settings: Any) -> Policy:
     weeks, seconds, scores = map(list, zip(*trained.history, strict=True))
     return trained.policy.described(
         method=name,
@@ -113,33 +169,3 @@ def matched(settings: Any, rival: Policy) -> Any:
     """`cma-psr`'s settings, with as many evaluations as block search spent on `rival`."""
     evaluations = rival.about["history"]["weeks"][-1] // (rival.about["settings"]["years"] * 52)
     return dataclasses.replace(settings, evaluations=evaluations)
-
-
-class _Stopped(Exception):
-    pass
-
-
-def _run_restarts(
-    name: str, problem: Problem, settings: Any, threads: int, progress: Callable[[float], None]
-) -> list[Trained]:
-    shares, stop = [0.0] * getattr(settings, "restarts", 1), threading.Event()
-
-    def run(restart: int) -> Trained:
-        def report(share: float) -> None:
-            if stop.is_set():
-                raise _Stopped
-            shares[restart] = share
-            progress(sum(shares) / len(shares))
-
-        trained = train_restart(name, problem, settings, restart, report)
-        report(1.0)
-        return trained
-
-    if min(threads, len(shares)) == 1:
-        return [run(restart) for restart in range(len(shares))]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(run, range(len(shares))))
-    finally:  # After Ctrl-C or an error, the other threads end at their next report.
-        stop.set()
-        pool.shutdown(cancel_futures=True)

@@ -1,7 +1,8 @@
 """`ppo`: Stable-Baselines3's PPO on the native vector environment, exported to NumPy. Needs the extra `rl`."""
 
 import importlib.util
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from hydro_gym.units import WEEKS, Array
 from hydro_gym.vector import HydroCascadeVectorEnv
 from optimizers.problem import Problem, Stream
 from optimizers.scaling import standardisation
+from optimizers.store import Tree
 from optimizers.training import Log, Trained
 
 
@@ -32,6 +34,7 @@ class Settings:
 
 
 BUDGETS = {"quick": Settings(steps=2_000_000, rollout_weeks=52, batch=832, checks=8), "full": Settings()}
+ONE_AT_A_TIME = threading.Lock()  # in a process, since PPO draws on NumPy's and torch's global generators
 
 
 def available() -> bool:
@@ -62,6 +65,7 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
         raise InputError('Training ppo needs Stable-Baselines3. Install the extra: pip install ".[rl]" in the clone.')
     import torch
     from stable_baselines3 import PPO
+    from stable_baselines3.common.logger import Logger
 
     from hydro_gym.sb3 import HydroVecEnv
 
@@ -82,6 +86,7 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
         seed=int(rng.integers(2**31)),
         device="cpu",
     )
+    learner.set_logger(Logger(None, []))  # The default one leaves a folder behind.
     assert learner.env is not None
     learner.env.seed(int(problem.rng(Stream.TRAINING, 1).integers(2**62)))
     return learner
@@ -106,17 +111,62 @@ def export(learner: Any, problem: Problem) -> NetworkPolicy:
     )
 
 
+def _state(learner: Any) -> Tree:
+    """All that has changed in the learner and its environments, between two rollouts."""
+    import torch
+
+    snapshot, moments = learner.env.envs.unwrapped.snapshot(), learner.policy.optimizer.state_dict()["state"]
+    return {
+        "steps": learner.num_timesteps,
+        "weights": {name: tensor.numpy() for name, tensor in learner.policy.state_dict().items()},
+        "moments": [{name: tensor.numpy() for name, tensor in moments[k].items()} for k in range(len(moments))],
+        "envs": {"arrays": snapshot.arrays, "rng": snapshot.rng},
+        "episode_starts": learner._last_episode_starts,
+        "torch": torch.get_rng_state().numpy(),
+        "numpy": np.random.get_state(legacy=False),  # noqa: NPY002
+    }
+
+
+def _restore(learner: Any, state: Tree) -> None:
+    import torch
+
+    def tensors(arrays: dict[str, Array]) -> dict[str, Any]:
+        return {name: torch.tensor(array) for name, array in arrays.items()}
+
+    optimiser, envs = learner.policy.optimizer, learner.env.envs.unwrapped
+    learner.policy.load_state_dict(tensors(state["weights"]))
+    optimiser.load_state_dict({**optimiser.state_dict(), "state": dict(enumerate(map(tensors, state["moments"])))})
+    learner.env.reset()
+    envs.restore(replace(envs.snapshot(), **state["envs"]))
+    learner.env.set_options({"reset_mask": np.zeros(envs.num_envs, bool)})  # Resetting none of them observes them all.
+    learner._last_obs, learner._last_episode_starts = learner.env.reset(), state["episode_starts"]
+    learner.num_timesteps = state["steps"]
+    torch.set_rng_state(torch.tensor(state["torch"]))
+    np.random.set_state(state["numpy"])  # noqa: NPY002
+
+
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     learner = make_learner(problem, settings, log.rng)
     checks = list(settings.steps * (np.arange(1, settings.checks) / settings.checks) ** 1.5)
+    if log.resumed:
+        _restore(learner, log.resumed["learner"])
+        checks = list(log.resumed["checks"])
+    first = learner.num_timesteps
+    from stable_baselines3.common.callbacks import BaseCallback
 
-    def watch(*_: Any) -> bool:
-        log.progress(learner.num_timesteps / settings.steps)
-        if checks and learner.num_timesteps >= checks[0]:
-            checks.pop(0)
-            log.note(export(learner, problem), learner.num_timesteps)
-        return True
+    class Watch(BaseCallback):
+        def _on_rollout_start(self) -> None:
+            if learner.num_timesteps > first:
+                share = learner.num_timesteps / settings.steps
+                log.checkpoint(share, lambda: {"learner": _state(learner), "checks": checks})
 
-    learner.learn(settings.steps, callback=watch)
+        def _on_step(self) -> bool:
+            log.progress(learner.num_timesteps / settings.steps)
+            if checks and learner.num_timesteps >= checks[0]:
+                checks.pop(0)
+                log.note(export(learner, problem), learner.num_timesteps)
+            return True
+
+    learner.learn(settings.steps - first, callback=Watch(), reset_num_timesteps=not log.resumed)
     log.note(export(learner, problem), learner.num_timesteps)
     return log.result()

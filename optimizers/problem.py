@@ -1,8 +1,10 @@
 """What a method is asked to solve, and the random streams on which it may draw."""
 
+import copyreg
+import functools
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, TypeVar
 
@@ -16,11 +18,15 @@ from hydro_gym.inflows.model import InflowModel
 from hydro_gym.policies import Policy
 from hydro_gym.policies.base import PolicyForecast
 from hydro_gym.river import River
+from hydro_gym.river_file import load_river, river_to_dict
 from hydro_gym.run import simulate
 from hydro_gym.units import Array
 
 T = TypeVar("T")
 _LOCK = threading.RLock()
+
+# A plain pickle spells out a river's defaults, and a policy from a worker would then differ in its file.
+copyreg.pickle(River, lambda river: (load_river, (river_to_dict(river),)))
 
 
 class Stream(IntEnum):
@@ -80,6 +86,22 @@ class Problem:
                 self._kept[key] = make()
             return self._kept[key]
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Inflows are drawn again rather than sent. A learnt PSR is worth sending."""
-        return {**self.__dict__, "_kept": {key: value for key, value in self._kept.items() if key == "psr"}}
+    def repeat(self, k: int) -> "Problem":
+        """The problem of the `k`th repeat of a training, with a seed spawned from this one. Repeat 0 is itself."""
+        return replace(self, seed=int(self.rng(Stream.SEARCH, 0, k).integers(2**31))) if k else self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Inflows are drawn again rather than sent. A PSR that is not shipped is learnt once, here, and sent."""
+        psr = None if self.forecast == "psr" else self.psr
+        return _received, (self.river, self.model, self.seed, self.validation_episodes, psr)
+
+
+_known = functools.lru_cache(maxsize=8)(Problem)
+
+
+def _received(river: River, model: InflowModel, seed: int, validation_episodes: int, psr: PSR | None) -> Problem:
+    """A worker keeps its recent problems, and so draws their inflows once for all their units."""
+    problem = _known(river, model, seed, validation_episodes)
+    if psr is not None:
+        problem._once("psr", lambda: psr)
+    return problem

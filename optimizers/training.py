@@ -5,7 +5,7 @@ A method is a module with a frozen `Settings` dataclass, `BUDGETS = {"quick": ..
     def train(problem: Problem, settings: Settings, log: Log) -> Trained
 
 which does one restart, on one core. Where the settings have `restarts`, `methods.train` runs that many and keeps the
-best on the validation inflows.
+best on the validation inflows. A long method offers checkpoints to its `log`, and goes on from `log.resumed`.
 """
 
 import time
@@ -17,6 +17,8 @@ import numpy as np
 
 from hydro_gym.policies import Policy
 from optimizers.problem import Problem, Stream
+from optimizers.store import Tree
+from optimizers.work import Leg, Paused, Progress, ignore
 
 
 class Point(NamedTuple):
@@ -45,13 +47,25 @@ class Trained:
 class Log:
     """One restart's random stream, clock, progress report, and best policy so far."""
 
-    def __init__(self, problem: Problem, restart: int = 0, progress: Callable[[float], None] = lambda _: None) -> None:
+    def __init__(self, problem: Problem, restart: int = 0, progress: Progress = ignore, leg: Leg | None = None) -> None:
         self.problem, self.restart = problem, restart
         self.progress = progress  # takes the share done; call it often, since it is also how a run is stopped
         self.rng: np.random.Generator = problem.rng(Stream.SEARCH, restart)
         self._history: list[Point] = []
         self._best: tuple[float, float, Policy] | None = None
         self._began = time.perf_counter()
+        self._due = self._began + (leg or Leg()).seconds
+        self.resumed: Tree = None  # the method's state at its last checkpoint, to load after its usual set-up
+        if saved := leg and leg.checkpoint:
+            self.resumed, self._best = saved["state"], saved["best"]
+            self._history = [Point(*point) for point in saved["history"]]
+            self._began -= saved["seconds"]
+
+    def checkpoint(self, share: float, state: Callable[[], Tree]) -> None:
+        """End the leg here if its time is up. `state` gives all that the method has changed since its set-up."""
+        if (now := time.perf_counter()) >= self._due:
+            log = {"history": self._history, "best": self._best, "seconds": now - self._began}
+            raise Paused(share, {**log, "state": state()})
 
     def note(self, policy: Policy, weeks: int, judge: Callable[[Policy], tuple[float, float]] | None = None) -> None:
         """Validate `policy`, reached after simulating `weeks` in all, and keep it if it is the best.

@@ -1,9 +1,10 @@
 """`compare` and `bound`."""
 
+import contextlib
 import itertools
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,6 +12,8 @@ from benchmarks.cli import options
 from benchmarks.progress import bar, say
 from hydro_gym.errors import InputError, unknown
 from hydro_gym.files import check_writable
+
+_SAVED = "resume"  # the folder of a run's saved units, within its own
 
 
 @options.with_options
@@ -25,9 +28,11 @@ def compare(
     chosen: Annotated[str | None, Option("--methods", metavar="A,B", help="Run only these methods.")] = None,
     shipped: Annotated[bool, Option("--shipped", help="Score the shipped policies; fit and train none.")] = False,
     seed: options.Seed = 0,
+    seeds: Annotated[int, Option(metavar="N", help="Train each stochastic method N times, and show the spread.")] = 1,
     inflows: options.Inflows = None,
     kind: options.ModelKind = None,
     overwrite: options.Overwrite = False,
+    running: options.Running,
     reading: options.Reading,
 ) -> None:
     """Train and score every method, and write results.json, report.html and policies/.
@@ -45,26 +50,47 @@ def compare(
         if name not in METHODS:
             raise unknown("method", name, METHODS)
     if out is not None:
-        _check_folder(out, overwrite)
+        _check_folder(out, overwrite, running.resume)
     if shipped and kind:
         raise InputError("--shipped fits no model, so --model does not apply. Leave one of them out.")
     river = load_river(river_name)
     record = reading.read(record_path, river)
     model = options.choose_model(river, None if shipped else record, kind, inflows)
-    folder = out or _new_folder()
+    comparison = Comparison(Problem(river, model, seed, VALIDATION_EPISODES[budget]), budget, record, shipped, seeds)
+    names = [name for name in METHODS if name in wanted]
+    folder = out or (_stopped_folder(comparison.description(names)) if running.resume else None) or _new_folder()
     try:
-        comparison = Comparison(Problem(river, model, seed, VALIDATION_EPISODES[budget]), budget, record, shipped)
-        results = comparison.run([name for name in METHODS if name in wanted], folder)
-    except KeyboardInterrupt:
-        say(f"Stopped. What had finished is in {folder}." if (folder / "results.json").exists() else "Stopped.")
+        with running.store(folder / _SAVED, overwrite) as store, running.executor() as executor:
+            results = comparison.run(names, folder, executor, store)
+    except BaseException:
+        if comparison.policies and (folder / "results.json").exists():
+            say(f"The results so far are in {folder}.")
+        elif out is None:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # if it is still empty
         raise
+    for draft in *folder.glob(".re*.????????.tmp"), *folder.glob("policies/.*.npz.????????.tmp"):
+        draft.unlink()  # A killed run may have left it.
     print(f"{results_text(results)}\n\nThe report is {folder / 'report.html'}")
 
 
-def _check_folder(folder: Path, overwrite: bool) -> None:
-    if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-        raise InputError(f"The folder {folder} is not empty. Choose another --out, or pass --overwrite.")
-    check_writable(folder / "results.json", overwrite)
+def _check_folder(folder: Path, overwrite: bool, resume: bool) -> None:
+    from optimizers.store import Store
+
+    stopped = Store.exists(folder / _SAVED)  # The store then asks for --resume or --overwrite itself.
+    if folder.is_dir() and any(folder.iterdir()) and not (overwrite or stopped):
+        state = "holds no stopped run to resume, and is not empty" if resume else "is not empty"
+        raise InputError(f"The folder {folder} {state}. Choose another --out, or pass --overwrite.")
+    check_writable(folder / "results.json", overwrite or stopped)
+
+
+def _stopped_folder(run: dict[str, Any]) -> Path | None:
+    """The newest stopped run under runs/ that is this one, or else the newest, which the store then refuses."""
+    from optimizers.store import Store
+
+    stores = [Store(path, resume=True) for path in sorted(Path("runs").glob(f"*/{_SAVED}")) if Store.exists(path)]
+    stores = [store for store in stores if not store.differences(run)] or stores
+    return stores[-1].folder.parent if stores else None
 
 
 def _new_folder() -> Path:

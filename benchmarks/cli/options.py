@@ -5,7 +5,8 @@ import functools
 import inspect
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -18,6 +19,8 @@ from hydro_gym.errors import InputError
 if TYPE_CHECKING:
     from hydro_gym.inflows import InflowModel, Record
     from hydro_gym.river import River
+    from optimizers.cluster import Cluster
+    from optimizers.store import Store
 
 Budget = Annotated[Literal["quick", "full"], Option(help="How hard to try.")]
 Seed = Annotated[int, Option(min=0, help="All that is random follows from it.")]
@@ -82,10 +85,62 @@ class Reading:
         return record
 
 
+@dataclass(frozen=True)
+class Running:
+    """Where a long job runs, and whether it goes on from a stopped run. None of this changes its result."""
+
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Use N processes on this machine; needs the extra cluster.")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler, as in tcp://host:8786.")
+    ] = None
+    resume: Annotated[bool, Option("--resume", help="Go on with the same command's stopped run.")] = False
+
+    def __post_init__(self) -> None:
+        if self.workers and self.scheduler is not None:
+            raise InputError("--workers starts workers here, and --scheduler uses a cluster's. Choose one.")
+
+    def executor(self) -> AbstractContextManager["Cluster | None"]:
+        from hydro_gym.rollout import cores
+        from optimizers.cluster import Cluster
+
+        if self.scheduler is not None:
+            return Cluster.connect(self.scheduler)
+        if self.workers and self.workers > cores():
+            say(f"warning: More workers than cores would be slower, so --workers is cut to {cores()}.")
+        return Cluster.local(self.workers) if self.workers else nullcontext()
+
+    @contextmanager
+    def store(self, folder: Path, overwrite: bool) -> Iterator["Store"]:
+        """The run's `Store`, with a word on how to go on if the run stops."""
+        from optimizers.store import Store
+
+        def saved() -> str:
+            counts = {"finished unit": store.count("unit"), "checkpoint": store.count("checkpoint")}
+            return " and ".join(f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
+
+        with Store(folder, resume=self.resume, overwrite=overwrite) as store:
+            if self.resume:
+                say(
+                    f"{folder} holds {saved()}." if saved() else "Nothing was saved to resume, so this run starts anew."
+                )
+            try:
+                yield store
+            except BaseException as error:
+                if store.begun and saved():
+                    say(f"Stopped, with {saved()} saved in {folder}. To go on, run the same command with --resume.")
+                elif isinstance(error, KeyboardInterrupt):
+                    say("Stopped, with nothing new to save.")
+                raise
+
+
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
     """Offer each field of a command's dataclass parameters as a flag of its own."""
     parameters = inspect.signature(command).parameters
-    groups = {name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)
+    }
     flags = [each for name, each in parameters.items() if name not in groups]
     for group in groups.values():
         flags += [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(group).parameters.values()]

@@ -31,6 +31,7 @@ def train(
     kind: options.ModelKind = None,
     changes: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a setting.")] = None,
     overwrite: options.Overwrite = False,
+    running: options.Running,
     reading: options.Reading,
 ) -> None:
     """Train one method on generated years. A record is only fitted, never trained on."""
@@ -46,11 +47,11 @@ def train(
     check_writable(out, overwrite)
     river = load_river(river_name)
     model = options.choose_model(river, reading.read(record_path, river), kind, inflows)
-    with bar(method) as progress:
-        policy = methods.train(
-            method, Problem(river, model, seed, methods.VALIDATION_EPISODES[budget]), settings, progress=progress
-        )
-    policy.save(out, overwrite=overwrite)
+    problem = Problem(river, model, seed, methods.VALIDATION_EPISODES[budget])
+    with running.store(out.with_name(f"{out.name}.resume"), overwrite) as store:
+        with running.executor() as executor, bar(method) as progress:
+            policy = methods.train(method, problem, settings, progress=progress, executor=executor, store=store)
+        policy.save(out, overwrite=overwrite)
     print(policy.describe())
     print(f"Score on the validation inflows: {policy.about['validation_score']:,.1f} GWh a year. Saved as {out}.")
 
@@ -91,9 +92,7 @@ def evaluate(
     else:
         model, effort = model_for(policy.river, inflows), EFFORTS["quick"]
         if policy.about.get("inflows", model.source) != model.source:
-            say(
-                f"warning: The policy was trained on other inflows ({policy.about['inflows']}). See --inflows and --record."
-            )
+            say(f"warning: The policy was trained on other inflows ({policy.about['inflows']}); see --inflows.")
         count = effort.few_on(policy.river) if policy.slow else effort.episodes
         run = simulate(policy, Problem(policy.river, model, seed).episodes(Stream.TEST, effort.episodes)[:count])
         where = f"{run.episodes} generated episodes of {run.years} years"

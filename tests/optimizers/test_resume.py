@@ -1,0 +1,169 @@
+"""A stopped run goes on where it stopped, and ends as an unbroken one does."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+
+import pytest
+
+import hydro_gym
+from hydro_gym.errors import InputError, InputWarning
+from optimizers import Problem, Store, train, work
+from tests.optimizers import tiny
+from tests.optimizers.tiny import StoppingStore, bits
+from tests.processes import LIMIT, Processes, wait_for
+
+
+def stop(name, folder, saves):
+    with pytest.raises(KeyboardInterrupt), StoppingStore(folder, saves) as store:
+        train(name, tiny.problem(), tiny.settings(name), store=store, threads=1)
+    return store.saved
+
+
+def finish(name, folder):
+    with StoppingStore(folder) as store:
+        return train(name, tiny.problem(), tiny.settings(name), store=store), store.saved
+
+
+def unbroken(name):
+    return bits(train(name, tiny.problem(), tiny.settings(name), threads=1))
+
+
+def test_a_search_repeats_only_its_unfinished_restarts(tmp_path):
+    stop("linear-psr", tmp_path / "run", 2)
+    policy, saved = finish("linear-psr", tmp_path / "run")
+    assert saved == [("unit", "linear-psr-3-2")]
+    assert bits(policy) == unbroken("linear-psr")
+    assert not any(tmp_path.iterdir())
+
+
+def test_cma_keeps_the_search_that_sets_its_evaluations(tmp_path, monkeypatch):
+    from optimizers import block_search
+
+    monkeypatch.setitem(block_search.BUDGETS, "quick", tiny.settings("linear-psr"))
+    stop("cma-psr", tmp_path, 4)
+    policy, saved = finish("cma-psr", tmp_path)
+    assert saved == [("unit", "cma-psr-3-1")]
+    assert bits(policy) == unbroken("cma-psr")
+
+
+@pytest.mark.parametrize(("name", "legs"), [("champion", 13), ("ppo", 6)])
+def test_a_long_training_goes_on_from_any_checkpoint_to_the_same_bits(name, legs, tmp_path, monkeypatch):
+    if name == "ppo":
+        pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr(work, "LEG_SECONDS", 0)
+    for _ in range(legs - 1):
+        assert stop(name, tmp_path, 1) == [("checkpoint", f"{name}-3-0")]
+    policy, saved = finish(name, tmp_path)
+    assert saved == [("unit", f"{name}-3-0")]
+    assert bits(policy) == unbroken(name)
+    assert policy.about["timings"]["seconds"] == sorted(policy.about["timings"]["seconds"])
+
+
+def test_a_full_disk_loses_only_the_unit_that_met_it(tmp_path, monkeypatch):
+    def fsync(_):
+        if list(tmp_path.glob("*.unit.npz")):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
+        patch.setattr(os, "fsync", fsync)
+        finish("linear", tmp_path)
+    assert len(list(tmp_path.iterdir())) == 2  # the manifest and one unit
+    policy, saved = finish("linear", tmp_path)
+    assert len(saved) == 2
+    assert bits(policy) == unbroken("linear")
+
+
+def test_a_damaged_unit_is_done_again(tmp_path):
+    stop("linear", tmp_path, 2)
+    path = tmp_path / "linear-3-0.unit.npz"
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.warns(InputWarning, match="damaged"):
+        policy, saved = finish("linear", tmp_path)
+    assert sorted(key for _, key in saved) == ["linear-3-0", "linear-3-2"]
+    assert bits(policy) == unbroken("linear")
+
+
+def test_resuming_with_anything_else_is_refused_by_name(tmp_path, monkeypatch):
+    def resume(name="linear", problem=None, **changes):
+        with pytest.raises(InputError, match="Cannot resume") as refusal, Store(tmp_path, resume=True) as store:
+            train(name, problem or tiny.problem(), tiny.settings(name, **changes), store=store)
+        return str(refusal.value)
+
+    stop("linear", tmp_path, 1)
+    usual = tiny.problem()
+    assert "setting years was 5 and is now 6" in resume(years=6)
+    assert "seed was 3 and is now 4" in resume(problem=tiny.problem(4))
+    assert 'method was "linear" and is now "linear-psr"' in resume("linear-psr")
+    assert "inflows scale was 1.0 and is now 2.0" in resume(problem=Problem(usual.river, usual.model.scaled(2), 3, 2))
+    assert "river " in resume(problem=Problem(hydro_gym.load_river("single"), usual.model, 3, 2))
+    monkeypatch.setattr(hydro_gym, "__version__", "99")
+    assert 'and is now "99"' in resume()
+    assert Store(tmp_path, resume=True).count("unit") == 1
+
+
+def test_saved_work_is_dropped_only_when_asked_and_other_files_never(tmp_path):
+    stop("linear", tmp_path, 2)
+    (tmp_path / "mine.npz").write_text("a user's")
+    with pytest.raises(InputError, match=r"--resume.*--overwrite"):
+        Store(tmp_path)
+    with Store(tmp_path, overwrite=True) as store:
+        policy = train("linear", tiny.problem(), tiny.settings("linear", years=6), store=store)
+    assert bits(policy) == bits(train("linear", tiny.problem(), tiny.settings("linear", years=6)))
+    assert [path.name for path in tmp_path.iterdir()] == ["mine.npz"]
+
+
+@pytest.mark.parametrize("name", ["linear", "champion", "ppo"])
+def test_the_first_format_still_resumes(name, samples, tmp_path, monkeypatch):
+    if name == "ppo":
+        pytest.importorskip("stable_baselines3")
+    shutil.copytree(samples / "resume-v1" / name, tmp_path / name)
+    run = json.loads((tmp_path / name / "run.json").read_text())["run"]
+    store = Store(tmp_path / name, resume=True)
+    assert store.differences(run) == []
+    kind = "unit" if name == "linear" else "checkpoint"
+    earlier = store.load(kind, f"{name}-3-0")["history"]
+    monkeypatch.setattr(store, "differences", lambda run: [])  # The package's version moves on.
+    policy = train(name, tiny.problem(), tiny.settings(name), store=store)
+    assert earlier
+    assert policy.about["timings"]["seconds"][: len(earlier)] == [seconds for _, seconds, _ in earlier]
+    assert len(policy.about["history"]["scores"]) > len(earlier)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "run.json").write_text('{"format": "hydro-gym unfinished run", "version": 2}')
+    with pytest.raises(InputError, match="Upgrade hydro-gym"):
+        finish("linear", tmp_path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+def test_the_command_is_killed_then_interrupted_and_then_resumed(tmp_path):
+    changes = {"restarts": 24, "years": 20, "most_sweeps": 1}
+    command = ["train", "linear", "--out", "out/p.npz", *(f"--set={key}={value}" for key, value in changes.items())]
+
+    def units():
+        return {path.name: path.stat().st_mtime_ns for path in tmp_path.glob("out/p.npz.resume/*.unit.npz")}
+
+    with Processes(tmp_path) as processes:
+        first = processes.start("hydro-gym", *command)
+        wait_for(units)
+        first.kill()
+        assert first.wait(LIMIT) == -signal.SIGKILL
+        kept = units()
+
+        second = processes.start("hydro-gym", *command, "--resume")
+        wait_for(lambda: len(units()) > len(kept))
+        second.send_signal(signal.SIGINT)
+        assert second.wait(LIMIT) == 130
+        assert "run the same command with --resume" in second.log.read_text()
+        assert "Traceback" not in second.log.read_text()
+        assert kept.items() < units().items()
+
+        code, output = processes.run(*command, "--resume")
+        assert code == 0, output
+    problem = Problem(hydro_gym.load_river(), hydro_gym.load_model())
+    expected = train("linear", problem, tiny.settings("linear", **changes))
+    assert bits(hydro_gym.load_policy(tmp_path / "out/p.npz")) == bits(expected)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["p.npz"]
