@@ -15,7 +15,7 @@ from optimizers.store import Tree
 from optimizers.work import Leg, Unit, Work
 
 METHOD = "linear-psr"
-CHANGES = {"restarts": 50, "years": 150}  # to the quick budget, so that both timings take under a minute
+CHANGES = {"restarts": 50, "years": 120}  # to the quick budget, so that both timings take under a minute
 TARGET = 1.7
 PROJECTED_WORKERS = (16, 256)
 
@@ -39,6 +39,7 @@ def measure() -> dict[str, Any]:
         "two_workers_seconds": two["seconds"],
         "speed_up": one["seconds"] / two["seconds"],
         "target": TARGET,
+        "two_workers_busy": sum(two["unit_seconds"]) / two["seconds"] / 2,  # High with a miss means contended cores.
         "same_policies": one["policies"] == two["policies"],
         "start_seconds": two["start_seconds"],
         "unit_seconds": units,
@@ -100,6 +101,7 @@ def text(result: dict[str, Any]) -> str:
         f"Workers: {search['method']}, {search['restarts']} restarts on {search['years']} years",
         f"  one worker {result['one_worker_seconds']:.1f} s, two workers {result['two_workers_seconds']:.1f} s: "
         f"{result['speed_up']:.2f} times as fast, which {verdict} the target of {result['target']:g}",
+        f"  the two were busy for {result['two_workers_busy']:.0%} of that time",
         f"  the policies are {'the same' if result['same_policies'] else 'DIFFERENT'}; "
         f"starting and warming two workers took {result['start_seconds']:.1f} s more",
         f"  a unit takes {statistics.median(units):.2f} s ({min(units):.2f} to {max(units):.2f}), "
