@@ -55,7 +55,7 @@ def judge(
         compare("Policy search releases more smoothly than DP", "Weekly change of flow", "m³/s", "roughness", "dp", -1),
         {
             "claim": "The PSR is near the true model",
-            "figure": f"Gap closed between the weekly mean's error and the true model's, a week ahead; {NEAR:.0%} is near",
+            "figure": f"Gap closed from the weekly mean's one-week error to the model's; {NEAR:.0%} is near",
             "unit": "share",
             "verdict": "untested" if share is None else "holds" if share >= NEAR else "fails",
             "generated": None if share is None else {"mean": share, "interval": None},

@@ -2,55 +2,40 @@
 
 import dataclasses
 import hashlib
-import importlib.metadata
 import json
-import platform
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import hydro_gym
-from benchmarks import claims, tasks
-from benchmarks.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
+from benchmarks import units
+from benchmarks.measures import Measured
 from benchmarks.progress import bar, say
+from benchmarks.results import Findings
 from hydro_gym.errors import InputError, whole_number
-from hydro_gym.files import PathLike, read_json, write_file
+from hydro_gym.files import write_file
 from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy, load_policy
-from hydro_gym.policies.lookahead import LookaheadPolicy
 from hydro_gym.policies.network import NetworkPolicy
-from hydro_gym.river_file import river_to_dict
-from hydro_gym.run import simulate
-from hydro_gym.statistics import interquartile_mean
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.units import Array
 from optimizers import methods, ppo
 from optimizers.discrete import TooLarge
-from optimizers.problem import Problem, Stream
+from optimizers.problem import Problem
 from optimizers.store import Store, Tree
 from optimizers.work import Progress, Unit, Work, ignore, shares_of
 
-VERSION = 1
 HORIZON = 12  # weeks of forecast errors
 MAX_SEEDS = 1000
 _BOUNDS_A_UNIT = 10  # episodes
-_LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cma", "highspy", "stable-baselines3", "torch")
-
-Scored = tuple[Measured, Measured | None]  # on the test episodes, and on the record
 
 
-def load_results(path: PathLike) -> dict[str, Any]:
-    """The `results.json` of any release."""
-    return read_json(path, "results", VERSION)
-
-
-class Comparison:
+class Comparison(Findings):
     """`run` fills a folder, which holds readable results after every method.
 
     With `shipped`, the shipped policies are scored and none is trained. With `seeds`, each stochastic method is
@@ -62,22 +47,8 @@ class Comparison:
     ) -> None:
         if whole_number("seeds", seeds, 1, MAX_SEEDS) > 1 and shipped:
             raise InputError("--shipped trains nothing, so --seeds does not apply. Leave one of them out.")
-        self.repeats = [problem.repeat(k) for k in range(seeds)]
-        self.problem, self.budget, self.record, self.shipped = problem, budget, record, shipped
-        effort = EFFORTS[budget]
-        self.inflows = problem.episodes(Stream.TEST, effort.episodes)
-        self.few = effort.few_on(problem.river)
-        self.policies: dict[str, Policy] = {}
-        self.sources: dict[str, str] = {}
-        self.skipped: dict[str, str] = {}
-        self.generated: dict[str, Measured] = {}
-        self.on_record: dict[str, Measured] = {}
-        self.frontier: dict[float, Scored] = {}
-        self.forecast: dict[str, Any] = {}
-        self.bounds: Array | None = None  # of the first `few` episodes
-        self.record_bound: dict[str, Any] | None = None
-        self.seconds: dict[str, float] = {}
-        self.by_seed: dict[str, dict[int, dict[str, Any]]] = {}  # each repeat's scores
+        super().__init__(problem, budget, record, seeds)
+        self.shipped = shipped
         # By method and repeat: the policies that are ready, and what follows from each that has been begun.
         self._ready: dict[tuple[str, int], Policy] = {}
         self._waiting: dict[tuple[str, int], list[Callable[[Policy], None]]] = {}
@@ -125,7 +96,7 @@ class Comparison:
                 from benchmarks.report import report_page
 
                 results = self._write_results(folder, complete)
-                write_file(folder / "report.html", report_page(results, self._pictured()), overwrite=True)
+                write_file(folder / "report.html", report_page(results, self.pictured()), overwrite=True)
         return results
 
     @contextmanager
@@ -242,7 +213,7 @@ class Comparison:
             then(Measured(**result["generated"]), result["record"] and Measured(**result["record"]))
 
         arguments = (policy, self.problem, len(self.inflows), self.few, self.record)
-        self._work.add(Unit(f"score-{label}", tasks.score, arguments, receive))
+        self._work.add(Unit(f"score-{label}", units.score, arguments, receive))
 
     def _has_frontier(self) -> bool:
         return (
@@ -261,7 +232,7 @@ class Comparison:
         def train(start: Policy) -> None:
             if isinstance(start, NetworkPolicy):
                 arguments = (self.problem, methods.settings_for("champion", self.budget), start)
-                self._work.add(Unit("frontier", tasks.frontier, arguments, score, progress))
+                self._work.add(Unit("frontier", units.frontier, arguments, score, progress))
 
         self._after("champion", 0, train)
 
@@ -281,11 +252,11 @@ class Comparison:
 
         if self.record:
             arguments, then = (river, self.record, self.budget), partial(setattr, self, "record_bound")
-            self._work.add(Unit("bound-record", tasks.record_bound, arguments, then, whole, too_large))
+            self._work.add(Unit("bound-record", units.record_bound, arguments, then, whole, too_large))
         for first, share in zip(firsts, shares, strict=True):
             episodes = self.inflows[: self.few][first : first + _BOUNDS_A_UNIT]
             self._work.add(
-                Unit(f"bound-{first}", tasks.bounds, (river, episodes), partial(keep, first), share, too_large)
+                Unit(f"bound-{first}", units.bounds, (river, episodes), partial(keep, first), share, too_large)
             )
 
     def _skip(self, name: str, reason: str) -> None:
@@ -300,138 +271,12 @@ class Comparison:
         for where, inflows in series.items():
             self.forecast[where] = {name: each.errors(inflows, HORIZON).tolist() for name, each in forecasts.items()}
 
-    @property
-    def reference(self) -> str | None:
-        """The method that the others are paired with: the paper's own yardstick, where it ran."""
-        return next((name for name in ("dp", "linear-psr", *self.policies) if name in self.policies), None)
-
-    def _generated_entry(self, measured: Measured) -> dict[str, Any]:
-        seed, scores = self.problem.seed, measured.episodes["score"]
-        theirs = self.generated[self.reference or ""].episodes
-        return {
-            **measured.summary,
-            "interval": estimate(scores, seed)["interval"],
-            "score_over_reference": paired(scores, theirs["score"], seed),
-            "energy_over_reference": paired(measured.episodes["energy"], theirs["energy"], seed),
-            "gap_to_bound": None if self.bounds is None else paired(self.bounds, scores, seed),
-        }
-
-    def _method_entry(self, name: str) -> dict[str, Any]:
-        policy, seed = self.policies[name], self.problem.seed
-        scores = self.generated[name].episodes["score"]
-        others = {key: each.episodes["score"] for key, each in self.generated.items() if key != name}
-        return {
-            "source": self.sources[name],
-            "description": policy.describe(),
-            **{key: policy.about.get(key) for key in ("seed", "settings", "validation_score", "history")},
-            "record": self.on_record[name].summary if self.record else None,
-            "generated": self._generated_entry(self.generated[name]),
-            "score_over": {other: paired(scores, theirs, seed) for other, theirs in others.items()},
-        }
-
-    def _seeds_entry(self, name: str) -> dict[str, Any]:
-        """Of the repeats that have finished."""
-        repeats = sorted(self.by_seed[name].items())
-        return {
-            "seeds": [self.repeats[k].seed for k, _ in repeats],
-            "generated": _spread([scores["generated"] for _, scores in repeats]),
-            "record": _spread([scores["record"] for _, scores in repeats]) if self.record else None,
-        }
-
-    def _water_values(self) -> dict[str, Any]:
-        """By reservoir, with the others at their mean volumes of the week."""
-        policy = self.policies.get("sdp")
-        if not isinstance(policy, LookaheadPolicy):
-            return {}
-        usual = np.roll(simulate(policy, self.inflows[:10]).volumes.mean(axis=(0, 1)), 1, axis=0)
-        tables = {name: policy.water_values(r, usual) for r, name in enumerate(policy.river.reservoir_names)}
-        return {
-            name: {"volumes": edges.tolist(), "values": values.round(4).tolist()}
-            for name, (edges, values) in tables.items()
-        }
-
-    def results(self, complete: bool) -> dict[str, Any]:
-        """All that is known so far. Only `timings` differs between two runs with one seed."""
-        problem, record = self.problem, self.record
-        return {
-            "format": "hydro-gym results",
-            "version": VERSION,
-            "complete": complete,
-            "budget": self.budget,
-            "seed": problem.seed,
-            "streams": {stream.name.lower(): [problem.seed, stream.value] for stream in Stream},
-            "versions": _versions(),
-            "river": river_to_dict(problem.river),
-            "inflows": {key: problem.model.to_dict()[key] for key in ("model", "source", "scale")},
-            "record": record
-            and {"name": record.name, "years": record.years, "mean_flow": record.mean_flow, "notes": record.notes},
-            "episodes": {
-                "test": len(self.inflows),
-                "few": self.few,
-                "validation": problem.validation_episodes,
-                "years": self.inflows.shape[1],
-            },
-            "reference": self.reference,
-            "methods": {name: self._method_entry(name) for name in self.policies},
-            "seeds": {name: self._seeds_entry(name) for name in self.policies if len(self.by_seed[name]) > 1},
-            "slow": [name for name, policy in self.policies.items() if policy.slow],
-            "skipped": self.skipped,
-            "warnings": list(filter(None, [record and record.size_warning(problem.river.mean_inflow)])),
-            "forecast_errors": self.forecast,
-            "claims": claims.judge(problem.river, self.generated, self.on_record, self.forecast, problem.seed),
-            "bound": {
-                "record": self.record_bound,
-                "generated": None if self.bounds is None else float(self.bounds.mean()),
-            },
-            "frontier": [
-                {
-                    "strictness": strictness,
-                    "generated": self._generated_entry(generated),
-                    "record": on_record and on_record.summary,
-                }
-                for strictness, (generated, on_record) in self.frontier.items()
-            ],
-            "water_values": self._water_values(),
-            "timings": {
-                "stage_seconds": self.seconds,
-                "history_seconds": {name: each.about["timings"]["seconds"] for name, each in self.policies.items()},
-            },
-        }
-
     def _write_results(self, folder: Path, complete: bool) -> dict[str, Any]:
         text = json.dumps(self.results(complete), indent=1, ensure_ascii=False, allow_nan=False)
         write_file(folder / "results.json", text + "\n", overwrite=True)
         return json.loads(text)
 
-    def _pictured(self) -> dict[str, Any]:
-        """The weekly series that the report draws, and that are too long for `results.json`."""
-        measured = self.on_record or self.generated
-        return {
-            "record": self.record.weeks if self.record else None,
-            "generated": self.inflows.reshape(-1, WEEKS)[:SHOWN_YEARS],
-            "traces": {name: measured[name].traces for name in self.policies},
-        }
-
 
 def _put_in_order(table: dict[Any, Any], keys: list[Any]) -> None:
     """Results arrive from workers in any order, and are shown in one."""
     table.update({key: table.pop(key) for key in keys if key in table})
-
-
-def _spread(scores: list[float]) -> dict[str, Any]:
-    return {
-        "scores": scores,
-        "mean": float(np.mean(scores)),
-        "interquartile_mean": interquartile_mean(np.array(scores)[:, None]),
-        "deviation": float(np.std(scores, ddof=1)),
-        "lowest": min(scores),
-        "highest": max(scores),
-    }
-
-
-def _versions() -> dict[str, str]:
-    versions = {"hydro-gym": hydro_gym.__version__, "python": platform.python_version()}
-    for library in _LIBRARIES:
-        with suppress(importlib.metadata.PackageNotFoundError):
-            versions[library] = importlib.metadata.version(library)
-    return versions

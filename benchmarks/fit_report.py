@@ -14,8 +14,6 @@ from hydro_gym.inflows.model import week_before
 from hydro_gym.inflows.par1 import PAR1
 from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 
-__all__ = ["fit_report", "fit_statistics", "forecast_errors"]
-
 GENERATED = (500, 100)  # episodes, and years in each
 FORECAST_GENERATED = (200, 10)
 HORIZON = 8  # weeks

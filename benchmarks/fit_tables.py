@@ -11,8 +11,6 @@ from benchmarks.remake_models import KINDS, YEARS
 from hydro_gym.errors import InputError
 from hydro_gym.inflows import Record, fit_model, load_model, read_record
 
-__all__: list[str] = []
-
 
 def _row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|")

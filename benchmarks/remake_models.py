@@ -11,8 +11,6 @@ from hydro_gym.files import DATA, PathLike
 from hydro_gym.forecast.catalogue import learn_standard_psr
 from hydro_gym.inflows import InflowModel, fit_model, read_record
 
-__all__ = ["refit", "remake"]
-
 KINDS = {"romaine": "par1", "romaine-snowpack": "snowpack"}
 YEARS = (1957, 2012)
 COMPLETE_YEARS, MEAN_FLOW = 54, 293.257  # m³/s

@@ -38,7 +38,7 @@ class Grid:
 
 
 def between(levels: Array, values: Array) -> tuple[Array, Array]:
-    """The rising level below each value, and the share of the way to the next. `levels` is one row, or a row a value."""
+    """The level below each value, and the share of the way to the next. `levels` is one row, or a row a value."""
     levels = np.broadcast_to(levels, (*values.shape, levels.shape[-1]))
     low = (levels[..., 1:-1] <= values[..., None]).sum(axis=-1)
     under, over = (np.take_along_axis(levels, low[..., None] + k, axis=-1)[..., 0] for k in (0, 1))

@@ -60,7 +60,7 @@ def week_indices(weeks: Weeks) -> list[int]:
     return indices
 
 
-class _Data(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+class _Data(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pass
 
 

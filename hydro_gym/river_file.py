@@ -50,7 +50,7 @@ def load_river(source: RiverLike = STANDARD) -> River:
 
 
 def river_to_dict(river: River) -> dict[str, Any]:
-    """What `load_river` takes back, ready for JSON."""
+    """What `load_river` takes back, ready for JSON. Defaults are spelt out, so that equal rivers give equal dicts."""
     return {"version": VERSION, **msgspec.json.decode(msgspec.json.encode(river))}
 
 

@@ -93,7 +93,7 @@ def run_pack(
     work: Array,
     trace: Array,
 ) -> None:
-    """`work` holds `rows` of state, one for the sum of rewards, one a reservoir for sums of volumes, and the weights."""
+    """`work` holds `rows` of state, the sum of rewards, a sum of volumes for each reservoir, and the weights."""
     plant = unpack(data)
     reservoirs = plant.reservoirs
     water = views(plant, packed(work, 0), nowhere())

@@ -20,7 +20,7 @@ from hydro_gym.vector import HydroCascadeVectorEnv
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Every week of some episodes. Arrays are (episodes, years, 52), and those by site or constraint have an axis more."""
+    """Every week of some episodes. Arrays are (episodes, years, 52), with an axis more where they are by something."""
 
     river: River
     calendar: tuple[int, ...]  # the name of each year: a record's own, or else from 1

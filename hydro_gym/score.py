@@ -22,8 +22,8 @@ def score(river: River, rewards: Array, final_volumes: Array, years: int) -> Arr
 def summarise(run: "Run") -> dict[str, Any]:
     """The score, the mean `energy` and `cost` in GWh a year, and each constraint's record, ready for JSON.
 
-    A year is broken when its largest breach passes the constraint's tolerance. `mean_breach` is the mean of that largest
-    breach over the broken years.
+    A year is broken when its largest breach passes the constraint's tolerance. `mean_breach` is the mean of that
+    largest breach over the broken years.
     """
     worst = run.breaches.max(axis=2).reshape(run.episodes * run.years, -1)
     constraints = {}

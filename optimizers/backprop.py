@@ -42,7 +42,7 @@ class Unrolled:
         self._volumes, self._pasts = slice(len(river.dams)), slice(len(river.dams) + 1, -1)  # among the inputs
 
     def forward(self, net: Parameters, state: Array, first_week: int, inflows: Array, forecasts: Array) -> Array:
-        """Each lane's sum of rewards. `inflows` (weeks + 1, lanes) starts with last week's; `forecasts` has a row a week."""
+        """Each lane's sum of rewards. `forecasts` is (weeks, lanes), and `inflows` starts a week earlier."""
         plant, holds = self.plant, self.holds
         self.weeks = (first_week + np.arange(len(forecasts))) % WEEKS
         self.states[0] = state

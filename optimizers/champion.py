@@ -9,9 +9,10 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hydro_gym.errors import whole_number
 from hydro_gym.lanes import LANES
 from hydro_gym.policies import Policy
-from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.river import River
 from hydro_gym.run import simulate
 from hydro_gym.units import WEEKS, Array
@@ -25,18 +26,22 @@ from optimizers.training import Log, Trained
 
 @dataclass(frozen=True)
 class Settings:
-    updates: int = 24_000
-    packs: int = 4  # of 32 episodes, run side by side
-    years: int = 1  # run for each update; the next goes on from where they end
+    updates: int = 9000
+    packs: int = 8  # of 32 episodes, run side by side
+    years: int = 2  # run for each update; the next goes on from where they end
     width: int = 64
     depth: int = 2
     learning_rate: float = 0.02  # rises over the first updates, and then falls in a line to zero
-    clip: float = 3.0  # the longest gradient, as a multiple of the recent mean
-    strictness: float = 1.0  # multiplies the penalties in training
+    clip: float = 10.0  # the longest gradient, as a multiple of the recent mean
+    strictness: float = 2.0  # multiplies the penalties in training, since clipped steps underweight rare, dear years
     checks: int = 20  # on the validation inflows
 
+    def __post_init__(self) -> None:
+        whole_number("width", self.width, 1, MAX_WIDTH)
+        whole_number("depth", self.depth, 2, MAX_DEPTH)
 
-BUDGETS = {"quick": Settings(updates=1200, checks=6), "full": Settings()}
+
+BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, clip=3.0, strictness=1.0, checks=6), "full": Settings()}
 FRONTIER = (0.1, 1.0, 5.0, 25.0, 125.0)
 
 
@@ -172,7 +177,7 @@ def frontier(
         short = dataclasses.replace(
             settings,
             strictness=strictness,
-            updates=max(settings.updates // 12, 150),
+            updates=max(settings.updates // 30, 150),
             learning_rate=settings.learning_rate / 3,
             checks=1,
         )

@@ -14,8 +14,6 @@ import hydro_gym
 from hydro_gym.errors import InputError, whole_number
 from hydro_gym.rollout import cores
 
-__all__ = ["Cluster"]
-
 T = TypeVar("T")
 LOOPBACK = "127.0.0.1"
 PATIENCE = 8.0  # seconds for which a scheduler may be silent, or without workers

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydro_gym.errors import whole_number
 from optimizers.linear_space import LinearSpace
 from optimizers.problem import Problem
 from optimizers.training import Log, Trained
@@ -18,6 +19,9 @@ class Settings:
     population: int = 32
     sigma: float = 0.3  # the first step size
     tolerance: float = 0.2  # GWh a year: a search has converged when its recent scores lie this close
+
+    def __post_init__(self) -> None:
+        whole_number("population", self.population, 4, 100_000)
 
 
 BUDGETS = {"quick": Settings(restarts=4, years=300, population=64, tolerance=0.5), "full": Settings()}

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from hydro_gym.bellman import Backup, Week, steady_weeks
+from hydro_gym.errors import whole_number
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.river import Constraint, River
 from hydro_gym.units import WEEKS
@@ -26,6 +27,9 @@ class Settings:
     resolution: float = 0.005  # of the releases, as a share of the top flow
     years: int = 3  # of backward induction
     band_weight: float = 2.0  # the cost of a flow above the band, as a multiple of the steady constraint's weight
+
+    def __post_init__(self) -> None:
+        whole_number("levels", self.levels, 2, 50)
 
 
 BUDGETS = {"quick": Settings(nodes=660, levels=9, resolution=0.01, years=2), "full": Settings()}

@@ -15,8 +15,6 @@ from optimizers.problem import Problem, Stream
 from optimizers.schedule import best_schedule
 from optimizers.training import Log, Trained
 
-__all__ = ["BUDGETS", "Settings", "train"]
-
 FITTING_YEARS = 2000
 END_VALUES = (1.15, 0.95)
 """Water left at the horizon, below and above the usual volume, as a share of what the score pays for it."""

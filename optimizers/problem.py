@@ -1,6 +1,5 @@
 """What a method is asked to solve, and the random streams on which it may draw."""
 
-import copyreg
 import functools
 import threading
 from collections.abc import Callable
@@ -18,15 +17,11 @@ from hydro_gym.inflows.model import InflowModel
 from hydro_gym.policies import Policy
 from hydro_gym.policies.base import PolicyForecast
 from hydro_gym.river import River
-from hydro_gym.river_file import load_river, river_to_dict
 from hydro_gym.run import simulate
 from hydro_gym.units import Array
 
 T = TypeVar("T")
 _LOCK = threading.RLock()
-
-# A plain pickle spells out a river's defaults, and a policy from a worker would then differ in its file.
-copyreg.pickle(River, lambda river: (load_river, (river_to_dict(river),)))
 
 
 class Stream(IntEnum):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.bellman import Backup, steady_weeks
+from hydro_gym.errors import whole_number
 from hydro_gym.policies.lookahead import LookaheadPolicy
 from hydro_gym.units import WEEKS
 from optimizers.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
@@ -19,6 +20,10 @@ class Settings:
     held: int = 8  # levels of the flow that is held in a steady window
     resolution: float = 0.005  # of the releases while solving, as a share of the top flow
     years: int = 3  # of backward induction
+
+    def __post_init__(self) -> None:
+        whole_number("levels", self.levels, 2, 50)
+        whole_number("held", self.held, 2, 50)
 
 
 BUDGETS = {"quick": Settings(nodes=660, levels=9, held=6, resolution=0.01, years=2), "full": Settings()}

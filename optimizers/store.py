@@ -15,8 +15,6 @@ from hydro_gym.files import PathLike, pack_archive, read_archive, read_json, wri
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.units import Array
 
-__all__ = ["Store", "Tree"]
-
 VERSION = 1
 _MANIFEST = "run.json"
 

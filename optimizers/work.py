@@ -21,8 +21,6 @@ from hydro_gym.rollout import cores
 from optimizers.cluster import Cluster
 from optimizers.store import Store, Tree
 
-__all__ = ["Leg", "Paused", "Progress", "Unit", "Work", "fail", "ignore", "shares_of"]
-
 LEG_SECONDS = 15.0
 
 Progress = Callable[[float], None]

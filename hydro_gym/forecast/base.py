@@ -28,7 +28,7 @@ class Forecast(ABC):
         """The mean and the standard deviation (lanes, horizon) of the inflows from each lane's coming week on."""
 
     def along(self, inflows: Array, horizon: int = 1) -> Array:
-        """What is expected at the start of each week of `inflows` (episodes, years, 52), on a last axis of `horizon`."""
+        """What is expected as each week of `inflows` (episodes, years, 52) begins, on a last axis of `horizon`."""
         series = np.ascontiguousarray(inflows.reshape(len(inflows), -1).T, float)
         states = np.tile(self.start(0), (len(inflows), 1))
         weeks = np.repeat(np.arange(WEEKS), len(inflows)).reshape(WEEKS, -1)

@@ -35,7 +35,7 @@ class RulePolicy(Policy):
         guides = zip(self.river.reservoir_names, self.guide.T, strict=True)
         return "\n".join(
             [
-                f"Each reservoir returns to its guide curve over {CATCH_UP} weeks, and keeps the minimum flow below it.",
+                f"Each reservoir returns to its guide curve over {CATCH_UP} weeks, and keeps up the minimum flow.",
                 *(f"{n}: from {g.min():,.0f} hm³ in week {g.argmin() + 1} up to {g.max():,.0f} hm³" for n, g in guides),
             ]
         )

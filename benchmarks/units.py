@@ -1,0 +1,41 @@
+"""The units of a comparison besides training. Each draws what it needs, and returns what a `Store` can keep."""
+
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measures import measure
+from hydro_gym.inflows import Record
+from hydro_gym.policies import Policy
+from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.river import River
+from hydro_gym.run import simulate
+from hydro_gym.units import Array
+from optimizers import champion
+from optimizers.bound import upper_bound
+from optimizers.problem import Problem, Stream
+from optimizers.schedule import best_schedule
+from optimizers.store import Tree
+from optimizers.work import Leg
+
+
+def score(policy: Policy, problem: Problem, episodes: int, few: int, record: Record | None, leg: Leg) -> Tree:
+    """The fields of a `Measured` on the test episodes, and of one on the record."""
+    inflows = problem.episodes(Stream.TEST, episodes)[: few if policy.slow else None]
+    return {
+        "generated": vars(measure(simulate(policy, inflows))),
+        "record": vars(measure(simulate(policy, record))) if record else None,
+    }
+
+
+def frontier(problem: Problem, settings: Any, start: NetworkPolicy, leg: Leg) -> Tree:
+    return list(champion.frontier(problem, settings, start, leg.progress))
+
+
+def bounds(river: River, episodes: Array, leg: Leg) -> Tree:
+    return np.array([upper_bound(river, episode) for episode in episodes])
+
+
+def record_bound(river: River, record: Record, budget: str, leg: Leg) -> Tree:
+    bound = upper_bound(river, record, budget)
+    return {"bound": bound, "schedule": measure(best_schedule(river, record, budget).run).summary}
