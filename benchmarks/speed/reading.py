@@ -44,3 +44,10 @@ def _cost(path: Path) -> tuple[float, float]:
         tracemalloc.stop()
     runs = timeit.repeat(lambda: read_record(path), "gc.enable()", time.process_time, repeat=3, number=1)
     return min(runs), peak / MEGABYTE
+
+
+def text(result: dict[str, float]) -> str:
+    return (
+        f"A century of days takes {result['century_seconds']:.2f} s and {result['century_megabytes']:.0f} MB. "
+        f"Ten take {result['time_ratio']:.1f} times the time and {result['memory_ratio']:.1f} times the memory."
+    )
