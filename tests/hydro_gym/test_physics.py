@@ -1,0 +1,164 @@
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hydro_gym
+from hydro_gym import lanes, load_river, rollout, simulate
+from hydro_gym.policies.linear import LinearPolicy
+from hydro_gym.rollout import Rollout
+from hydro_gym.vector import HydroCascadeVectorEnv
+from tests.strategies import rivers
+
+K = 0.6048
+seeds = st.integers(0, 2**32)
+
+
+def plain_week(river, volumes, action, inflow, week, history):
+    """The task's equations as they are printed, with look-ups and divisions. Returns the reward."""
+    arriving, outflows, energy = dict.fromkeys(river.index, 0.0), {}, 0.0
+    for i, site in enumerate(river.sites):
+        lake, water = site.reservoir, arriving[site.name] + site.share * inflow
+        speed, request, room = 1.0, np.inf, 0.0
+        if lake:
+            r = river.dams.index(i)
+            speed = np.sqrt(np.interp(volumes[r], lake.volumes, lake.heads) / site.reference_head)
+            request = (np.clip(action[r], -1, 1) + 1) / 2 * site.top_flow
+            water, room = water + (volumes[r] - lake.dead) / K, (lake.full - lake.dead) / K
+        turbined = min(request, speed * site.design_flow, water)
+        spilled = max(water - turbined - room, 0)
+        if lake:
+            volumes[r] = lake.dead + (water - turbined - spilled) * K
+        curve = np.interp(turbined / speed / site.design_flow, site.power_curve.flows, site.power_curve.powers)
+        energy += 0.168 * speed**3 * site.capacity * curve
+        outflows[site.name] = turbined + spilled
+        if site.flows_to:
+            arriving[site.flows_to] += turbined + spilled
+    history.append(outflows)
+    cost = 0.0
+    for rule in river.constraints:
+        if rule.kind == "min_flow":
+            cost += rule.weight * max(rule.minima[week] - outflows[rule.site], 0) ** 2
+        elif rule.kind == "min_volume":
+            cost += rule.weight * max(rule.minima[week] - volumes[river.reservoir_names.index(rule.site)], 0) ** 1.5
+        elif week == rule.window[-1]:
+            flows = np.array([past[rule.site] for past in history[-len(rule.window) :]])
+            cost += rule.weight * (np.maximum(np.abs(flows - flows.mean()) - rule.buffer / 2, 0) ** 2).sum()
+    return river.prices[week] * energy - cost
+
+
+def rough_inflows(rng, *shape):
+    """With dry weeks and floods."""
+    return rng.gamma(0.7, 150, (*shape, 52)) * (rng.random((*shape, 52)) > 0.1)
+
+
+@given(rivers(), seeds)
+def test_the_kernel_follows_the_printed_equations(river, seed):
+    rng = np.random.default_rng(seed)
+    inflows, actions = rough_inflows(rng, 2), rng.uniform(-1.3, 1.3, (104, len(river.dams)))
+    replay = iter(actions)
+    run = simulate(lambda _: next(replay), inflows, river=river)
+    volumes, history = river.start_volumes, []
+    rewards = [plain_week(river, volumes, actions[t], q, t % 52, history) for t, q in enumerate(inflows.ravel())]
+    # A window that spans New Year reaches back before the start, so the first weeks are left out.
+    np.testing.assert_allclose(run.reward.ravel()[6:], rewards[6:], rtol=1e-9, atol=1e-7)
+    np.testing.assert_allclose(run.volumes[0, -1, -1], volumes, rtol=1e-9, atol=1e-8)
+
+
+@given(rivers(), seeds)
+def test_water_is_conserved_and_stays_within_bounds(river, seed):
+    rng = np.random.default_rng(seed)
+    envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, 35, 1))
+    _, before = envs.reset(seed=seed, options={"volumes": "random"})
+    for _ in range(52):
+        observations, _, _, _, info = envs.step(rng.uniform(-2, 2, envs.action_space.shape))
+        stored = (info["volumes"] - before["volumes"]).sum(axis=1) / K
+        np.testing.assert_allclose(stored + info["river_flow"], info["inflow"], atol=1e-8)
+        assert ((river.dead_volumes <= info["volumes"]) & (info["volumes"] <= river.full_volumes)).all()
+        assert (info["turbined"] >= 0).all() and (info["spilled"] >= 0).all() and (info["cost"] >= 0).all()
+        assert (info["turbined"] <= np.array([site.top_flow for site in river.sites]) * (1 + 1e-12)).all()
+        assert observations in envs.observation_space
+        before = info
+
+
+def random_weights(rng, river, runner, count):
+    weights = rng.normal(0, 0.3, (count, *runner.shape)) * river.top_flows[:, None]
+    return weights / [river.full_volumes.max(), river.full_volumes.sum(), 1, 3 * river.mean_inflow]
+
+
+@given(st.one_of(st.just(load_river()), rivers()), seeds, st.booleans(), st.booleans())
+def test_the_rollout_is_the_environment_week_by_week(river, seed, with_forecast, hold):
+    rng = np.random.default_rng(seed)
+    model = hydro_gym.inflows.catalogue.default_model(river)
+    inflows, psr = model.sample(3, rng), hydro_gym.forecast.make_forecast("psr", model)
+    runner = Rollout(river, inflows, psr.along(inflows[None])[0, ..., 0] if with_forecast else None, hold)
+    weights = random_weights(rng, river, runner, 2)
+    for each, rewards, score in zip(weights, runner.rewards(weights), runner.scores(weights), strict=True):
+        run = simulate(LinearPolicy(river, "psr" if with_forecast else None, weights=each, hold=hold), inflows)
+        # The environment's observations and actions are float32.
+        np.testing.assert_allclose(rewards, run.reward.ravel(), rtol=1e-4, atol=5e-3)
+        assert score == pytest.approx(run.scores[0], rel=1e-5, abs=0.05)
+
+
+def test_scores_depend_on_neither_threads_nor_company():
+    rng, river = np.random.default_rng(0), load_river()
+    runner = Rollout(river, hydro_gym.load_model().sample(20, rng))
+    weights = random_weights(rng, river, runner, 70)
+    scores = runner.scores(weights)
+    assert len(set(scores)) > 60
+    np.testing.assert_array_equal(runner.scores(weights, threads=3), scores)
+    np.testing.assert_array_equal(runner.scores(weights[41:42]), scores[41:42])
+
+
+def test_rollout_memory_does_not_grow_with_policies_times_years():
+    import tracemalloc
+
+    rng, river = np.random.default_rng(0), load_river()
+    runner = Rollout(river, hydro_gym.load_model().sample(1000, rng))
+    weights = random_weights(rng, river, runner, 320)
+    runner.scores(weights[:1])
+    tracemalloc.start()
+    runner.scores(weights)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 320 * 1000  # under a byte for each policy's year
+
+
+def test_the_rollout_refuses_weights_that_do_not_fit():
+    runner = Rollout(load_river(), np.full((1, 52), 300.0))
+    for weights in np.zeros((2, 1, 3, 4)), np.full((2, 2, 3, 4), np.nan):
+        with pytest.raises(hydro_gym.InputError, match="weights must be finite"):
+            runner.scores(weights)
+
+
+def test_the_compiled_rollout_works_on_vectors(monkeypatch):
+    fresh = numba.njit(error_model="numpy", _nrt=False)(rollout.run_pack.py_func)  # A cached kernel shows no code.
+    monkeypatch.setattr(rollout, "run_pack", fresh)
+    Rollout(load_river(), np.full((1, 52), 300.0)).scores(np.zeros((1, 2, 3, 4)))
+    code = fresh.inspect_llvm(fresh.signatures[0])
+    assert f"@llvm.sqrt.v{lanes.LANES}f64" in code and f"@llvm.fma.v{lanes.LANES}f64" in code
+    assert "call double @llvm.sqrt.f64" not in code
+
+
+@pytest.mark.parametrize(
+    ("action", "score", "energy", "broken"),
+    [
+        (-1, -20728.742, 1158.589, [54, 47, 0]),
+        (0, 5828.351, 7202.318, [46, 25, 10]),
+        (1, -32881.962, 7673.158, [54, 21, 54]),
+    ],
+)
+def test_constant_actions_on_the_standard_record(standard_record, action, score, energy, broken):
+    summary = simulate(lambda _: [action] * 3, standard_record).summary()
+    assert (summary["score"], summary["energy"]) == pytest.approx((score, energy), abs=1e-3)
+    assert [rule["years_broken"] for rule in summary["constraints"].values()] == broken
+
+
+def test_draining_the_reservoirs_at_the_end_earns_reward_but_no_score():
+    policy, inflows = hydro_gym.load_policy("rule"), np.tile(hydro_gym.load_model().weekly_mean, (2, 1))
+    weeks = iter(range(104))
+    drained = simulate(lambda seen: [1, 1, 1] if next(weeks) >= 102 else policy(seen), inflows)
+    steady = simulate(policy, inflows)
+    assert drained.reward.sum() > steady.reward.sum() + 100
+    assert drained.scores[0] < steady.scores[0] + 5

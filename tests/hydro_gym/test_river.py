@@ -1,0 +1,117 @@
+import copy
+import pickle
+
+import pytest
+from hypothesis import given
+
+from hydro_gym import InputError, load_river
+from hydro_gym.files import DATA
+from hydro_gym.river import week_indices
+from hydro_gym.river_file import river_to_dict, shipped_rivers
+from tests.strategies import rivers
+
+STARTER = (DATA / "starter.toml").read_text(encoding="utf-8")
+
+
+def test_the_standard_river_has_the_task_s_numbers():
+    river = load_river()
+    assert river.top_flows == pytest.approx([315.553, 376.660, 457.335], abs=5e-4)
+    assert river.water_values == pytest.approx([1.06372, 0.84204, 0.54708], abs=5e-6)
+    assert (
+        river.constraints[0].minima.tolist()
+        == [140] * 22 + [200] * 5 + [170] * 14 + [200, 265, 265, 265, 200] + [140] * 6
+    )
+
+
+def test_the_other_shipped_rivers_say_that_they_are_invented():
+    assert shipped_rivers() == ["branched", "romaine", "single"]
+    assert all(load_river(name).origin.startswith("Invented") for name in ("branched", "single"))
+    assert len(load_river("single").dams) == 1 and len(load_river("branched").dams) >= 10
+
+
+@given(rivers())
+def test_a_river_survives_every_kind_of_copy_and_any_order_of_sites(river):
+    content = river_to_dict(river)
+    assert load_river(content) == pickle.loads(pickle.dumps(river)) == copy.deepcopy(river) == river
+    assert river_to_dict(pickle.loads(pickle.dumps(river))) == content
+    content["sites"].reverse()
+    turned = load_river(content)
+    assert all(turned.index[site.flows_to] > i for i, site in enumerate(turned.sites[:-1]))
+
+
+def test_weeks_may_span_new_year():
+    assert week_indices("51-2, 10") == [50, 51, 0, 1, 9]
+    assert week_indices(7) == week_indices((7,)) == [6]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        (
+            'name = "Lower"  ',
+            'flows_to = "Upper"\nname = "Lower"',
+            "site 'Upper': `flows_to` makes a cycle, Upper → Lower → Upper",
+        ),
+        ('flows_to = "Lower"\nshare = 0.25', "share = 0.25", "`flows_to` is missing at sites 'Side', 'Lower'"),
+        (
+            'flows_to = "Lower"\nshare = 0.6',
+            'flows_to = "Lowr"\nshare = 0.6',
+            "site 'Upper': `flows_to`.*Did you mean 'Lower'",
+        ),
+        ("capacity = 12", "capacty = 12", "site 'Side': Unknown key 'capacty'. Did you mean 'capacity'"),
+        ("dead = 40 ", "dad = 40", "site 'Upper': `reservoir`: Unknown key 'dad'"),
+        ("capacity = 12", "", "site 'Side': `capacity` is missing"),
+        ("capacity = 12", 'capacity = "12 MW"', "site 'Side': `capacity`: Expected a number, got text"),
+        ("capacity = 12", "capacity = nan", "site 'Side': `capacity` must be from"),
+        ("capacity = 12", "capacity = 12,5", "not valid TOML.*capacity = 12,5"),
+        ("share = 0.25", "share = 0.2", "`share` must sum to 1.*0.95.*Side 0.2"),
+        ("heads = [105, 120, 130]", "heads = [130, 120, 105]", "site 'Upper': `reservoir`: `heads` runs backwards"),
+        ("volumes = [0, 250, 520]", "volumes = [0, 250, 500]", "site 'Upper'.*`volumes` must cover"),
+        ("flows = [0, 0.8, 0.9, 1]", "flows = [0, 0.9, 0.8, 1]", "site 'Upper': `power_curve`: `flows` runs backwards"),
+        ("start = 0.7 ", "start = 364", "site 'Upper'.*`start` is a share of `full`"),
+        ('name = "Side" ', 'name = "Upper"', "two entries with the `name` 'Upper'"),
+        ('weeks = "42-44"', 'weeks = "42, 44"', "constraint 'spawning': `weeks` must be 2 to 26 weeks in a row"),
+        ('weeks = "26-35"', 'weeks = "26-53"', "constraint 'boating': `weeks` must name weeks from 1 to 52"),
+        ('kind = "min_flow"', 'kind = "max_flow"', "constraint 'fish': `kind`: must be min_flow"),
+        ('site = "Lower"\nweight = 0.01', 'site = "Side"\nweight = 0.01', "constraint 'boating'.*no reservoir"),
+        ("minimum = 100 ", "minimum = 200", "constraint 'boating': `minimum` is above"),
+        ("# price = [1.2, 1.2, ...]", "price = [1, 2]", "`price` needs 52 values"),
+        ("version = 1", "version = 2", "Upgrade hydro-gym"),
+        ("version = 1", "", "Put `version = 1`"),
+    ],
+)
+def test_a_mistake_is_reported_with_its_site_and_field(tmp_path, old, new, said):
+    assert old in STARTER
+    (tmp_path / "mine.toml").write_text(STARTER.replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=said):
+        load_river(tmp_path / "mine.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_river_reads_the_same_from_any_editor(tmp_path, encoding):
+    (tmp_path / "mine.toml").write_bytes(STARTER.replace("My river", "Rivière").replace("\n", "\r\n").encode(encoding))
+    river = load_river(tmp_path / "mine.toml")
+    assert river.name == "Rivière" and river.sites == load_river(DATA / "starter.toml").sites
+
+
+def test_rivers_that_cannot_be_read_say_why(tmp_path):
+    (tmp_path / "empty.toml").write_text("\n")
+    (tmp_path / "huge.toml").write_text("#" * 1_000_001)
+    content = river_to_dict(load_river("single"))
+    content["sites"] = [{**content["sites"][0], "name": f"S{i}"} for i in range(201)]
+    for source, said in [
+        (tmp_path / "absent.toml", "does not exist"),
+        (tmp_path / "empty.toml", "is empty"),
+        (tmp_path / "huge.toml", "larger than 1 MB"),
+        (tmp_path, "is a folder"),
+        ("romain", "Did you mean 'romaine'"),
+        (content, "limit of 200"),
+    ]:
+        with pytest.raises(InputError, match=said):
+            load_river(source)
+
+
+def test_the_first_version_of_the_format_opens(samples):
+    river = load_river(samples / "river-v1.toml")
+    assert river.reservoir_names == ("Upper", "Lower") and river.dead_volumes.tolist() == [40, 0]
+    assert [rule.kind for rule in river.constraints] == ["min_flow", "steady_flow", "min_volume"]

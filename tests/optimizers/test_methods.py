@@ -1,0 +1,176 @@
+import numpy as np
+import pytest
+
+from hydro_gym import InputError, load_model, load_river, simulate
+from hydro_gym.files import DATA
+from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.policies.table import TablePolicy
+from optimizers import METHODS, Problem, ppo, settings_for, train
+from optimizers.discrete import TooLarge, inflow_chain, volume_grid
+from optimizers.linear_space import LinearSpace
+from optimizers.problem import Stream
+
+SEARCH = {"restarts": 2, "years": 20, "threshold": 3}
+SMALL = {
+    "rule": {},
+    "linear": SEARCH,
+    "linear-psr": SEARCH,
+    "cma-psr": {"restarts": 2, "years": 20, "evaluations": 6000},
+    "ppo": {"steps": 120_000, "envs": 64, "checks": 2},
+    "dp": {"nodes": 100, "levels": 7},
+    "sdp": {"nodes": 100, "levels": 7},
+    "champion": {"updates": 80, "packs": 1, "width": 16, "checks": 2},
+}
+
+
+def problem_of(river, seed=0):
+    river = load_river(river)
+    return Problem(river, default_model(river), seed, validation_episodes=8)
+
+
+def small(name, problem, threads=None, **changes):
+    return train(name, problem, settings_for(name, "quick", SMALL[name] | changes), threads=threads)
+
+
+@pytest.fixture(scope="module")
+def mine():
+    """A tributary, dead storage and all three kinds of constraint."""
+    return problem_of(DATA / "starter.toml")
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_each_method_beats_every_constant_action_on_a_river_of_one_s_own(mine, name):
+    inflows = mine.episodes(Stream.TEST, 3)
+    constants = [simulate(lambda _, a=a: [a, a], inflows, river=mine.river).scores.mean() for a in (-0.4, -0.1, 0.2)]
+    policy = small(name, mine)
+    assert simulate(policy, inflows).scores.mean() > max(constants)
+    assert policy.about["validation_score"] == mine.validate(policy) == max(policy.about["history"]["scores"])
+
+
+@pytest.mark.parametrize("name", ["linear-psr", "cma-psr", "champion"])
+def test_a_seed_gives_one_policy_on_any_number_of_threads(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    one, two, other = (small(name, problem_of("single", seed), threads) for seed, threads in ((0, 1), (0, 2), (1, 2)))
+    key = one.stored[0] if name != "champion" else "first"
+    np.testing.assert_array_equal(getattr(one, key), getattr(two, key))
+    assert not np.array_equal(getattr(one, key), getattr(other, key))
+    assert (np.random.get_state()[1] == before).all() and not list(tmp_path.iterdir())  # noqa: NPY002
+
+
+def test_streams_are_apart_across_purposes_and_neighbouring_seeds():
+    firsts = {problem_of("single", seed).episodes(stream, 1)[0, 0, 0] for seed in range(4) for stream in Stream}
+    assert len(firsts) == 4 * len(Stream)
+
+
+def test_no_method_draws_the_test_inflows(monkeypatch):
+    rng, drawn = Problem.rng, set()
+    monkeypatch.setattr(Problem, "rng", lambda self, stream, *rest: drawn.add(stream) or rng(self, stream, *rest))
+    for name in SMALL:
+        small(name, problem_of("single"), **({"steps": 3000} if name == "ppo" else {}))
+    assert drawn == {Stream.TRAINING, Stream.VALIDATION, Stream.SEARCH}
+
+
+def test_the_paper_s_policies_have_16_and_22_weights():
+    problem = problem_of("romaine")
+    assert [LinearSpace(problem, 1, forecast).size for forecast in (False, True)] == [16, 22]
+    assert LinearSpace(problem, 1, True, second_set=False).size == 11
+
+
+def test_the_full_block_search_is_the_paper_s_size():
+    full = settings_for("linear-psr", "full")
+    assert (full.restarts, full.years) == (50, 2000)
+
+
+def test_cma_spends_what_block_search_does():
+    problem = problem_of("single")
+    rival = train("linear-psr", problem, settings_for("linear-psr", "quick", {"years": 20}))
+    policy = train("cma-psr", problem, settings_for("cma-psr", "quick", {"years": 20}))
+    ours, theirs = (each.about["history"]["weeks"][-1] for each in (policy, rival))
+    assert theirs - 4 * 64 * 20 * 52 < ours <= theirs  # less than a generation short in each restart
+
+
+def test_each_of_the_paper_s_ideas_can_be_turned_off(mine):
+    whole = small("linear-psr", mine)
+    assert not np.array_equal(*whole.weights) and np.array_equal(*small("linear-psr", mine, second_set=False).weights)
+    assert "holds" in str(whole) and "holds" not in str(small("linear-psr", mine, hold=False))
+    assert not np.array_equal(small("linear-psr", mine, blocks=False).weights, whole.weights)
+
+
+def test_the_exported_ppo_policy_acts_as_the_learner_does(mine):
+    learner = ppo.make_learner(mine, ppo.Settings(envs=8, rollout_weeks=52, batch=416), np.random.default_rng(0))
+    learner.learn(2000)
+    policy, view = ppo.export(learner, mine), learner.env.envs
+    observations, _ = view.env.reset(seed=0, options={"volumes": "random", "week": 43})
+    expected = learner.predict(view.observations(observations), deterministic=True)[0]
+    assert np.ptp(expected) > 0.01
+    np.testing.assert_allclose(policy(observations), expected, atol=1e-5)
+
+
+def test_the_chain_keeps_the_model_s_weekly_means():
+    levels, chances = inflow_chain(problem_of("romaine"), 11)
+    now = np.full(11, 1 / 11)
+    for week in range(104):
+        now = now @ chances[week % 52]
+        if week >= 52:
+            assert now @ levels[week % 52] == pytest.approx(load_model().weekly_mean[week % 52], rel=0.02)
+
+
+def test_the_grid_has_a_node_on_the_minimum_volume():
+    grid = volume_grid(load_river(), 700)
+    assert 500 < grid.count <= 700 and 1360 in grid.axes[2]
+    volumes = np.random.default_rng(0).uniform(0, load_river().full_volumes, (20, 3))
+    nodes, weights = grid.corners(volumes)
+    np.testing.assert_allclose(np.einsum("nc,ncr->nr", weights, grid.nodes()[nodes]), volumes)
+
+
+def test_dp_turbines_what_would_spill():
+    arrays = {
+        "volumes": [0, 1300],
+        "sizes": [2],
+        "levels": np.tile([0, 1000], (52, 1)),
+        "expected": np.full((52, 2), 120),
+    }
+    idle = TablePolicy(load_river("single"), None, **arrays, releases=np.zeros((52, 2, 2, 1)))
+    run = simulate(idle, np.full((1, 52), 120))
+    assert run.turbined[0, 0, 0] == 0 and run.turbined[0, 0, -1] == pytest.approx(120) and run.spilled.max() < 1e-3
+
+
+def test_sdp_holds_the_flow_and_values_scarce_water_more(mine):
+    policy = small("sdp", mine, nodes=200)
+    assert simulate(policy, mine.episodes(Stream.TEST, 10)).summary()["constraints"]["spawning"]["share_broken"] < 0.2
+    _, values = policy.water_values(0, np.tile(mine.river.start_volumes, (52, 1)))
+    assert values[5, 0] > 1.5 * values[20, -1] > 0  # dear when low in winter, cheap when full in the flood
+
+
+def test_heavier_penalties_break_fewer_years():
+    problem = problem_of("romaine")
+    lax, strict = (small("champion", problem, updates=250, strictness=each) for each in (0.01, 30))
+    inflows = problem.episodes(Stream.TEST, 10)
+    assert simulate(strict, inflows).summary()["cost"] < simulate(lax, inflows).summary()["cost"] / 2
+
+
+@pytest.mark.parametrize("name", ["dp", "sdp"])
+def test_dynamic_programming_refuses_a_large_river_with_its_size(name):
+    with pytest.raises(TooLarge, match=r"12 reservoirs.*e\+13 states and .* GB"):
+        small(name, problem_of("branched"))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "said"),
+    [
+        ("linaer", {}, "Did you mean 'linear'"),
+        ("linear", {"restart": 3}, "Did you mean 'restarts'"),
+        ("linear", {"restarts": "many"}, "type int"),
+        ("linear", {"restarts": 0}, "positive"),
+        ("sdp", {"levels": 1}, "levels must be"),
+        ("champion", {"depth": 1}, "depth must be"),
+    ],
+)
+def test_bad_settings_are_refused(name, changes, said):
+    with pytest.raises(InputError, match=said):
+        settings_for(name, "quick", changes)
+
+
+def test_every_method_has_both_budgets():
+    assert all(type(settings_for(name, "quick")) is type(settings_for(name, "full")) for name in METHODS)

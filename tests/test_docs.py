@@ -1,0 +1,35 @@
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer.main
+
+from benchmarks.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_on_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "docs"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+
+
+def test_every_command_in_the_docs_exists_with_its_flags():
+    lines = [line for page in PAGES for block in blocks(page, "(?:sh|bash|console)") for line in block.splitlines()]
+    commands = [shlex.split(line.rstrip("\\"), comments=True)[1:] for line in lines if line.startswith("hydro-gym ")]
+    assert len(commands) > 10
+    for words in commands:
+        command = typer.main.get_command(app)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        flags = {flag for parameter in command.params for flag in parameter.opts} | {"--help"}
+        assert {word for word in words if word.startswith("--")} <= flags, (command.name, words)
