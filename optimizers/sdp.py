@@ -35,7 +35,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     grid, (levels, chances) = volume_grid(river, settings.nodes), inflow_chain(problem, settings.levels)
     steady, elapsed = steady_weeks(river)
     held = np.tile(np.linspace(0, 1, settings.held), (WEEKS, 1))
-    for w in np.flatnonzero(elapsed):
+    for w in np.flatnonzero(elapsed).tolist():
         lowest = lowest_flow(problem, steady[w])
         held[w] = lowest + held[w] ** 1.3 * max(2 * usual_flow(problem, steady[w]) - lowest, lowest / 2, 1e-3)
 

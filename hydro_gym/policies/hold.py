@@ -29,7 +29,7 @@ def feeders(river: River, site: int) -> tuple[list[int], float]:
     """The reservoirs that set a site's outflow, and the share of the inflow that joins between them and it."""
     if site in river.dams:
         return [river.dams.index(site)], 0.0
-    reservoirs, side = [], river.sites[site].share
+    reservoirs, side = list[int](), river.sites[site].share
     for above in (i for i, other in enumerate(river.sites) if other.flows_to == river.sites[site].name):
         more, share = feeders(river, above)
         reservoirs, side = reservoirs + more, side + share
