@@ -15,7 +15,7 @@ from hydro_gym.errors import InputError, whole_number
 from hydro_gym.files import PathLike
 from hydro_gym.forecast.catalogue import make_forecast
 from hydro_gym.policies import load_policy
-from hydro_gym.run import Run, _replay
+from hydro_gym.run import Run, replay_weeks
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import PROTOCOL, STANDARD, Seed, Task, TaskLike, get_task
 from hydro_gym.units import WEEKS, Array
@@ -134,7 +134,7 @@ def run_protocol(
             progress(weeks_done / inflows.size)
             return actions
 
-        return {"inflow": block, **_replay(checked, block, task.river, forecast)}
+        return {"inflow": block, **replay_weeks(checked, block, task.river, forecast)}
 
     yearly, traces = [], []
     for first in range(0, len(inflows), size):

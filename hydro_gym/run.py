@@ -94,12 +94,12 @@ def simulate(
     table = check_inflows(source.weeks) if isinstance(source, Record) else source
     calendar = source.years if isinstance(source, Record) else tuple(range(1, table.shape[1] + 1))
     if isinstance(policy, Policy):
-        return Run(river, calendar, table, **_replay(policy.fresh(), table, river, forecast))
-    parts = [_replay(lambda batch: [policy(batch[0])], episode[None], river, forecast) for episode in table]
+        return Run(river, calendar, table, **replay_weeks(policy.fresh(), table, river, forecast))
+    parts = [replay_weeks(lambda batch: [policy(batch[0])], episode[None], river, forecast) for episode in table]
     return Run(river, calendar, table, **{key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
 
 
-def _replay(act: Callable[[Array], Any], inflows: Array, river: River, forecast: Any) -> dict[str, Array]:
+def replay_weeks(act: Callable[[Array], Any], inflows: Array, river: River, forecast: Any) -> dict[str, Array]:
     """The fields of a `Run`, where `act` takes every episode's observation at once."""
     episodes, years, _ = inflows.shape
     envs = HydroCascadeVectorEnv(episodes, river=river, inflows=inflows, forecast=forecast)

@@ -53,7 +53,7 @@ class Log:
         self.rng: np.random.Generator = problem.rng(Stream.SEARCH, restart)
         self._history: list[Point] = []
         self._best: tuple[float, float, Policy] | None = None
-        self._began = time.perf_counter()
+        self._began = time.thread_time()
         self._due = self._began + (leg or Leg()).seconds
         self.resumed: Tree = None  # the method's state at its last checkpoint, to load after its usual set-up
         if saved := leg and leg.checkpoint:
@@ -63,7 +63,7 @@ class Log:
 
     def checkpoint(self, share: float, state: Callable[[], Tree]) -> None:
         """End the leg here if its time is up. `state` gives all that the method has changed since its set-up."""
-        if (now := time.perf_counter()) >= self._due:
+        if (now := time.thread_time()) >= self._due:
             log = {"history": self._history, "best": self._best, "seconds": now - self._began}
             raise Paused(share, {**log, "state": state()})
 
@@ -72,12 +72,12 @@ class Log:
 
         A `judge` stands in for the usual validation: it gives the score, and the merit by which to choose.
         """
-        seconds = time.perf_counter() - self._began
+        seconds = time.thread_time() - self._began
         score, merit = judge(policy) if judge else (self.problem.validate(policy),) * 2
         self._history.append(Point(int(weeks), seconds, score))
         if self._best is None or merit > self._best[0]:
             self._best = (merit, score, policy)
-        self._began = time.perf_counter() - seconds
+        self._began = time.thread_time() - seconds
 
     def result(self) -> Trained:
         assert self._best is not None, "a method notes at least one policy"

@@ -4,9 +4,10 @@ import numpy as np
 
 from hydro_gym.bellman import Backup, Week, steady_weeks
 from hydro_gym.errors import InputError
-from hydro_gym.grid import Grid, between
+from hydro_gym.grid import between
 from hydro_gym.observation import Reading
-from hydro_gym.policies.base import Policy, PolicyForecast, shaped
+from hydro_gym.policies.base import PolicyForecast, shaped
+from hydro_gym.policies.gridded import GridPolicy
 from hydro_gym.river import River
 from hydro_gym.units import WEEKS, Array
 
@@ -14,7 +15,7 @@ RESOLUTION = 1e-3
 """Of the releases, as a share of the top flow."""
 
 
-class LookaheadPolicy(Policy):
+class LookaheadPolicy(GridPolicy):
     """Chooses the releases with the best expected reward plus value of the state that they lead to.
 
     After the first week of a steady window, the state also has the flow that is being held.
@@ -24,17 +25,13 @@ class LookaheadPolicy(Policy):
     stored = ("volumes", "sizes", "levels", "chances", "held", "values")
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
-        super().__init__(river, forecast)
-        self.volumes = shaped("volumes", arrays["volumes"], None)
-        self.sizes = shaped("sizes", arrays["sizes"], len(river.dams), dtype=np.int64)
-        self.grid = Grid(self.volumes, self.sizes)
-        self.levels = shaped("levels", arrays["levels"], WEEKS, None)  # of each week's inflow, m³/s
-        count = max(self.levels.shape[1], 2)
+        super().__init__(river, forecast, **arrays)
+        count = self.levels.shape[1]
         # Of each level in a week, given the level of the week before.
         self.chances = shaped("chances", arrays["chances"], WEEKS, count, count)
         self.held = shaped("held", arrays["held"], WEEKS, None)  # levels of the held flow, m³/s
-        if self.levels.shape[1] < 2 or not (np.diff(self.held) > 1e-9).all() or self.held.shape[1] < 2:
-            raise InputError("it needs two or more levels of inflow, and rising levels of held flow")
+        if not (np.diff(self.held) > 1e-9).all() or self.held.shape[1] < 2:
+            raise InputError("it needs two or more rising levels of held flow")
         self._steady, self._elapsed = steady_weeks(river)
         self._held = [self.held[week, : None if elapsed else 1] for week, elapsed in enumerate(self._elapsed)]
         self._ends = np.cumsum([count * len(held) * self.grid.count for held in self._held])
@@ -84,7 +81,3 @@ class LookaheadPolicy(Policy):
             values = self.values_in(week)[self.levels.shape[1] // 2, 0]
             slopes[week] = np.diff((values[nodes] * weights).sum(axis=1)) / np.diff(axis)
         return axis, slopes
-
-    def describe(self) -> str:
-        volumes = " × ".join(map(str, self.sizes))
-        return f"A table of values for {WEEKS} weeks, {volumes} volumes and {self.levels.shape[1]} inflows."

@@ -3,29 +3,26 @@
 import numpy as np
 
 from hydro_gym.compiled import kernel
-from hydro_gym.grid import Grid, between
+from hydro_gym.grid import between
 from hydro_gym.lanes import column
 from hydro_gym.observation import Reading
 from hydro_gym.physics import route
 from hydro_gym.plant import plant_of, unpack, views
-from hydro_gym.policies.base import Policy, PolicyForecast, shaped
+from hydro_gym.policies.base import PolicyForecast, shaped
+from hydro_gym.policies.gridded import GridPolicy
 from hydro_gym.river import River
 from hydro_gym.units import WEEKS, Array
 
 
-class TablePolicy(Policy):
+class TablePolicy(GridPolicy):
     """Reads its releases between the nodes of a table, and then turbines what would spill if there is room."""
 
     kind = "table"
     stored = ("volumes", "sizes", "levels", "expected", "releases")
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
-        super().__init__(river, forecast)
-        self.volumes = shaped("volumes", arrays["volumes"], None)
-        self.sizes = shaped("sizes", arrays["sizes"], len(river.dams), dtype=np.int64)
-        self.grid = Grid(self.volumes, self.sizes)
-        self.levels = shaped("levels", arrays["levels"], WEEKS, None)  # of each week's inflow, m³/s
-        count = max(self.levels.shape[1], 2)
+        super().__init__(river, forecast, **arrays)
+        count = self.levels.shape[1]
         # Both by the week and by the level of the week before.
         self.expected = shaped("expected", arrays["expected"], WEEKS, count)  # the inflow, m³/s
         shape = (WEEKS, count, self.grid.count, len(river.dams))
@@ -47,10 +44,6 @@ class TablePolicy(Policy):
         state[plant.volume], state[plant.request] = reading.volumes.T, requests.T
         _try_week(plant.data, state, ledger, inflows)
         return requests + ledger[plant.spilled][list(self.river.dams)].T
-
-    def describe(self) -> str:
-        volumes = " × ".join(map(str, self.sizes))
-        return f"A table of releases for {WEEKS} weeks, {volumes} volumes and {self.levels.shape[1]} inflows."
 
 
 @kernel
