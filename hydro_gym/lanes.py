@@ -185,7 +185,7 @@ def zero(_: Any, view: Any) -> Any:
     return view.item(view), lambda context, *_: context.get_constant_null(view.item)
 
 
-def _viewer(item: Any) -> Any:
+def _viewer(item: Any, width: int | None = None) -> Any:
     @intrinsic
     def function(_: Any, array: Any, lane: Any) -> Any:
         if array.dtype != types.float64 or array.ndim != 2 or array.layout != "C":
@@ -195,7 +195,7 @@ def _viewer(item: Any) -> Any:
             source = context.make_array(array)(context, builder, values[0])
             view = cgutils.create_struct_proxy(_View(item))(context, builder)
             view.start = builder.gep(source.data, [values[1]])
-            view.stride = builder.extract_value(source.shape, 1)
+            view.stride = context.get_constant(types.intp, width) if width else builder.extract_value(source.shape, 1)
             return view._getvalue()
 
         return _View(item)(array, types.intp), generate
@@ -205,6 +205,8 @@ def _viewer(item: Any) -> Any:
 
 packed = _viewer(_PACK)
 column = _viewer(types.float64)
+one_pack = _viewer(_PACK, LANES)
+"""`packed` for an array that is exactly one pack wide, which spares a multiplication for each row reached."""
 
 
 @intrinsic

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -31,7 +32,8 @@ def _within(field: str, value: float, low: float = 0.0, high: float = MAX_NUMBER
 
 
 def _check_name(name: str) -> None:
-    _require(0 < len(name) <= 80 and name.isprintable(), "name", "must be 1 to 80 printable characters")
+    plain = not any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name)
+    _require(0 < len(name) <= 80 and plain, "name", "must be one line of 1 to 80 characters")
 
 
 def _check_curve(x_field: str, x: tuple[float, ...], y_field: str, y: tuple[float, ...]) -> None:

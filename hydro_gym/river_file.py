@@ -81,8 +81,8 @@ def _read(path: PathLike) -> River:
 def _convert(content: Mapping[str, Any], source: str) -> River:
     fields = dict(content)
     version = fields.pop("version", None)
-    if version is None:
-        raise InputError(f"{source} does not give its format version. Put `version = {VERSION}` on its first line.")
+    if not isinstance(version, int):
+        raise InputError(f"{source} gives no format version as a number. Put `version = {VERSION}` on its first line.")
     if version != VERSION:
         raise InputError(f"{source} has `version` {version!r}, and this release reads {VERSION}. Upgrade hydro-gym.")
     try:

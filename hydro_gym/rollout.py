@@ -8,7 +8,7 @@ import numpy as np
 from hydro_gym.compiled import kernel
 from hydro_gym.errors import InputError
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.lanes import LANES, aligned, fma, maximum, nowhere, packed, zero
+from hydro_gym.lanes import LANES, aligned, fma, maximum, nowhere, one_pack, zero
 from hydro_gym.physics import advance
 from hydro_gym.plant import plant_of, unpack, views
 from hydro_gym.policies.hold import Holds, holds_of
@@ -51,8 +51,10 @@ class Rollout:
         threads = min(threads, len(packs))
         if threads == 1:
             return np.concatenate([self._run(pack) for pack in packs])
-        with ThreadPoolExecutor(threads) as pool:  # No thread outlives the call, so a later fork is safe.
-            return np.concatenate(list(pool.map(self._run, packs)))
+        ours = -(-len(packs) // threads)  # This thread has a core already, so it works too.
+        with ThreadPoolExecutor(threads - 1) as pool:  # No thread outlives the call, so a later fork is safe.
+            theirs = pool.map(self._run, packs[ours:])
+            return np.concatenate([*map(self._run, packs[:ours]), *theirs])
 
     def rewards(self, weights: Array) -> Array:
         """Each policy's reward in every week, as (policies, weeks)."""
@@ -96,8 +98,8 @@ def run_pack(
     """`work` holds `rows` of state, the sum of rewards, a sum of volumes for each reservoir, and the weights."""
     plant = unpack(data)
     reservoirs = plant.reservoirs
-    water = views(plant, packed(work, 0), nowhere())
-    from_here_down = packed(work, 0) + (rows + 1)
+    water = views(plant, one_pack(work, 0), nowhere())
+    from_here_down = one_pack(work, 0) + (rows + 1)
     total, week = zero(water.volume), 0
     for t in range(len(inflows)):
         for r in range(reservoirs - 1, -1, -1):
@@ -118,6 +120,6 @@ def run_pack(
         reward = advance(plant, water, week, inflows[t], steady[week])
         total += reward
         if len(trace):
-            packed(trace, 0)[t] = reward
+            one_pack(trace, 0)[t] = reward
         week = 0 if week == WEEKS - 1 else week + 1
-    packed(work, 0)[rows] = total
+    one_pack(work, 0)[rows] = total

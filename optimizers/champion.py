@@ -26,14 +26,14 @@ from optimizers.training import Log, Trained
 
 @dataclass(frozen=True)
 class Settings:
-    updates: int = 9000
+    updates: int = 12_000
     packs: int = 8  # of 32 episodes, run side by side
     years: int = 2  # run for each update; the next goes on from where they end
     width: int = 64
-    depth: int = 2
-    learning_rate: float = 0.02  # rises over the first updates, and then falls in a line to zero
-    clip: float = 10.0  # the longest gradient, as a multiple of the recent mean
-    strictness: float = 2.0  # multiplies the penalties in training, since clipped steps underweight rare, dear years
+    depth: int = 3
+    learning_rate: float = 0.012  # rises over the first updates, and then falls in a line to zero
+    clip: float = 3.0  # the longest gradient, as a multiple of the recent mean
+    strictness: float = 1.0  # multiplies the penalties in training
     checks: int = 20  # on the validation inflows
 
     def __post_init__(self) -> None:
@@ -41,7 +41,7 @@ class Settings:
         whole_number("depth", self.depth, 2, MAX_DEPTH)
 
 
-BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, clip=3.0, strictness=1.0, checks=6), "full": Settings()}
+BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, depth=2, learning_rate=0.02, checks=6), "full": Settings()}
 FRONTIER = (0.1, 1.0, 5.0, 25.0, 125.0)
 
 

@@ -62,7 +62,8 @@ def _stepping(envs: Any, actions: list[Any]) -> Contender:
     return run
 
 
-def rollout(river: River, policies: int = 64, years: int = 2000, threads: int = 1, repeats: int = 4) -> Contender:
+def rollout(river: River, policies: int = 64, years: int = 2000, threads: int = 1, repeats: int = 40) -> Contender:
+    """Many calls in a row, as in a search: a virtual machine takes a while to give a second thread its own core."""
     rng = np.random.default_rng(0)
     inflows = default_model(river).sample(years, rng)
     runner = Rollout(river, inflows, np.roll(inflows, 1))
