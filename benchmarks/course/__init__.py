@@ -1,0 +1,24 @@
+"""A course of four notebooks. These names are all that the notebooks need beyond `hydro_gym` and `optimizers`."""
+
+from benchmarks.course.batch import simulate_batch
+from benchmarks.course.checks import NotYet, check
+from benchmarks.course.pictures import mark_months, plot_run, score_table
+from benchmarks.course.variant import class_rng, class_task, size
+from hydro_gym.policies.rule import RulePolicy
+from hydro_gym.policies.table import TablePolicy
+from optimizers.linear_space import LinearSpace
+
+__all__ = [
+    "LinearSpace",
+    "NotYet",
+    "RulePolicy",
+    "TablePolicy",
+    "check",
+    "class_rng",
+    "class_task",
+    "mark_months",
+    "plot_run",
+    "score_table",
+    "simulate_batch",
+    "size",
+]

@@ -1,0 +1,67 @@
+"""The picture and the table that every notebook uses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from benchmarks.text import table
+from hydro_gym.protocol import Evaluation
+from hydro_gym.run import Run
+from hydro_gym.units import WEEKS, Array
+
+_WEEKS = np.arange(1, WEEKS + 1)
+
+
+def mark_months(axes: Any) -> None:
+    """Label an axis of weeks 1 to 52 by month."""
+    axes.set_xticks(0.5 + (np.arange(12) + 0.5) * WEEKS / 12, list("JFMAMJJASOND"))
+    axes.set_xlim(1, WEEKS)
+
+
+def plot_run(run: Run, title: str = "") -> None:
+    """A run's years laid over each other: each reservoir, the river flow, the spill and the cost."""
+    import matplotlib.pyplot as plt
+
+    river, reservoirs = run.river, len(run.river.dams)
+    rows = 2 if reservoirs > 1 else 1
+    figure, grid = plt.subplots(rows, -(-(reservoirs + 3) // rows), figsize=(12, 3 * rows), layout="constrained")
+    panels = grid.ravel()
+    for r, name in enumerate(river.reservoir_names):
+        _band(panels[r], run.volumes[..., r], f"{name} holds, hm³")
+        panels[r].set_ylim(0, 1.03 * river.full_volumes[r])
+    flow, spill, cost = panels[reservoirs : reservoirs + 3]
+    _band(flow, run.river_flow, "river flow, m³/s")
+    for rule in river.constraints:
+        if rule.kind != "steady_flow":
+            axes = flow if rule.kind == "min_flow" else panels[river.reservoir_names.index(rule.site)]
+            axes.step(_WEEKS, rule.minima, "--", where="mid", color="C3", label=f"minimum ({rule.name})")
+            axes.legend(fontsize=8)
+    spill.bar(_WEEKS, run.spilled.sum(axis=-1).mean(axis=(0, 1)), color="C1")
+    spill.set_title("mean spill over all sites, m³/s")
+    cost.bar(_WEEKS, run.costs.sum(axis=-1).mean(axis=(0, 1)), color="C3")
+    cost.set_title("mean cost, GWh a week")
+    for axes in flow, spill, cost:
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+    for axes in panels:
+        mark_months(axes)
+    figure.suptitle(title)
+    plt.show()
+
+
+def _band(axes: Any, values: Array, title: str) -> None:
+    low, middle, high = np.quantile(values.reshape(-1, WEEKS), [0.1, 0.5, 0.9], axis=0)
+    axes.plot(_WEEKS, middle, label="median")
+    axes.fill_between(_WEEKS, low, high, alpha=0.25, label="8 years in 10")
+    axes.set_title(title)
+
+
+def score_table(results: Mapping[str, Run | Evaluation]) -> None:
+    """Print the score, the energy and the cost in GWh a year, and the share of years that break each constraint."""
+    summaries = {name: each.summary() if isinstance(each, Run) else vars(each) for name, each in results.items()}
+    rules = next(iter(summaries.values()))["constraints"]
+    rows = [["GWh a year", "score", "energy", "cost", *(f"{rule} broken" for rule in rules)]]
+    for name, summary in summaries.items():
+        figures = (f"{summary[key]:,.1f}" for key in ("score", "energy", "cost"))
+        rows.append([name, *figures, *(f"{summary['constraints'][rule]['share_broken']:.0%}" for rule in rules)])
+    print(table(rows))

@@ -1,0 +1,71 @@
+"""A class's own river and inflows, which follow from a text such as "autumn 2027"."""
+
+import hashlib
+import os
+from typing import Any
+
+import numpy as np
+
+from hydro_gym.errors import InputError, unknown
+from hydro_gym.river import River
+from hydro_gym.river_file import load_river, river_to_dict
+from hydro_gym.tasks import Task, make_task
+
+RIVERS = ("romaine", "single")
+MAX_VARIANT = 60
+EPISODES = 500
+BOUNDED = 40
+
+# Factors on the shipped river. They move every number, but keep the river's character.
+WATER = (0.96, 1.08)
+STORAGE = (0.9, 1.1)
+POWER = (0.8, 1.25)
+
+
+def clean(variant: str) -> str:
+    """Case and spacing do not count, since the text is typed again months later."""
+    text = " ".join(variant.split()).casefold()
+    if len(text) > MAX_VARIANT or not text.isprintable():
+        raise InputError(f'A variant is up to {MAX_VARIANT} printable characters, as in "autumn 2027".')
+    return text
+
+
+def _digest(*key: str) -> bytes:
+    return hashlib.sha256("\n".join(("hydro-gym course", *key)).encode()).digest()
+
+
+def class_rng(variant: str = "") -> np.random.Generator:
+    """The generator from which a class draws its practice years."""
+    return np.random.default_rng(list(_digest(clean(variant))))
+
+
+def class_task(variant: str = "", river: str = "romaine", episodes: int = EPISODES) -> Task:
+    """A class's task on the cascade, or with `river="single"` on one reservoir. No variant gives the shipped river."""
+    if river not in RIVERS:
+        raise unknown("river of the course", river, RIVERS)
+    text = clean(variant)
+    return make_task(_varied(river, text) if text else river, id="course", episodes=episodes, bounded=BOUNDED)
+
+
+def _varied(name: str, variant: str) -> River:
+    def factor(span: tuple[float, float], *key: str) -> float:
+        """From a hash and not a generator, so that the teacher's and the students' versions of NumPy may differ."""
+        return span[0] + (span[1] - span[0]) * int.from_bytes(_digest(variant, name, *key)[:4]) / 2**32
+
+    river: dict[str, Any] = river_to_dict(load_river(name))
+    river |= {"name": f"{river['name']}, {variant}", "origin": "Invented for a class, from the shipped river."}
+    river["mean_inflow"] = round(river["mean_inflow"] * factor(WATER, "water"), 1)  # The inflow model scales with it.
+    for site in river["sites"]:
+        site["capacity"] = round(site["capacity"] * factor(POWER, "power", site["name"]))
+        if lake := site.get("reservoir"):
+            storage = factor(STORAGE, "storage", site["name"])
+            lake["full"], lake["volumes"] = round(lake["full"] * storage), [round(v * storage) for v in lake["volumes"]]
+            for rule in river["constraints"]:
+                if rule["kind"] == "min_volume" and rule["site"] == site["name"]:
+                    rule["minimum"] = round(rule["minimum"] * storage)
+    return load_river(river)
+
+
+def size(usual: int, quick: int) -> int:
+    """`usual`, unless HYDRO_GYM_COURSE_QUICK=1 asks for a run that only shows that a notebook works."""
+    return quick if os.environ.get("HYDRO_GYM_COURSE_QUICK") == "1" else usual

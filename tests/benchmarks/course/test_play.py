@@ -1,0 +1,59 @@
+import re
+
+import numpy as np
+import pytest
+
+import hydro_gym
+from benchmarks import play as game
+
+TASK = hydro_gym.get_task()
+INFLOWS = TASK.model.sample(1, np.random.default_rng(7))
+
+
+@pytest.fixture
+def played(monkeypatch, capsys):
+    monkeypatch.setattr(game, "shipped_policies", lambda task: ["rule", "linear-psr"])
+
+    def run(*lines, then=EOFError):
+        left = list(lines)
+
+        def ask(prompt):
+            if not left:
+                raise then
+            return left.pop(0)
+
+        game.play(TASK, 7, ask)
+        return capsys.readouterr().out
+
+    return run
+
+
+def score_in(text, name):
+    return float(re.search(rf"^{name} +(-?[\d,.]+) ", text, re.M)[1].replace(",", ""))
+
+
+def test_a_year_by_hand_is_scored_as_a_policy_is(played):
+    text = played("190, 230 280 x52", *["x52"] * 51, then=AssertionError)
+    action = 2 * np.array([190, 230, 280]) / TASK.river.top_flows - 1
+    assert "After 52 weeks" in text
+    for name, policy in ("you", lambda _: action), ("linear-psr", hydro_gym.load_policy("linear-psr")):
+        assert score_in(text, name) == pytest.approx(hydro_gym.simulate(policy, INFLOWS).scores[0], abs=0.06)
+
+
+def test_typos_cost_no_week(played):
+    typos = "abc", "1 2", "nan 1 1", "inf 1 1", "-1 5 5", "999 1 1", "x0", "x999", "1 2 3 x", "\x1b[A", "9" * 5000, "?"
+    text = played(*typos, "", "q", then=AssertionError)
+    assert "After 1 week " in text and "\x1b" not in text
+    assert "R4 can turbine from 0 to 316" in text and "you gave 2" in text
+    assert score_in(text, "you") == score_in(played("", "q"), "you")
+
+
+@pytest.mark.parametrize("stop", [EOFError, KeyboardInterrupt])
+def test_stopping_compares_the_weeks_so_far(played, stop):
+    assert "No week was played" in played(then=stop)
+    assert "After 3 weeks" in played("x3", then=stop)
+
+
+def test_a_repeat_stops_when_a_rule_breaks(played):
+    text = played("0 0 0 x9")
+    assert "C1 broken" in text and "After 1 week " in text
