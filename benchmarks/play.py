@@ -20,8 +20,6 @@ from hydro_gym.score import score
 from hydro_gym.tasks import Task
 from hydro_gym.units import WEEKS, Array
 
-__all__ = ["play"]
-
 _BLOCKS = "▁▂▃▄▅▆▇█"
 _LEDGER = ("energy", "volumes", "turbined", "spilled", "breaches")
 

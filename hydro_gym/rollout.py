@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 
@@ -22,6 +23,12 @@ from hydro_gym.units import WEEKS, Array
 def cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Threads are kept, since starting them costs a tenth of a call. A fork has none of them, and makes its own."""
+    return ThreadPoolExecutor(threads)
 
 
 class Rollout:
@@ -48,13 +55,8 @@ class Rollout:
     def scores(self, weights: Array, threads: int = 1) -> Array:
         """Each policy's score in GWh a year, for `weights` (policies, sets, reservoirs, 4)."""
         packs = self._split(weights)
-        threads = min(threads, len(packs))
-        if threads == 1:
-            return np.concatenate([self._run(pack) for pack in packs])
-        ours = -(-len(packs) // threads)  # This thread has a core already, so it works too.
-        with ThreadPoolExecutor(threads - 1) as pool:  # No thread outlives the call, so a later fork is safe.
-            theirs = pool.map(self._run, packs[ours:])
-            return np.concatenate([*map(self._run, packs[:ours]), *theirs])
+        each = map if min(threads, len(packs)) == 1 else _pool(os.getpid(), threads).map
+        return np.concatenate(list(each(self._run, packs)))
 
     def rewards(self, weights: Array) -> Array:
         """Each policy's reward in every week, as (policies, weeks)."""

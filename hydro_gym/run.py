@@ -78,23 +78,25 @@ def simulate(
     *,
     river: RiverLike | None = None,
     forecast: str | Forecast | None = None,
+    batched: bool = False,
 ) -> Run:
     """Run a policy from the starting volumes through a record, or an array (years × 52) or (episodes × years × 52).
 
     A `Policy` brings its river and its forecast. Any other callable gets one observation at a time, an episode after
-    another, from the environment that `river` and `forecast` describe.
+    another, from the environment that `river` and `forecast` describe; with `batched`, every episode's at once.
     """
     if isinstance(policy, Policy):
         policy.check_river(policy.river if river is None else load_river(river))
         river, forecast = policy.river, policy.forecast if forecast is None else forecast
+        policy, batched = policy.fresh(), True
     river = load_river(STANDARD if river is None else river)
     source = resolve_inflows(inflows, river)
     if isinstance(source, InflowModel):
         raise InputError("simulate replays given inflows. Draw some first, with model.sample(years, rng).")
     table = check_inflows(source.weeks) if isinstance(source, Record) else source
     calendar = source.years if isinstance(source, Record) else tuple(range(1, table.shape[1] + 1))
-    if isinstance(policy, Policy):
-        return Run(river, calendar, table, **replay_weeks(policy.fresh(), table, river, forecast))
+    if batched:
+        return Run(river, calendar, table, **replay_weeks(policy, table, river, forecast))
     parts = [replay_weeks(lambda batch: [policy(batch[0])], episode[None], river, forecast) for episode in table]
     return Run(river, calendar, table, **{key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from benchmarks.cli import options
-from benchmarks.cli.leaderboard import SECONDS, Seconds, _check_seed
+from benchmarks.cli.leaderboard import SECONDS, Seconds, check_seed
 from hydro_gym.files import check_writable, write_file
 
 Variant = Annotated[str, Option(metavar="TEXT", help="Any text, which gives a class its own river and inflows.")]
@@ -43,7 +43,7 @@ def grade(
     from benchmarks.course.variant import class_task
     from hydro_gym.referee import Limits
 
-    _check_seed(seed)
+    check_seed(seed)
     task, folder = class_task(variant, river), folder.expanduser()
     files = grading.submissions(folder, skip=out.expanduser())
     check_writable(out, overwrite)

@@ -82,7 +82,7 @@ def verify(
     from benchmarks.leaderboard.standings import as_text, standings
     from hydro_gym.referee import Limits, printable
 
-    _check_seed(seed)
+    check_seed(seed)
     limits, folders, failed = Limits(seconds=seconds), entry_folders(board, task), 0
     for folder in folders:
         fault = audit.verify(folder, audit.ROUNDING if rounding else audit.EXACT, limits)
@@ -108,14 +108,14 @@ def build(
     from benchmarks.leaderboard.standings import FILES, as_text, check_replaceable, publish, standings
     from hydro_gym.referee import Limits
 
-    _check_seed(seed)
+    check_seed(seed)
     check_replaceable(out or board)
     content = standings(board, None, seed, Limits(seconds=seconds))
     publish(content, out or board)
     print(f"{as_text(content)}\n\nWrote {', '.join(FILES)} in {out or board}.")
 
 
-def _check_seed(seed: str | None) -> None:
+def check_seed(seed: str | None) -> None:
     if seed is not None and not seed.strip():  # as from a variable that was never set
         raise InputError("--seed is empty. Give a secret text, or leave it out for the public inflows.")
     if seed is not None and len(seed) < SHORTEST_SECRET:

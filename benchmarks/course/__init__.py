@@ -1,6 +1,5 @@
 """A course of four notebooks. These names are all that the notebooks need beyond `hydro_gym` and `optimizers`."""
 
-from benchmarks.course.batch import simulate_batch
 from benchmarks.course.checks import NotYet, check
 from benchmarks.course.pictures import mark_months, plot_run, score_table
 from benchmarks.course.variant import class_rng, class_task, size
@@ -19,6 +18,5 @@ __all__ = [
     "mark_months",
     "plot_run",
     "score_table",
-    "simulate_batch",
     "size",
 ]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.leaderboard.anchoring import compute_anchors
-from benchmarks.leaderboard.standings import _cell
+from benchmarks.leaderboard.standings import spreadsheet_cell
 from benchmarks.progress import bar, say
 from benchmarks.text import table
 from hydro_gym.anchors import Anchors
@@ -110,7 +110,7 @@ def as_csv(rows: list[Row]) -> str:
     text = io.StringIO()
     text.write("\ufeff" + ",".join(COLUMNS) + "\r\n")
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
-        [_cell(row.get(key, "")) for key in COLUMNS] for row in rows
+        [spreadsheet_cell(row.get(key, "")) for key in COLUMNS] for row in rows
     )
     return text.getvalue()
 

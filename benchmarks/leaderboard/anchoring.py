@@ -16,7 +16,7 @@ from optimizers import methods
 from optimizers.bound import upper_bound
 from optimizers.problem import Problem
 
-__all__ = ["anchors_for", "compute_anchors"]
+__all__ = ["anchors_for"]
 
 
 def anchors_for(task: Task, seed: Seed = None, progress: Callable[[float], None] = lambda _: None) -> Anchors:

@@ -12,8 +12,6 @@ from hydro_gym.errors import InputError
 from hydro_gym.referee import LIMITS, Limits, score_content
 from hydro_gym.tasks import Seed, get_task
 
-__all__ = ["rescore", "verify"]
-
 
 class Slack(NamedTuple):
     figures: float  # in GWh, hm³ or m³/s

@@ -22,8 +22,6 @@ from hydro_gym.policies.catalogue import shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, score_content, suffix_of
 from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, task_id
 
-__all__ = ["add", "entries"]
-
 
 def entry_folder(board: PathLike, task: str, name: str) -> Path:
     return Path(board).expanduser() / "entries" / task / folder_name(name)

@@ -12,8 +12,6 @@ from hydro_gym.statistics import central, mean_draws, middle_seeds, probability_
 from hydro_gym.tasks import SUITE, Task
 from hydro_gym.units import Array
 
-__all__ = ["rank"]
-
 
 def rank(task: Task, entries: Sequence[Entry], anchors: Anchors) -> dict[str, Any]:
     """The task's part of `leaderboard.json`.

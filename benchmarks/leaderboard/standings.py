@@ -21,8 +21,6 @@ from hydro_gym.files import PathLike, check_writable, write_file
 from hydro_gym.referee import LIMITS, Limits, Refused
 from hydro_gym.tasks import PROTOCOL, SUITE, Seed, get_task
 
-__all__ = ["publish", "standings"]
-
 VERSION = 1
 # Each with words from near its start, by which an earlier build's file is told from someone's own.
 FILES = {
@@ -109,11 +107,11 @@ def as_csv(content: dict[str, Any]) -> str:
             cells |= dict(zip(("score_low", "score_high"), row["interval"], strict=True))
             cells |= dict(zip(("gap_low", "gap_high"), row["gap_interval"], strict=True))
             cells |= {key: " | ".join(row[key]) for key in ("tied_with", "sha256")}
-            writer.writerow(_cell(cells[column]) for column in columns)
+            writer.writerow(spreadsheet_cell(cells[column]) for column in columns)
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def spreadsheet_cell(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if isinstance(value, str):
         return f"'{value}" if value.lstrip().startswith(tuple("=+-@＝＋－＠")) or value[:1].isspace() else value

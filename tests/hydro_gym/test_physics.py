@@ -1,3 +1,5 @@
+import multiprocessing
+
 import numba
 import numpy as np
 import pytest
@@ -109,6 +111,16 @@ def test_scores_depend_on_neither_threads_nor_company():
     assert len(set(scores)) > 60
     np.testing.assert_array_equal(runner.scores(weights, threads=3), scores)
     np.testing.assert_array_equal(runner.scores(weights[41:42]), scores[41:42])
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="this system cannot fork")
+def test_a_fork_can_use_threads_after_its_parent_has():
+    runner, weights = Rollout(load_river(), np.full((1, 52), 300.0)), np.zeros((64, 2, 3, 4))
+    runner.scores(weights, threads=2)
+    child = multiprocessing.get_context("fork").Process(target=runner.scores, args=(weights, 2), daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
 
 
 def test_rollout_memory_does_not_grow_with_policies_times_years():
