@@ -49,7 +49,7 @@ def volume_grid(river: River, nodes: int) -> Grid:
             below = int(np.clip(round((size - 1) * (knee - dead) / (full - dead)), 1, size - 2))
             axes.append(np.r_[np.linspace(dead, knee, below + 1)[:-1], np.linspace(knee, full, size - below)])
         else:  # A minimum all year: few states lie below it, and those that do lie close.
-            below = max(size // 4, 1)
+            below = min(size // 4, 5)
             axes.append(np.r_[knee - (knee - dead) * 0.25 ** np.arange(below), np.linspace(knee, full, size - below)])
     return Grid(np.concatenate(axes), sizes)
 

@@ -29,6 +29,7 @@ class Settings:
     band_weight: float = 2.0  # the cost of a flow above the band, as a multiple of the steady constraint's weight
 
     def __post_init__(self) -> None:
+        whole_number("nodes", self.nodes, 1, 20_000)
         whole_number("levels", self.levels, 2, 50)
 
 

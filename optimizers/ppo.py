@@ -8,8 +8,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.policies.network import NetworkPolicy, inputs_of
+from hydro_gym.errors import InputError, whole_number
+from hydro_gym.policies.network import MAX_WIDTH, NetworkPolicy, inputs_of
 from hydro_gym.units import WEEKS, Array
 from hydro_gym.vector import HydroCascadeVectorEnv
 from optimizers.problem import Problem, Stream
@@ -31,6 +31,10 @@ class Settings:
     noise: float = 0.3  # the first standard deviation of the actions
     width: int = 64  # of each of two layers
     checks: int = 25  # on the validation inflows
+
+    def __post_init__(self) -> None:
+        whole_number("batch", self.batch, 2, max(self.envs * self.rollout_weeks, 1))
+        whole_number("width", self.width, 1, MAX_WIDTH)
 
 
 BUDGETS = {"quick": Settings(steps=2_000_000, rollout_weeks=52, batch=832, checks=8), "full": Settings()}

@@ -22,6 +22,7 @@ class Settings:
     years: int = 3  # of backward induction
 
     def __post_init__(self) -> None:
+        whole_number("nodes", self.nodes, 1, 20_000)
         whole_number("levels", self.levels, 2, 50)
         whole_number("held", self.held, 2, 50)
 

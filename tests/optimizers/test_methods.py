@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 from hydro_gym import InputError, load_model, load_river, simulate
 from hydro_gym.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.table import TablePolicy
+from hydro_gym.river_file import river_to_dict
 from optimizers import METHODS, Problem, ppo, settings_for, train
 from optimizers.discrete import TooLarge, inflow_chain, volume_grid
 from optimizers.linear_space import LinearSpace
 from optimizers.problem import Stream
+from tests.strategies import rivers
 
 SEARCH = {"restarts": 2, "years": 20, "threshold": 3}
 SMALL = {
@@ -124,6 +127,23 @@ def test_the_grid_has_a_node_on_the_minimum_volume():
     np.testing.assert_allclose(np.einsum("nc,ncr->nr", weights, grid.nodes()[nodes]), volumes)
 
 
+def test_a_fine_grid_around_a_minimum_volume_still_rises():
+    content = river_to_dict(load_river("single"))
+    content["constraints"] = [{"name": "lake", "kind": "min_volume", "site": "Lake", "weight": 1, "minimum": 500}]
+    (axis,) = volume_grid(load_river(content), 2000).axes
+    assert len(axis) > 100 and 500 in axis and np.diff(axis).min() > 1
+
+
+@given(rivers(most_sites=4))
+@settings(max_examples=8)
+def test_the_rule_and_both_programmes_beat_doing_nothing_on_any_small_river(river):
+    problem = Problem(river, default_model(river), validation_episodes=2)
+    idle = simulate(lambda _: [-1] * len(river.dams), problem.validation_inflows, river=river).scores.mean()
+    for name, more in ("rule", None), ("dp", {}), ("sdp", {"held": 3}):
+        changes = {} if more is None else {"nodes": 16, "levels": 3, "resolution": 0.1, **more}
+        assert small(name, problem, **changes).about["validation_score"] > idle
+
+
 def test_dp_turbines_what_would_spill():
     arrays = {
         "volumes": [0, 1300],
@@ -164,6 +184,7 @@ def test_dynamic_programming_refuses_a_large_river_with_its_size(name):
         ("linear", {"restarts": "many"}, "type int"),
         ("linear", {"restarts": 0}, "positive"),
         ("sdp", {"levels": 1}, "levels must be"),
+        ("ppo", {"batch": 1}, "batch must be"),
         ("champion", {"depth": 1}, "depth must be"),
     ],
 )
