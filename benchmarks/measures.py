@@ -7,6 +7,7 @@ import numpy as np
 
 from hydro_gym.river import River
 from hydro_gym.run import Run
+from hydro_gym.score import broken_years
 from hydro_gym.statistics import mean_interval
 from hydro_gym.units import GWH_PER_MW_WEEK, WEEKS, Array
 
@@ -28,19 +29,18 @@ EFFORTS = {"quick": Effort(200, 20), "full": Effort(1000, 200)}
 @dataclass(frozen=True)
 class Measured:
     summary: dict[str, Any]  # ready for JSON
-    episodes: dict[str, Array]  # "score", "energy", "roughness", "broken" and "broken <constraint>", each by episode
+    episodes: dict[str, Array]  # "score", "energy", "roughness" and "broken <constraint>", each by episode
     traces: dict[str, Array]  # "turbined", "flow" and "volume": the first years (years, 52), for pictures
 
 
 def measure(run: Run) -> Measured:
     river = run.river
     turbined = run.turbined[..., list(river.dams)].reshape(run.episodes, -1, len(river.dams))
-    broken = run.breaches.max(axis=2) > np.array([rule.broken_past for rule in river.constraints])
+    broken = broken_years(run)
     episodes = {
         "score": run.scores,
         "energy": run.energy.sum(axis=2).mean(axis=1),
         "roughness": np.abs(np.diff(turbined, axis=1)).mean(axis=(1, 2)),  # m³/s from one week to the next
-        "broken": broken.any(axis=2).mean(axis=1),
         **{f"broken {rule.name}": broken[..., c].mean(axis=1) for c, rule in enumerate(river.constraints)},
     }
     summary = {**run.summary(), "roughness": float(episodes["roughness"].mean()), "losses": losses(run)}

@@ -19,16 +19,19 @@ def score(river: River, rewards: Array, final_volumes: Array, years: int) -> Arr
     return (rewards + ((final_volumes - river.start_volumes) * river.water_values).sum(axis=-1)) / years
 
 
+def broken_years(run: "Run") -> Array:
+    """(episodes, years, constraints): whether a year's largest breach passes the constraint's tolerance."""
+    return run.breaches.max(axis=2) > np.array([rule.broken_past for rule in run.river.constraints])
+
+
 def summarise(run: "Run") -> dict[str, Any]:
     """The score, the mean `energy` and `cost` in GWh a year, and each constraint's record, ready for JSON.
 
-    A year is broken when its largest breach passes the constraint's tolerance. `mean_breach` is the mean of that
-    largest breach over the broken years.
+    `mean_breach` is the mean of a year's largest breach, over the broken years.
     """
     worst = run.breaches.max(axis=2).reshape(run.episodes * run.years, -1)
-    constraints = {}
-    for rule, breaches in zip(run.river.constraints, worst.T, strict=True):
-        broken = breaches > rule.broken_past
+    by_year, constraints = broken_years(run).reshape(worst.shape), {}
+    for rule, breaches, broken in zip(run.river.constraints, worst.T, by_year.T, strict=True):
         constraints[rule.name] = {
             "years_broken": int(broken.sum()),
             "share_broken": float(broken.mean()),
@@ -36,12 +39,11 @@ def summarise(run: "Run") -> dict[str, Any]:
             "tolerance": rule.broken_past,
             "unit": rule.unit,
         }
-    tolerances = np.array([rule.broken_past for rule in run.river.constraints])
     return {
         "score": float(run.scores.mean()),
         "energy": float(run.energy.sum(axis=2).mean()),
         "cost": float(run.costs.sum(axis=(2, 3)).mean()),
         "years": len(worst),
-        "share_broken": float((worst > tolerances).any(axis=1).mean()),
+        "share_broken": float(by_year.any(axis=1).mean()),
         "constraints": constraints,
     }

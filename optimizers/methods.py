@@ -15,6 +15,7 @@ import hydro_gym
 from hydro_gym.errors import InputError, unknown
 from hydro_gym.policies import Policy
 from hydro_gym.river_file import river_to_dict
+from hydro_gym.units import WEEKS
 from optimizers.problem import Problem
 from optimizers.store import Store, Tree
 from optimizers.training import Log, Point, Trained, best_of
@@ -167,5 +168,5 @@ def _described(trained: Trained, name: str, problem: Problem, settings: Any) -> 
 
 def matched(settings: Any, rival: Policy) -> Any:
     """`cma-psr`'s settings, with as many evaluations as block search spent on `rival`."""
-    evaluations = rival.about["history"]["weeks"][-1] // (rival.about["settings"]["years"] * 52)
+    evaluations = rival.about["history"]["weeks"][-1] // (rival.about["settings"]["years"] * WEEKS)
     return dataclasses.replace(settings, evaluations=evaluations)
