@@ -35,14 +35,6 @@ class Trained:
     score: float  # of `policy`, on the validation inflows
     history: tuple[Point, ...]
 
-    @property
-    def weeks(self) -> int:
-        return self.history[-1].weeks
-
-    @property
-    def seconds(self) -> float:
-        return self.history[-1].seconds
-
 
 class Log:
     """One restart's random stream, clock, progress report, and best policy so far."""
