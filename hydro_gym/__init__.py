@@ -77,7 +77,7 @@ def __dir__() -> list[str]:
 
 
 def _register() -> None:
-    """The suite, which `hydro_gym.tasks` describes. That module is too heavy to import here."""
+    """The suite, and each task's twin for learning. `hydro_gym.tasks` describes them, but is too heavy to import."""
     plain = "hydro_gym.env:HydroCascadeEnv", "hydro_gym.vector:HydroCascadeVectorEnv"
     by_task = "hydro_gym.task_envs:make_env", "hydro_gym.task_envs:make_vector_env"
     for id, (single, vector), kwargs in [
@@ -88,6 +88,12 @@ def _register() -> None:
         ("HydroCascadeLarge-v0", plain, {"river": "branched"}),
     ]:
         gymnasium.register(id, entry_point=single, vector_entry_point=vector, kwargs=kwargs)
+        gymnasium.register(
+            id.replace("-v", "Shaped-v"),
+            entry_point="hydro_gym.task_envs:make_twin",
+            vector_entry_point="hydro_gym.task_envs:make_vector_twin",
+            kwargs={"task": id},
+        )
 
 
 _register()

@@ -1,36 +1,30 @@
 """A batch of episodes on one river: all that the single and the vector environment share."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hydro_gym import stepping
-from hydro_gym.errors import InputError, unknown, whole_number
-from hydro_gym.forecast.base import Forecast
-from hydro_gym.forecast.catalogue import make_forecast
-from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.errors import InputError, whole_number
+from hydro_gym.inflows.catalogue import default_model, model_for
 from hydro_gym.lanes import LANES, aligned
 from hydro_gym.observation import FLOW_CEILING, SEASON_SIZE, Observer
-from hydro_gym.outlook import Outlook
+from hydro_gym.outlook import Outlook, Sight
 from hydro_gym.plant import COST, ENERGY, REVENUE, plant_of
 from hydro_gym.river import River
 from hydro_gym.stepping import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
+from hydro_gym.streams import OwnStreams
 from hydro_gym.supply import Generated, InflowsLike, Lanes, open_supply
 from hydro_gym.units import WEEKS, Array
+from hydro_gym.variation import Start, read_start, read_water
 
 DEFAULT_YEARS = 10
 MAX_YEARS = 1_000_000
 ALL = slice(None)
-
-
-class Start(NamedTuple):
-    """Where episodes begin: the checked form of `reset`'s options."""
-
-    volumes: Array | None  # hm³; None draws them at random
-    week: int = 0
-    year: int = 0  # the place in a replayed record
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +34,7 @@ class Snapshot:
     river: River
     arrays: tuple[Array, ...]
     rng: Mapping[str, Any]
+    streams: OwnStreams | None = None
 
 
 class Cascade:
@@ -49,30 +44,43 @@ class Cascade:
         self,
         river: River,
         inflows: InflowsLike,
-        forecast: str | Forecast | None,
-        horizon: int,
-        spread: bool,
+        sight: Sight,
         years: int | None,
         lanes: int,
+        *,
+        forecast_model: Any = None,
+        water: Any = None,
+        start_week: Any = None,
+        start_volumes: Any = None,
+        max_weeks: int | None = None,
     ) -> None:
         self.river, self.plant, self.lanes = river, plant_of(river), lanes
         self.supply = open_supply(inflows, river, lanes)
         # Never a model fitted to replayed years, which would let later inflows into earlier observations.
-        self.model = self.supply.model if isinstance(self.supply, Generated) else default_model(river)
-        most = MAX_YEARS if isinstance(self.supply, Generated) else len(self.supply.years)
-        default = DEFAULT_YEARS if isinstance(self.supply, Generated) else most
-        self.years = default if years is None else whole_number("years", years, 1, most)
+        generated = self.supply.model if isinstance(self.supply, Generated) else None
+        self.model = model_for(river, generated if forecast_model is None else forecast_model)
+        self._calendar = None if isinstance(self.supply, Generated) else self.supply.years
+        most = MAX_YEARS if self._calendar is None else len(self._calendar)
+        default = DEFAULT_YEARS if self._calendar is None and max_weeks is None else most
+        self.weeks = WEEKS * (default if years is None else whole_number("years", years, 1, most))
+        if max_weeks is not None:
+            self.weeks = min(self.weeks, whole_number("max_episode_steps", max_weeks, 1, MAX_YEARS * WEEKS))
+        self.years = -(-self.weeks // WEEKS)
         self._usual_inflows = default_model(river).weekly_mean
-        self._usual_start = Start(river.start_volumes)
 
-        self.observer = Observer(river)
+        given = {key: value for key, value in (("week", start_week), ("volumes", start_volumes)) if value is not None}
+        self._usual_start = read_start(Start(river.start_volumes), given, river, lanes, None)
+        self._water = None if water is None else read_water(water)
+        blank = {"week": np.zeros(lanes, np.int64), "volumes": np.zeros((lanes, len(river.dams)))}
+        self.drawn = {f"start_{key}": blank[key] for key in given}  # what `info` tells of each lane's episode
+        if self._water:
+            self.drawn["water"] = np.ones(lanes)
+        self.streams: OwnStreams | None = None
+
+        sight = sight.checked()
+        self.observer = Observer(river, sight.names)
         self.outlooks: list[Outlook] = []
-        self.shown: Outlook | None = None  # the outlook inside the observation; wrappers may follow more
-        if forecast is not None:
-            self.shown = self.follow(forecast, horizon, spread)
-            self.observer = Observer(river, self.shown.names)
-        elif horizon != 1 or spread:
-            raise InputError('forecast_horizon and forecast_spread need a forecast. Pass forecast="psr" too.')
+        self.shown = None if sight.forecast is None else self.follow(sight)  # in the observation itself
 
         # Rows a large power of two apart would crowd into the same few cache sets.
         self._width = lanes + 8 * (lanes % 256 == 0)
@@ -98,66 +106,74 @@ class Cascade:
             "spilled": plant.spilled,
             "breaches": plant.breach,
         }
+        self.rows = (*self.number_rows.items(), *self.vector_rows.items())
+        self.mask_keys = [f"_{key}" for key, _ in self.rows]
 
-    def follow(self, forecast: str | Forecast, horizon: int, spread: bool) -> Outlook:
+    @property
+    def sight(self) -> Sight:
+        """The forecast that is followed, in the observation or by a wrapper."""
+        return self.outlooks[0].sight if self.outlooks else Sight()
+
+    def follow(self, sight: Sight) -> Outlook:
         """Keep a forecast up to date with every lane from now on."""
-        outlook = Outlook(make_forecast(forecast, self.model), horizon, spread, self.observer.flow_unit, self.lanes)
-        self.outlooks.append(outlook)
-        return outlook
+        self.outlooks.append(Outlook(sight.checked(), self.model, self.observer.flow_unit, self.lanes))
+        return self.outlooks[-1]
 
     def read_options(self, options: Mapping[str, Any] | None) -> Start:
         """Check `reset`'s options, before anything changes."""
-        start = self._usual_start
-        for key, value in (options or {}).items():
-            if key == "volumes":
-                start = start._replace(volumes=self._read_volumes(value))
-            elif key == "week":
-                start = start._replace(week=whole_number("The starting week", value, 1, WEEKS) - 1)
-            elif key == "year":
-                if isinstance(self.supply, Generated):
-                    raise InputError("The option 'year' needs a record or an array as inflows; these are generated.")
-                if isinstance(value, bool) or value not in self.supply.years:
-                    raise unknown("starting year", value, map(str, self.supply.years))
-                start = start._replace(year=self.supply.years.index(value))
-            elif key != "minari_autoseed":  # Minari passes on an option of its own.
-                raise unknown("reset option", key, ("volumes", "week", "year"))
-        return start
+        return read_start(self._usual_start, options, self.river, self.lanes, self._calendar)
 
-    def _read_volumes(self, value: Any) -> Array | None:
-        if isinstance(value, str) and value == "random":
-            return None
-        low, high = self.river.dead_volumes, self.river.full_volumes
-        try:
-            volumes = np.array(value, float)
-        except (TypeError, ValueError):
-            volumes = np.zeros(0)
-        if volumes.shape not in (low.shape, self._action_shape) or not np.all((low <= volumes) & (volumes <= high)):
-            ranges = ", ".join(
-                f"{n} {a:g} to {b:g}" for n, a, b in zip(self.river.reservoir_names, low, high, strict=True)
-            )
-            raise InputError(f'volumes must be "random", or one for each reservoir in hm³ ({ranges}); not {value!r}.')
-        return volumes
+    def seed_apart(self, seeds: Mapping[int, np.random.SeedSequence]) -> None:
+        """Give these lanes streams of their own."""
+        self.streams = self.streams or OwnStreams(self.lanes)
+        self.streams.seed(seeds, self.clock)
 
     def reset(self, rng: np.random.Generator, start: Start | None = None, lanes: Lanes = ALL) -> None:
         """Begin new episodes in `lanes`."""
-        volumes, week, year = start or self._usual_start
-        lanes = slice(self.lanes) if lanes is ALL else lanes
+        begin = partial(self._begin, start or self._usual_start)
+        if self.streams:
+            self.streams.begin(begin, np.arange(self.lanes)[lanes], rng, self.clock, self._by_lane())
+        else:
+            begin(slice(self.lanes) if lanes is ALL else lanes, rng)
+
+    def _begin(self, start: Start, lanes: Lanes, rng: np.random.Generator) -> None:
+        volumes, week, year = start
         count = len(self.started[lanes])
         self.supply.start(lanes, rng, year)
-        self.year[:, lanes] = self.supply.next_year(lanes, rng)
+        if self._water:
+            low, high = self._water
+            self.drawn["water"][lanes] = low if low == high else rng.uniform(low, high, count)
+        self._fetch_year(lanes, rng)
         if volumes is None:
             volumes = rng.uniform(self.river.dead_volumes, self.river.full_volumes, (count, len(self.river.dams)))
         elif volumes.ndim == 2:
             volumes = volumes[lanes]
+        if week is None:
+            weeks, places = rng.integers(WEEKS, size=count), np.arange(self.lanes)[lanes]
+            for each in np.unique(weeks):
+                self._start_in(int(each), year, places[weeks == each])
+        else:
+            self._start_in(week, year, lanes)
+        self.state[self.plant.volume, lanes] = np.atleast_2d(volumes).T
+        if "start_week" in self.drawn:
+            self.drawn["start_week"][lanes] = self.clock[WEEK, lanes] + 1
+        if "start_volumes" in self.drawn:
+            self.drawn["start_volumes"][lanes] = volumes
+
+    def _start_in(self, week: int, year: int, lanes: Lanes) -> None:
         last_inflow = self._usual_inflows[week - 1]
         self.state[:, lanes] = np.r_[self.plant.start(self.river.start_volumes, last_inflow), last_inflow][:, None]
-        self.state[self.plant.volume, lanes] = np.atleast_2d(volumes).T
-        length = self.years * WEEKS
-        if not isinstance(self.supply, Generated):
-            length = min(length, (len(self.supply.years) - year) * WEEKS - week)
+        length = self.weeks
+        if self._calendar is not None:
+            length = min(length, (len(self._calendar) - year) * WEEKS - week)
         self.clock[WEEK, lanes], self.clock[WEEKS_LEFT, lanes], self.started[lanes] = week, length, True
         for outlook in self.outlooks:
             outlook.start(lanes, week)
+
+    def _fetch_year(self, lanes: Lanes, rng: np.random.Generator) -> None:
+        self.year[:, lanes] = self.supply.next_year(lanes, rng)
+        if self._water:
+            self.year[:, lanes] *= self.drawn["water"][lanes]
 
     def runnable(self) -> bool:
         """Whether every lane has begun, and has inflows left. Generated ones go on past the episode's end."""
@@ -192,10 +208,11 @@ class Cascade:
                 outlook.forecast.observe(outlook.states, weeks, inflows[: self.lanes])
             if self.shown:
                 self.shown.write(self.clock[WEEK], out)
-        if events & NEW_YEAR:
+        if self.streams:
+            self.streams.tick(self._fetch_year, np.flatnonzero(self.clock[WEEK] == 0), rng, self._by_lane())
+        elif events & NEW_YEAR:
             due = self.clock[WEEK] == 0
-            lanes = slice(self.lanes) if due.all() else np.flatnonzero(due)
-            self.year[:, lanes] = self.supply.next_year(lanes, rng)
+            self._fetch_year(slice(self.lanes) if due.all() else np.flatnonzero(due), rng)
         return out, ledger, events
 
     def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
@@ -204,10 +221,16 @@ class Cascade:
 
     def _changing(self) -> list[Array]:
         forecasts = [outlook.states for outlook in self.outlooks]
-        return [self.state, self.year, self.clock, self.started, self.supply.state, *forecasts]
+        return [self.state, self.year, self.clock, self.started, self.supply.state, *forecasts, *self.drawn.values()]
+
+    def _by_lane(self) -> list[Array]:
+        """Views of all that changes, with the lanes on the last axis."""
+        arrays = self._changing()
+        return [*arrays[:5], *(array.T for array in arrays[5:])]
 
     def snapshot(self, rng: np.random.Generator) -> Snapshot:
-        return Snapshot(self.river, tuple(array.copy() for array in self._changing()), rng.bit_generator.state)
+        arrays = tuple(array.copy() for array in self._changing())
+        return Snapshot(self.river, arrays, rng.bit_generator.state, self.streams and copy.deepcopy(self.streams))
 
     def restore(self, snapshot: Snapshot, rng: np.random.Generator) -> None:
         if not isinstance(snapshot, Snapshot):
@@ -215,8 +238,8 @@ class Cascade:
         arrays = self._changing()
         alike = [(a.shape, a.dtype) for a in arrays] == [(a.shape, a.dtype) for a in snapshot.arrays]
         if not alike or snapshot.river != self.river:
-            raise InputError("The snapshot is of an environment with another river, size, forecast or kind of inflows.")
-        rng.bit_generator.state = snapshot.rng
+            raise InputError("The snapshot is of an environment with another river, size, forecast or other arguments.")
+        rng.bit_generator.state, self.streams = snapshot.rng, snapshot.streams and copy.deepcopy(snapshot.streams)
         for array, saved in zip(arrays, snapshot.arrays, strict=True):
             array[...] = saved
 

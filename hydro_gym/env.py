@@ -1,13 +1,15 @@
 """The single environment."""
 
+import gc
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
 from hydro_gym.face import METADATA, Face
 from hydro_gym.forecast.base import Forecast
+from hydro_gym.outlook import Sight
 from hydro_gym.plant import REWARD
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
 from hydro_gym.stepping import TRUNCATED
@@ -20,6 +22,9 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
 
     The tables are for the standard river, where water runs R4 → R3 → R2 → R1 and R1 stores nothing. Every vector is in
     that order. The action is chosen first; then the week's inflow arrives.
+
+    **To train an agent, make the task's twin, such as `HydroCascadeShaped-v0`.** Stock algorithms get worse on this
+    plain task, whose rewards run to millions. The twin is the same river, with the same arguments and the same score.
 
     ## Action
     A float32 `Box(-1, 1, (3,))`: the flow requested through the turbines of R4, R3 and R2, from none at −1 to the top
@@ -59,14 +64,17 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
     | `turbined`, `spilled`           | m³/s      | by site                                                   |
     | `breaches`                      | m³/s, hm³ | by constraint: the shortfall or the largest excess        |
 
+    Each of the arguments `water`, `start_week` and `start_volumes` that is given adds the episode's value, by its name.
+
     ## Start and end
     An episode starts in week 1 with the reservoirs 60%, 80% and 95% full, after two weeks of the season's usual flow.
-    It is truncated after `years`, and never terminated. `reset(options=...)` takes:
+    It is truncated after `years`, and never terminated. `gym.make(..., max_episode_steps=...)` can only shorten it:
+    for more than 520 weeks, pass `years`. `reset(options=...)` takes, for that episode alone:
 
     | option    | value                                                          |
     |-----------|----------------------------------------------------------------|
     | `volumes` | hm³ for each reservoir, or `"random"`                          |
-    | `week`    | 1 to 52                                                        |
+    | `week`    | 1 to 52, or `"random"`                                         |
     | `year`    | a year of a replayed record; an array's years count from 1     |
 
     ## Arguments
@@ -77,7 +85,12 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
     | `forecast`         | `"psr"`, `"mean"` or `"oracle"`, of the inflow model; on a replay, of the river's default |
     | `forecast_horizon` | the weeks forecast, 1 to 52                                                               |
     | `forecast_spread`  | whether their standard deviations follow                                                  |
+    | `forecast_model`   | another inflow model for the forecast to go by                                            |
     | `years`            | an episode's length: 10 for a model, and all of a replay                                  |
+    | `water`            | a factor on the inflows, or a range such as `(0.7, 1.3)` that each episode draws one from |
+    | `start_week`       | as the option `week`, for every episode                                                   |
+    | `start_volumes`    | as the option `volumes`, for every episode                                                |
+    | `weights`          | factors on the constraints' costs, such as `{"C3": 5}`                                    |
     | `render_mode`      | `"rgb_array"`, `"human"` or `"ansi"`                                                      |
     """
 
@@ -91,31 +104,44 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
         forecast: str | Forecast | None = None,
         forecast_horizon: int = 1,
         forecast_spread: bool = False,
+        forecast_model: Any = None,
         years: int | None = None,
+        water: float | tuple[float, float] | None = None,
+        start_week: int | str | None = None,
+        start_volumes: Any = None,
+        weights: Mapping[str, float] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        cascade = Cascade(load_river(river), inflows, forecast, forecast_horizon, forecast_spread, years, lanes=1)
+        cascade = Cascade(
+            load_river(river) if weights is None else load_river(river).weighted(weights),
+            inflows,
+            Sight(forecast, forecast_horizon, forecast_spread),
+            years,
+            lanes=1,
+            forecast_model=forecast_model,
+            water=water,
+            start_week=start_week,
+            start_volumes=start_volumes,
+        )
         super().__init__(cascade, render_mode)
-        self.observation_space = self._cascade.observer.space()
+        self.observation_space, self.action_space = self._spaces()
         self._action_shape = (len(self.river.dams),)
-        self.action_space = gym.spaces.Box(-1, 1, self._action_shape, np.float32)
-        self._replaying = isinstance(self._cascade.supply, Replayed)
+        self._replaying = isinstance(self.cascade.supply, Replayed)
         self._runnable = False
-        self._rows = (*cascade.number_rows.items(), *cascade.vector_rows.items())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        start = self._cascade.read_options(options)
+        start = self.cascade.read_options(options)
         super().reset(seed=seed)
-        self._cascade.reset(self.np_random, start)
+        self.cascade.reset(self.np_random, start)
         self._runnable = True
         self._show(None, ALL)
-        return self._cascade.observe()[0], self._info(self._cascade.blank_ledger())
+        return self.cascade.observe()[0], self._info(self.cascade.blank_ledger())
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if not self._runnable:
             raise gym.error.ResetNeeded("No episode has begun, or the replayed inflows have ended. Call reset().")
         actions = read_actions(action, self._action_shape)[None]
-        observations, ledger, events = self._cascade.step(actions, self.np_random)
+        observations, ledger, events = self.cascade.step(actions, self.np_random)
         truncated = events >= TRUNCATED
         if truncated and self._replaying:
             self._runnable = False
@@ -126,20 +152,30 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
     def _info(self, ledger: Array) -> dict[str, Any]:
         values = ledger.ravel()
         info = {}
-        for key, rows in self._rows:
+        for key, rows in self.cascade.rows:
             info[key] = values[rows]  # NumPy's floats and not Python's, since TorchRL reads each value's dtype.
+        if self.cascade.drawn:
+            info |= {key: drawn[0].copy() for key, drawn in self.cascade.drawn.items()}
         return info
 
     @property
     def volumes(self) -> Array:
         """What each reservoir holds now, in hm³."""
-        return self._cascade.state[self._cascade.plant.volume, 0].copy()
+        return self.cascade.state[self.cascade.plant.volume, 0].copy()
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of this environment, or of one made with the same arguments."""
-        self._cascade.restore(snapshot, self.np_random)
-        self._runnable = self._cascade.runnable()
+        self.cascade.restore(snapshot, self.np_random)
+        self._runnable = self.cascade.runnable()
         self._show(None, ALL)
+
+    def with_outermost(self, function: Callable[[gym.Env[Any, Any]], Any]) -> Any:
+        """`function` of the outermost wrapper around this environment: how one in a worker process is reached whole."""
+        around: list[Any] = [self]
+        wrappers = [each for each in gc.get_objects() if issubclass(type(each), gym.Wrapper)]
+        while outer := [each for each in wrappers if any(vars(each).get("env") is inner for inner in around)]:
+            around = outer
+        return function(around[0])
 
     def render(self) -> Any:
         return self._draw(0)

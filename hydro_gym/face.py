@@ -7,6 +7,7 @@ import numpy as np
 
 from hydro_gym.cascade import Cascade, Snapshot
 from hydro_gym.errors import unknown
+from hydro_gym.marks import marked
 from hydro_gym.observation import Reading
 from hydro_gym.stepping import WEEK
 from hydro_gym.supply import Lanes
@@ -27,25 +28,31 @@ class Face:
     def __init__(self, cascade: Cascade, render_mode: str | None) -> None:
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
-        self._cascade, self.render_mode = cascade, render_mode
+        self.cascade, self.render_mode = cascade, render_mode
         self.river, self.years, self.observation_names = cascade.river, cascade.years, cascade.observer.names
         # What `render` shows of each lane: a week, from 1, and its ledger.
         self._shown_weeks = np.ones(cascade.lanes, int)
         self._shown = cascade.blank_ledger()[:, : cascade.lanes]
 
+    def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+        """Of one environment's observation and action."""
+        actions = gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
+        observations = marked(self.cascade.observer.space(), river=self.river.name, **self.cascade.sight.labels)
+        return observations, marked(actions, wrappers=())
+
     def decode(self, observation: Array) -> Reading:
         """One observation or a batch in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`."""
-        return self._cascade.observer.decode(observation)
+        return self.cascade.observer.decode(observation)
 
     def snapshot(self) -> Snapshot:
         """A copy of every episode as it stands, with the random stream and the forecast's state."""
-        return self._cascade.snapshot(self.np_random)  # type: ignore[attr-defined]
+        return self.cascade.snapshot(self.np_random)  # type: ignore[attr-defined]
 
     def _show(self, ledger: Array | None, begun: Lanes | None = None) -> None:
         """Keep for `render` the week that gave `ledger`, and then the start of the lanes that have just `begun`."""
         if self.render_mode is None:
             return
-        cascade = self._cascade
+        cascade = self.cascade
         coming = cascade.clock[WEEK]
         if ledger is not None:
             self._shown_weeks, self._shown = (coming - 1) % WEEKS + 1, ledger[:, : cascade.lanes].copy()
@@ -63,8 +70,7 @@ class Face:
             from hydro_gym.render import Renderer
 
             self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
-        rows: dict[str, int | slice] = {**self._cascade.number_rows, **self._cascade.vector_rows}
-        info = {key: self._shown[row, lane] for key, row in rows.items()}
+        info = {key: self._shown[row, lane] for key, row in self.cascade.rows}
         return self._renderer.draw(int(self._shown_weeks[lane]), info)
 
     def _close_renderer(self) -> None:

@@ -1,6 +1,6 @@
 """What a policy sees: the observation's layout, its space, and the way back to real units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -20,9 +20,16 @@ SEASONS = (
     .astype(np.float32)
 )
 SEASON_SIZE = SEASONS.shape[1]
+_YEAR_WAVE, _HALF_A_WEEK = SEASONS[:, :2].T.copy(), float(np.cos(np.pi / WEEKS))
 
 FLOW_CEILING = 50.0
 """Scaled flows stop here, at a hundred times the mean inflow, so that the space is bounded."""
+
+
+def by_week(observation: Any, *tables: Array) -> list[Any]:
+    """Each table's row for the coming week of a plain observation, or of a batch, by arithmetic that can be traced."""
+    nearest = (observation[..., :2] @ _YEAR_WAVE > _HALF_A_WEEK).astype(float)
+    return [nearest @ table for table in tables]
 
 
 class Reading(NamedTuple):

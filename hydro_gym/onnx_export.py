@@ -1,100 +1,108 @@
-"""A Stable-Baselines3 model as one ONNX file, which a leaderboard takes. Needs the extras `rl` and `onnx`."""
+"""An agent and its wrappers as one ONNX file, which a leaderboard takes. Needs torch and the extra `onnx`."""
 
-import io
-import warnings
+import importlib.util
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.actors import action_table, as_actor
+from hydro_gym.agents.adapters import is_model, is_module
+from hydro_gym.agents.evidence import PASS_ENV
+from hydro_gym.agents.layers import descends
+from hydro_gym.agents.onnx_model import onnx_actor, require_onnx, state_sight
+from hydro_gym.agents.wrapped import WrappedAgent
 from hydro_gym.errors import InputError
 from hydro_gym.files import PathLike, check_writable, write_file
-from hydro_gym.onnx_model import onnx_actor, require_onnx
+from hydro_gym.forecast.base import Forecast
+from hydro_gym.forecast.catalogue import forecast_label, make_forecast
+from hydro_gym.observation import Observer
+from hydro_gym.outlook import Sight
 from hydro_gym.tasks import STANDARD, Task, TaskLike, get_task
 from hydro_gym.vector import HydroCascadeVectorEnv
 
 __all__ = ["export_onnx"]
 
+CHECKED_WATER = (0.6, 1.0, 1.0, 1.6)
+"""The episodes on which an export is checked, as factors on training inflows."""
 
-def export_onnx(model: Any, path: PathLike, task: TaskLike = STANDARD, *, overwrite: bool = False) -> None:
-    """Write the deterministic policy of a PPO, A2C, SAC, TD3, DDPG, DQN or RecurrentPPO model.
+TOLERANCE = 1e-3
+"""Of an action."""
 
-    The file includes the `VecNormalize` of the model's environment, and is written only if it acts as the model does.
+
+def export_onnx(
+    model: Any, path: PathLike, task: TaskLike = STANDARD, *, env: Any = None, overwrite: bool = False
+) -> None:
+    """Write the deterministic policy of a Stable-Baselines3 model or a torch module, with its environment's wrappers.
+
+    `env` is as for `evaluate`. The file takes the plain observation, gives the plain action, and names its forecast.
+    It is written only if it acts as the agent does through the real wrappers, in every week of several episodes.
     """
     require_onnx()
     check_writable(path, overwrite)
     task = get_task(task)
-    if not hasattr(model, "get_vec_normalize_env"):
-        raise InputError(f"export_onnx takes a Stable-Baselines3 model, such as PPO(...), not {model!r:.80}.")
-    as_actor(model, task.river)  # Refuses spaces that do not fit the task.
-    content = _trace(model, task)
-    _check_alike(model, content, task)
+    if not (is_module(model) or (is_model(model) and descends(getattr(model, "policy", model), "BasePolicy"))):
+        raise InputError(
+            f"export_onnx takes a Stable-Baselines3 model, such as PPO(...), or a torch module; not {model!r:.80}."
+        )
+    if importlib.util.find_spec("onnxscript") is None:
+        raise InputError('Exporting needs onnxscript. Install the extra: pip install ".[onnx]" in the clone.')
+    if is_module(model) and env is None:
+        raise InputError(f"A torch module does not say what it sees. {PASS_ENV}.")
+    agent = WrappedAgent(model, env, task, Sight())
+    inflows = task.known.sample_episodes(len(CHECKED_WATER), task.years, np.random.default_rng(0))
+    inflows *= np.reshape(CHECKED_WATER, (-1, 1, 1))
+    sight = _named(agent.sight, task, inflows)
+    actions = agent.play(inflows, whole=True)
+    graph = _graph(model, agent, len(Observer(task.river, sight.names).names))
+    state_sight(graph, sight)
+    content = graph.SerializeToString()
+    _check_alike(content, agent, task, inflows, actions)
     write_file(path, content, overwrite=overwrite)
 
 
-def _trace(model: Any, task: Task) -> bytes:
-    import torch
-
-    policy, space, normaliser = model.policy, model.action_space, model.get_vec_normalize_env()
-    lstm = getattr(policy, "lstm_actor", None)
-
-    def constant(values: Any) -> Any:
-        return torch.tensor(np.asarray(values), dtype=torch.float32, device=model.device)
-
-    class Acting(torch.nn.Module):
-        def __init__(self) -> None:
-            super().__init__()
-            self.policy = policy
-
-        def forward(self, seen: Any, *memory: Any) -> tuple[Any, ...]:
-            if normaliser is not None and normaliser.norm_obs:
-                spread = np.sqrt(normaliser.obs_rms.var + normaliser.epsilon)
-                seen = (seen - constant(normaliser.obs_rms.mean)) / constant(spread)
-                seen = seen.clamp(-normaliser.clip_obs, normaliser.clip_obs)
-            if lstm is None:
-                action = policy._predict(seen, deterministic=True)
-            else:  # RecurrentPPO's own step branches on episode starts, which tracing cannot follow.
-                latent, memory = lstm(policy.pi_features_extractor(seen)[None], memory)
-                latent = policy.mlp_extractor.forward_actor(latent[0])
-                action = policy._get_action_dist_from_latent(latent).get_actions(deterministic=True)
-            if isinstance(space, gym.spaces.Discrete):
-                action = constant(action_table(space, task.river))[action]
-            elif not policy.squash_output:
-                action = (action - constant((space.high + space.low) / 2)) / constant((space.high - space.low) / 2)
-            return action.clamp(-1, 1), *memory
-
-    memory = [constant(np.zeros((lstm.num_layers, 2, lstm.hidden_size))) for _ in range(2)] if lstm else []
-    names = ["hidden", "cell"][: len(memory)]
-    inputs, outputs = ["observation", *names], ["action", *(f"next_{name}" for name in names)]
-    axes = {name: {int(k > 0): "batch"} for group in (inputs, outputs) for k, name in enumerate(group)}
-    buffer: Any = io.BytesIO()
-    with warnings.catch_warnings(), torch.no_grad():
-        warnings.simplefilter("ignore")  # The tracer warns of what it might miss; `_check_alike` finds what it did.
-        torch.onnx.export(
-            Acting().eval(),
-            (constant(np.zeros((2, *model.observation_space.shape))), *memory),
-            buffer,
-            input_names=inputs,
-            output_names=outputs,
-            dynamic_axes=axes,
-            opset_version=17,
-            dynamo=False,
-        )
-    return buffer.getvalue()
-
-
-def _check_alike(model: Any, content: bytes, task: Task) -> None:
-    live, exported = as_actor(model, task.river), onnx_actor(content, task.river)
-    envs = HydroCascadeVectorEnv(16, river=task.river, inflows=task.known, forecast=live.forecast)
-    observations, _ = envs.reset(seed=0)
-    theirs, ours, gaps = live.begin(), exported.begin(), []
-    for _ in range(52):
-        actions = theirs(observations)
-        gaps.append(np.abs(ours(observations) - actions).max(axis=1))
-        observations = envs.step(actions)[0]
-    if np.quantile(gaps, 0.99) > 1e-3:  # Not the largest, as rounding may tip a choice between discrete actions.
+def _named(sight: Sight, task: Task, inflows: Any) -> Sight:
+    """A file can only name its forecast, which the task then makes."""
+    if not isinstance(sight.forecast, Forecast):
+        return sight
+    name, year = forecast_label(sight.forecast), inflows[:1, :1]
+    if name == "own" or not np.allclose(sight.forecast.along(year), make_forecast(str(name), task.known).along(year)):
         raise InputError(
-            f"The exported model would act otherwise than this one, by up to {np.max(gaps):.3g}, so nothing was "
-            "written. Its policy does something that tracing cannot follow: export it with torch.onnx yourself."
+            'The agent reads a forecast of your own, which a file cannot carry. Train with forecast="psr", "mean" or '
+            '"oracle", on the inflow model of the task.'
         )
+    return sight._replace(forecast=name)
+
+
+def _graph(model: Any, agent: WrappedAgent, columns: int) -> Any:
+    from hydro_gym.agents.graph import to_onnx
+
+    try:
+        return to_onnx(model, agent.view, agent.action_space, columns)
+    except InputError:
+        raise
+    except Exception as error:  # Torch's errors have no common class.
+        reason = str(error.__cause__ or error).strip().partition("\n")[0]
+        raise _refusal(f"The agent cannot be exported: {reason.rstrip('.'):.300}", agent) from None
+
+
+def _check_alike(content: bytes, agent: WrappedAgent, task: Task, inflows: Any, actions: Any) -> None:
+    exported = onnx_actor(content, task.river)
+    envs = HydroCascadeVectorEnv(
+        len(inflows), river=task.river, inflows=inflows, forecast_model=task.known, **exported.sight.arguments
+    )
+    (observations, _), act, gaps = envs.reset(seed=0), exported.begin(), []
+    for theirs in np.clip(actions, -1, 1).swapaxes(0, 1):
+        gaps.append(np.abs(act(observations) - theirs).max(axis=1))
+        observations = envs.step(theirs)[0]
+    tipped = 0 if isinstance(agent.action_space, gym.spaces.Box) else 0.002  # Rounding may tip a discrete choice.
+    if np.mean(~(np.array(gaps) <= TOLERANCE)) > tipped:
+        raise _refusal(f"The exported model would act otherwise than this one, by up to {np.max(gaps):.3g}", agent)
+
+
+def _refusal(reason: str, agent: WrappedAgent) -> InputError:
+    names = ", ".join(type(agent.stack.layers[place]).__name__ for place in agent.strangers)
+    fix = f"A wrapper ({names}) must be plain NumPy arithmetic on its input, with no memory and no chance. "
+    return InputError(
+        f"{reason}. Nothing was written. {fix * bool(names)}The network must be deterministic, keep no state, and not "
+        "branch on values. `evaluate` still scores the agent as it is."
+    )

@@ -9,12 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.actors import Actor, as_actor
+from hydro_gym.agents.actors import Act, Actor, as_actor
+from hydro_gym.agents.adapters import frozen_module, is_model, is_module
+from hydro_gym.agents.evidence import PASS_ENV
+from hydro_gym.agents.wrapped import WrappedAgent
 from hydro_gym.anchors import shipped_anchors
 from hydro_gym.errors import InputError, whole_number
 from hydro_gym.files import PathLike
 from hydro_gym.forecast.catalogue import make_forecast
-from hydro_gym.policies import load_policy
+from hydro_gym.observation import Observer
+from hydro_gym.outlook import NO_SIGHT, Sight
+from hydro_gym.policies import Policy, load_policy
 from hydro_gym.run import Run, replay_weeks
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import PROTOCOL, STANDARD, Seed, Task, TaskLike, get_task
@@ -45,6 +50,9 @@ class Evaluation:
     constraints: dict[str, dict[str, Any]]  # the columns of the paper's Table 1, by constraint
     scores: Array = dataclasses.field(repr=False)  # by episode: subtract two policies' to pair them
     profile: dict[str, Array] = dataclasses.field(repr=False)  # by week, the 10%, 50% and 90% quantiles (3, 52)
+    forecast: str | None = None  # that the policy saw: "psr", "mean", "oracle", or "own" for another kind
+    forecast_horizon: int = 1
+    forecast_spread: bool = False
 
     @property
     def episodes(self) -> int:
@@ -66,6 +74,8 @@ class Evaluation:
         return (
             f"{self.task}: {self.score:,.1f} GWh a year (95% interval {low:,.1f} to {high:,.1f}) on {self.episodes:,} "
             f"episodes{'' if self.normalised is None else f', normalised {self.normalised:.1f}'}."
+            + " It saw the oracle forecast."
+            * (self.forecast == "oracle")
         )
 
 
@@ -75,31 +85,60 @@ def evaluate(
     *,
     seed: Seed = None,
     episodes: int | None = None,
+    env: Any = None,
     forecast: str | None = None,
+    forecast_horizon: int = 1,
+    forecast_spread: bool = False,
     batched: bool = False,
 ) -> Evaluation:
     """Score a policy on a task's test inflows, or on the first `episodes` of them, or on those of a private `seed`.
 
-    `policy` is a `Policy`, a shipped name, the path of a policy file or an ONNX model, a live Stable-Baselines3 model,
-    or any callable from an observation to an action. A callable runs one episode after another, and its `reset()`, if
-    it has one, is called before each. With `batched` it gets many episodes' observations at once, which is far quicker.
-    It sees the PSR's forecast if `forecast="psr"`; the others bring their own choice.
+    `policy` is a `Policy`, a shipped name, the path of a policy file or an ONNX model, a Stable-Baselines3 model, a
+    torch module, or any callable from an observation to an action. A callable runs one episode after another, and its
+    `reset()`, if it has one, is called before each. With `batched` it gets many episodes' observations at once, which
+    is far quicker.
+
+    `env` is the environment that the agent was trained in, or a function that makes it. A live Stable-Baselines3 model
+    brings its own. The agent then sees and acts through copies of its wrappers, with running statistics frozen, while
+    the river, the inflows and the reward are the task's. Without `env`, a callable gets the plain observation, with
+    the forecast that the three forecast arguments name.
 
     This runs the policy in your process. For a file from someone else, use `hydro_gym.referee.score_file`.
     """
-    task = get_task(task)
-    if isinstance(policy, str | os.PathLike):
-        policy = open_policy(policy, task)
-    actor = as_actor(policy, task.river, forecast, batched)
+    task, sight = get_task(task), Sight(forecast, forecast_horizon, forecast_spread).checked()
+    actor = _actor_for(policy, task, env, sight, batched)
     return normalised(run_protocol(actor, task, task.test_inflows(seed), episodes), task, seed)
 
 
-def open_policy(source: PathLike, task: Task) -> Actor:
-    """A shipped policy of the task, a policy file, or an ONNX model."""
-    if Path(source).suffix.lower() == ".onnx":
-        from hydro_gym.onnx_model import load_onnx
+def _actor_for(policy: Any, task: Task, env: Any, sight: Sight, batched: bool) -> Actor | WrappedAgent:
+    if env is not None and isinstance(policy, str | os.PathLike | Policy):
+        raise InputError("A policy file or an ONNX model holds all that it needs, wrappers too. Leave out env=.")
+    if isinstance(policy, str | os.PathLike):
+        return open_policy(policy, task, sight)
+    if env is not None or is_model(policy):
+        agent = WrappedAgent(policy, env, task, sight, batched)
+        return agent.actor or agent
+    if is_module(policy):
+        _check_takes_arrays(policy, np.zeros((2,) * batched + (len(Observer(task.river, sight.names).names),), "f"))
+    return as_actor(policy, task.river, sight, batched)
 
-        return load_onnx(source, task.river)
+
+def _check_takes_arrays(module: Any, observation: Array) -> None:
+    """A torch module that was written for the plain task's NumPy arrays is a callable like any other."""
+    trial = frozen_module(module)
+    try:
+        getattr(trial, "reset", int)()
+        trial(observation)
+    except Exception:
+        raise InputError(f"A torch module does not say what it sees. {PASS_ENV}.") from None
+
+
+def open_policy(source: PathLike, task: Task, sight: Sight = NO_SIGHT) -> Actor:
+    """A shipped policy of the task, a policy file, or an ONNX model. Only that may need `sight` to be stated."""
+    if Path(source).suffix.lower() == ".onnx":
+        from hydro_gym.agents.onnx_model import load_onnx
+
+        return load_onnx(source, task.river, sight)
     return as_actor(load_policy(source, task=task.id if task.official else STANDARD), task.river)
 
 
@@ -111,7 +150,7 @@ def normalised(result: Evaluation, task: Task, seed: Seed) -> Evaluation:
 
 
 def run_protocol(
-    actor: Actor,
+    actor: Actor | WrappedAgent,
     task: Task,
     inflows: Array,
     episodes: int | None = None,
@@ -121,11 +160,14 @@ def run_protocol(
     if episodes is None:
         episodes = task.few if actor.slow else task.episodes
     inflows = inflows[: whole_number("episodes", episodes, 2, len(inflows))]
-    forecast = None if actor.forecast is None else make_forecast(actor.forecast, task.known)
-    size, weeks_done = BLOCK if actor.batched else 1, 0
+    sight, size, weeks_done = NO_SIGHT, BLOCK, 0
+    if isinstance(actor, Actor):
+        size = BLOCK if actor.batched else 1
+        if actor.sight.forecast is not None:
+            sight = actor.sight._replace(forecast=make_forecast(actor.sight.forecast, task.known))
 
-    def replay(block: Array) -> dict[str, Array]:
-        act = actor.begin()
+    def replay(block: Array, first: int) -> dict[str, Array]:
+        act = actor.begin() if isinstance(actor, Actor) else _repeating(actor.play(block, first))
 
         def checked(observations: Array) -> Any:
             nonlocal weeks_done
@@ -134,20 +176,27 @@ def run_protocol(
             progress(weeks_done / inflows.size)
             return actions
 
-        return {"inflow": block, **replay_weeks(checked, block, task.river, forecast)}
+        return {"inflow": block, **replay_weeks(checked, block, task.river, sight)}
 
     yearly, traces = [], []
     for first in range(0, len(inflows), size):
-        weekly = replay(inflows[first : first + size])
+        weekly = replay(inflows[first : first + size], first)
         yearly.append(_by_year(weekly))
         if first < PROFILED:
             traces.append(_traces(weekly, PROFILED - first))
     run = Run(task.river, tuple(range(1, task.years + 1)), **_joined(yearly))
     profile = {name: np.quantile(values, [0.1, 0.5, 0.9], axis=0) for name, values in _joined(traces).items()}
     interval = mean_interval(run.scores, np.random.default_rng(0))
+    figures = run.summary() | actor.sight.labels
     return Evaluation(
-        task.id, PROTOCOL, interval=interval, normalised=None, scores=run.scores, profile=profile, **run.summary()
+        task.id, PROTOCOL, interval=interval, normalised=None, scores=run.scores, profile=profile, **figures
     )
+
+
+def _repeating(actions: Array) -> Act:
+    """Gives the `actions` (episodes, weeks, reservoirs) that came through wrappers again, to the bare task."""
+    weeks = iter(actions.swapaxes(0, 1))
+    return lambda _: next(weeks)
 
 
 def _checked(actions: Any, lanes: int, task: Task, step: int) -> Array:

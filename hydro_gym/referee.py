@@ -17,6 +17,7 @@ import numpy as np
 
 from hydro_gym.errors import InputError
 from hydro_gym.files import MEGABYTE, PathLike, read_bytes
+from hydro_gym.outlook import NO_SIGHT, Sight
 from hydro_gym.protocol import BLOCK, Evaluation, normalised, open_policy, run_protocol
 from hydro_gym.river_file import load_river, river_to_dict
 from hydro_gym.tasks import STANDARD, Seed, Task, TaskLike, get_task
@@ -41,13 +42,23 @@ class Limits(NamedTuple):
 LIMITS = Limits()
 
 
-def score_file(path: PathLike, task: TaskLike = STANDARD, *, seed: Seed = None, limits: Limits = LIMITS) -> Evaluation:
+def score_file(
+    path: PathLike,
+    task: TaskLike = STANDARD,
+    *,
+    seed: Seed = None,
+    limits: Limits = LIMITS,
+    forecast: str | None = None,
+    forecast_horizon: int = 1,
+    forecast_spread: bool = False,
+) -> Evaluation:
     """`evaluate` for a policy file or an ONNX model that you do not trust. Raises `Refused` with the reason.
 
     Nothing in the file is run as Python or unpickled. A crash or a hang ends only the process that scores it, which is
-    never told the seed. Threads may call this side by side.
+    never told the seed. Threads may call this side by side. The forecast is for an ONNX model that names none.
     """
-    return score_content(read_policy(path, limits), str(path), task, seed=seed, limits=limits)
+    sight = Sight(forecast, forecast_horizon, forecast_spread).checked()
+    return score_content(read_policy(path, limits), str(path), task, seed=seed, limits=limits, sight=sight)
 
 
 def read_policy(path: PathLike, limits: Limits = LIMITS) -> bytes:
@@ -66,17 +77,23 @@ def suffix_of(content: bytes) -> str:
 
 
 def score_content(
-    content: bytes, name: str, task: TaskLike = STANDARD, *, seed: Seed = None, limits: Limits = LIMITS
+    content: bytes,
+    name: str,
+    task: TaskLike = STANDARD,
+    *,
+    seed: Seed = None,
+    limits: Limits = LIMITS,
+    sight: Sight = NO_SIGHT,
 ) -> Evaluation:
     """`score_file` for a file that has been read. Messages call it `name`."""
     task, file = get_task(task), f"policy{suffix_of(content)}"
     if file.endswith(".onnx"):
-        from hydro_gym.onnx_model import check_is_onnx
+        from hydro_gym.agents.onnx_model import check_is_onnx
 
         check_is_onnx(content, name, Refused)
     elif b"policy.pth" in content[-2000:]:
         raise Refused(f"{name} is a saved Stable-Baselines3 model, which holds pickles. Export it with `export_onnx`.")
-    request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_inflows(seed), file, limits))
+    request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_inflows(seed), file, limits, sight))
     with tempfile.TemporaryDirectory(prefix="hydro-gym-") as folder:  # Empty, so that the file has no neighbours.
         Path(folder, file).write_bytes(content)
         reply = _ask(request, folder, limits)
@@ -118,7 +135,7 @@ def _too_slow(limits: Limits) -> str:
 
 def _serve() -> None:
     """The other end of `_ask`."""
-    fields, river, inflows, file, limits = pickle.load(sys.stdin.buffer)
+    fields, river, inflows, file, limits, sight = pickle.load(sys.stdin.buffer)
     task = Task(**fields | {"river": load_river(river)})  # The river as a policy file spells it.
     for lanes in 1, BLOCK:  # Compiling the environment and learning its forecast are not the policy's time.
         envs = HydroCascadeVectorEnv(lanes, river=task.river, inflows=task.known, forecast="psr")
@@ -128,7 +145,7 @@ def _serve() -> None:
     print(end=" ", flush=True)  # From here on, a crash is the file's doing.
     reply: dict[str, object]
     try:
-        result = run_protocol(open_policy(file, task), task, inflows, progress=_pace(limits))
+        result = run_protocol(open_policy(file, task, sight), task, inflows, progress=_pace(limits))
         reply = {"result": result.to_dict()}
         json.dumps(reply, allow_nan=False)
     except InputError as error:

@@ -1,8 +1,10 @@
 """A river as frozen, validated data: its sites, their curves, and its constraints."""
 
 import math
+import numbers
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -261,6 +263,30 @@ class River(_Data, frozen=True, kw_only=True, dict=True):
             path.append(site)
         return path
 
+    def feeders(self, site: int) -> tuple[list[int], float]:
+        """The reservoirs that set a site's outflow, and the share of the inflow that joins between them and it."""
+        if site in self.dams:
+            return [self.dams.index(site)], 0.0
+        reservoirs, side = list[int](), self.sites[site].share
+        for above in (i for i, other in enumerate(self.sites) if other.flows_to == self.sites[site].name):
+            more, share = self.feeders(above)
+            reservoirs, side = reservoirs + more, side + share
+        return reservoirs, side
+
+    def weighted(self, weights: Mapping[str, float]) -> "River":
+        """The river with the cost of each constraint that `weights` names multiplied by its factor."""
+        if not isinstance(weights, Mapping):
+            raise InputError(f'weights must be factors by constraint, such as {{"C3": 5}}, not {weights!r:.80}.')
+        rules = {rule.name: rule for rule in self.constraints}
+        for name, factor in weights.items():
+            if name not in rules:
+                raise unknown("constraint", name, rules) if rules else InputError("The river has no constraints.")
+            most = MAX_NUMBER / max(rules[name].weight, 1)
+            if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 <= float(factor) <= most:
+                raise InputError(f"The factor on {name} must be a number from 0 to {most:g}, not {factor!r:.80}.")
+            rules[name] = structs.replace(rules[name], weight=rules[name].weight * float(factor))
+        return structs.replace(self, constraints=tuple(rules.values()))
+
     @property
     def full_volumes(self) -> Array:
         return np.array([reservoir.full for reservoir in self.reservoirs], float)
@@ -268,6 +294,16 @@ class River(_Data, frozen=True, kw_only=True, dict=True):
     @property
     def dead_volumes(self) -> Array:
         return np.array([reservoir.dead for reservoir in self.reservoirs], float)
+
+    @property
+    def working_volumes(self) -> Array:
+        """The volume, in hm³, below which each reservoir has no business all year."""
+        floor = self.dead_volumes
+        for rule in self.constraints:
+            if rule.kind == "min_volume":
+                r = self.dams.index(self.index[rule.site])
+                floor[r] = max(floor[r], min(rule.minima.min(), 0.9 * self.full_volumes[r]))
+        return floor
 
     @property
     def start_volumes(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from hydro_gym.errors import InputError
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows import InflowModel, Record
+from hydro_gym.outlook import Sight
 from hydro_gym.policies import Policy
 from hydro_gym.river import River
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
@@ -96,15 +97,15 @@ def simulate(
     table = check_inflows(source.weeks) if isinstance(source, Record) else source
     calendar = source.years if isinstance(source, Record) else tuple(range(1, table.shape[1] + 1))
     if batched:
-        return Run(river, calendar, table, **replay_weeks(policy, table, river, forecast))
-    parts = [replay_weeks(lambda batch: [policy(batch[0])], episode[None], river, forecast) for episode in table]
+        return Run(river, calendar, table, **replay_weeks(policy, table, river, Sight(forecast)))
+    parts = [replay_weeks(lambda batch: [policy(batch[0])], episode[None], river, Sight(forecast)) for episode in table]
     return Run(river, calendar, table, **{key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
 
 
-def replay_weeks(act: Callable[[Array], Any], inflows: Array, river: River, forecast: Any) -> dict[str, Array]:
+def replay_weeks(act: Callable[[Array], Any], inflows: Array, river: River, sight: Sight) -> dict[str, Array]:
     """The fields of a `Run`, where `act` takes every episode's observation at once."""
     episodes, years, _ = inflows.shape
-    envs = HydroCascadeVectorEnv(episodes, river=river, inflows=inflows, forecast=forecast)
+    envs = HydroCascadeVectorEnv(episodes, river=river, inflows=inflows, **sight.arguments)
     observations, info = envs.reset(seed=0)
     keys = ("energy", "volumes", "turbined", "spilled", "breaches")
     kept = {key: np.empty((episodes, years, WEEKS, *info[key].shape[1:])) for key in keys}

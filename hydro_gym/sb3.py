@@ -5,15 +5,18 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import iterate
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from hydro_gym.errors import InputError
+from hydro_gym.marks import derived
 from hydro_gym.shaping import Shaping
 from hydro_gym.units import Array
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.actions import action_grid, choose
 from hydro_gym.wrappers.base import flat_box
+from hydro_gym.wrappers.vector import NativeWrapper
 
 __all__ = ["HydroVecEnv"]
 
@@ -21,9 +24,9 @@ __all__ = ["HydroVecEnv"]
 class HydroVecEnv(VecEnv):
     """Adapts `gym.make_vec(...)` to Stable-Baselines3, whose vector interface is not Gymnasium's.
 
-    With `shaped`, rewards are those of `hydro_gym.shaping`, for training only. With `infos`, each environment's dict
-    has all of `info`; that is off by default, because building the dicts takes far longer than the step. With
-    `levels`, actions are those of `wrappers.DiscreteActions`, for DQN.
+    With `shaped`, rewards are those of `wrappers.ShapedReward`, which a twin has already. With `infos`, each
+    environment's dict has all of `info`; that is off by default, because building the dicts takes far longer than the
+    step. With `levels`, actions are those of `wrappers.DiscreteActions`, for DQN.
     """
 
     def __init__(
@@ -32,16 +35,19 @@ class HydroVecEnv(VecEnv):
         base = envs.unwrapped
         if not isinstance(base, HydroCascadeVectorEnv):
             raise InputError('HydroVecEnv takes gym.make_vec("hydro_gym:HydroCascade-v0", num_envs=...).')
-        if not isinstance(envs, gym.vector.VectorWrapper):  # This adapter does the resetting.
+        inner = envs
+        while isinstance(inner, NativeWrapper):
+            inner = inner.env
+        if not isinstance(inner, gym.vector.VectorWrapper):  # This adapter does the resetting.
             base.autoreset_mode = base.metadata["autoreset_mode"] = AutoresetMode.DISABLED
         elif base.autoreset_mode is not AutoresetMode.DISABLED:
             raise InputError('Under vector wrappers, HydroVecEnv needs gym.make_vec(..., autoreset_mode="Disabled").')
         self.envs, self._infos = envs, infos
         self._shaping = Shaping(base.river) if shaped else None
         actions = envs.single_action_space
-        self._grid = None if levels is None else action_grid(flat_box(actions, self, "action"), levels)
-        if self._grid is not None:
-            actions = gym.spaces.Discrete(len(self._grid))
+        self.grid = None if levels is None else action_grid(flat_box(actions, self, "action"), levels)
+        if self.grid is not None:
+            actions = derived(gym.spaces.Discrete(len(self.grid)), actions, "DiscreteActions")
         super().__init__(envs.num_envs, envs.single_observation_space, actions)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
@@ -57,21 +63,18 @@ class HydroVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: Array) -> None:
-        self._actions = actions if self._grid is None else choose(self._grid, actions, (self.num_envs,))
+        self._actions = actions if self.grid is None else choose(self.grid, actions, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, ended, info = self.envs.step(self._actions)
         if self._shaping:
             rewards = self._shaping(self._volumes, info)
         self._volumes = info["volumes"]
-        if self._infos:
-            keys = [key for key in info if not key.startswith("_")]
-            infos = [dict(zip(keys, values, strict=True)) for values in zip(*(info[key] for key in keys), strict=True)]
-        else:
-            infos = [{} for _ in range(self.num_envs)]
+        infos = _split(info if self._infos else {}, self.num_envs)
         if ended.any():
+            last = list(iterate(self.envs.observation_space, observations))
             for lane in np.flatnonzero(ended):
-                infos[lane] |= {"terminal_observation": observations[lane], "TimeLimit.truncated": True}
+                infos[lane] |= {"terminal_observation": last[lane], "TimeLimit.truncated": True}
             observations, info = self.envs.reset(options={"reset_mask": ended})
             self._volumes = info["volumes"]
         return observations, rewards.astype(np.float32), ended, infos
@@ -98,3 +101,19 @@ class HydroVecEnv(VecEnv):
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("These environments are one object, and cannot be changed one by one. Leave out indices.")
         return self.envs.unwrapped
+
+
+def _split(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """A dict for each environment, however deep `info` is. A key's mask says which of them have it."""
+    infos: list[dict[str, Any]] = [{} for _ in range(count)]
+    for key, values in info.items():
+        if key.startswith("_") and key[1:] in info:
+            continue
+        if isinstance(values, dict):
+            values = _split(values, count)
+        elif ((len(values),) if isinstance(values, list | tuple) else np.shape(values)[:1]) != (count,):
+            values = [values] * count  # A wrapper's word on the whole batch.
+        for each, value, has in zip(infos, values, info.get(f"_{key}", [True] * count), strict=True):
+            if has:
+                each[key] = value
+    return infos

@@ -1,9 +1,11 @@
-"""The environments of the tasks that change the standard task's inflows."""
+"""What `gym.make` calls for a task that changes the standard inflows, and for every twin for learning."""
 
 from typing import Any
 
+import gymnasium as gym
+
+from hydro_gym import wrappers
 from hydro_gym.env import HydroCascadeEnv
-from hydro_gym.forecast.catalogue import make_forecast
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.river_file import load_river
@@ -13,17 +15,26 @@ from hydro_gym.vector import HydroCascadeVectorEnv
 
 
 def make_env(*, task: str, **arguments: Any) -> HydroCascadeEnv:
-    return _make(HydroCascadeEnv, task, **arguments)
+    return HydroCascadeEnv(**_arguments(task, **arguments))
 
 
 def make_vector_env(num_envs: int = 1, *, task: str, **arguments: Any) -> HydroCascadeVectorEnv:
-    return _make(HydroCascadeVectorEnv, task, num_envs=num_envs, **arguments)
+    return HydroCascadeVectorEnv(num_envs, **_arguments(task, **arguments))
 
 
-make_env.metadata = HydroCascadeEnv.metadata  # type: ignore[attr-defined]  # Gymnasium reads the render modes here.
+def make_twin(**arguments: Any) -> gym.Env[Any, Any]:
+    return wrappers.for_learning(make_env(**arguments))
 
 
-def _make(kind: Any, task: str, river: Any = None, inflows: Any = None, forecast: Any = None, **others: Any) -> Any:
+def make_vector_twin(num_envs: int = 1, **arguments: Any) -> gym.vector.VectorEnv:
+    return wrappers.vector.for_learning(make_vector_env(num_envs, **arguments))
+
+
+# Gymnasium reads the render modes here.
+make_env.metadata = make_twin.metadata = HydroCascadeEnv.metadata  # type: ignore[attr-defined]
+
+
+def _arguments(task: str, river: Any = None, inflows: Any = None, **others: Any) -> dict[str, Any]:
     """Forecasts go by the model that the task's policies know, unless the caller brings a model of their own."""
     recipe = SUITE[task_id(task)]
     river = load_river(recipe.river if river is None else river)
@@ -32,7 +43,4 @@ def _make(kind: Any, task: str, river: Any = None, inflows: Any = None, forecast
         inflows = known.scaled(recipe.water)
     elif isinstance(inflows := resolve_inflows(inflows, river), InflowModel):
         known = inflows
-    forecast = None if forecast is None else make_forecast(forecast, known)
-    env = kind(river=river, inflows=inflows, forecast=forecast, **others)
-    env._cascade.model = known  # for a forecast that a wrapper adds later
-    return env
+    return {"river": river, "inflows": inflows, "forecast_model": known, **others}

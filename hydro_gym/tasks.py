@@ -139,8 +139,8 @@ def make_task(
 
 
 def task_id(name: str) -> str:
-    """The id of a task of the suite, which may be written as for `gym.make`."""
-    short = str(name).removeprefix("hydro_gym:")
+    """The id of a task of the suite, which may be written as for `gym.make`, or be that of its twin for learning."""
+    short = str(name).removeprefix("hydro_gym:").replace("Shaped-v", "-v")
     if short not in SUITE:
         raise unknown("task", name, SUITE)
     return short

@@ -1,6 +1,6 @@
 """The native vector environment."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +12,7 @@ from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
 from hydro_gym.errors import InputError, unknown, whole_number
 from hydro_gym.face import METADATA, Face
 from hydro_gym.forecast.base import Forecast
+from hydro_gym.outlook import Sight
 from hydro_gym.plant import REWARD
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
 from hydro_gym.stepping import TRUNCATED, WEEKS_LEFT
@@ -26,7 +27,8 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
 
     `autoreset_mode` is any of Gymnasium's three, and `reset(options={"reset_mask": mask})` restarts some environments.
     An array of `inflows` may be (num_envs × years × 52), and the `volumes` option (num_envs × reservoirs), to give each
-    environment its own. One seed feeds one stream, from which every environment draws different inflows.
+    environment its own. One seed feeds one stream, from which every environment draws different inflows. A seed
+    with a mask gives just those environments streams of their own. `max_episode_steps` is an episode's length in weeks.
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -40,7 +42,13 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
         forecast: str | Forecast | None = None,
         forecast_horizon: int = 1,
         forecast_spread: bool = False,
+        forecast_model: Any = None,
         years: int | None = None,
+        water: float | tuple[float, float] | None = None,
+        start_week: int | str | None = None,
+        start_volumes: Any = None,
+        weights: Mapping[str, float] | None = None,
+        max_episode_steps: int | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
@@ -50,14 +58,23 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-        cascade = Cascade(load_river(river), inflows, forecast, forecast_horizon, forecast_spread, years, self.num_envs)
+        cascade = Cascade(
+            load_river(river) if weights is None else load_river(river).weighted(weights),
+            inflows,
+            Sight(forecast, forecast_horizon, forecast_spread),
+            years,
+            self.num_envs,
+            forecast_model=forecast_model,
+            water=water,
+            start_week=start_week,
+            start_volumes=start_volumes,
+            max_weeks=max_episode_steps,
+        )
         super().__init__(cascade, render_mode)
-        self.single_observation_space = self._cascade.observer.space()
-        self.single_action_space = gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
+        self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._action_shape = (self.num_envs, len(self.river.dams))
-        self._masks = [f"_{key}" for key in (*self._cascade.number_rows, *self._cascade.vector_rows)]
         self._waiting = True  # whether some environment needs a reset
 
     def reset(
@@ -65,13 +82,13 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         options = dict(options or {})
         mask = self._read_mask(options.pop("reset_mask", None))
-        start = self._cascade.read_options(options)
-        super().reset(seed=self._read_seed(seed))
+        start = self.cascade.read_options(options)
+        self._seed(seed, mask)
         lanes = ALL if mask is None else np.flatnonzero(mask)
-        self._cascade.reset(self.np_random, start, lanes)
-        self._waiting = bool(self._ended().any())
+        self.cascade.reset(self.np_random, start, lanes)
+        self._waiting = bool(self.ended.any())
         self._show(None, lanes)
-        return self._cascade.observe(), self._info(self._cascade.blank_ledger(), mask)
+        return self.cascade.observe(), self._info(self.cascade.blank_ledger(), mask)
 
     def _read_mask(self, mask: Any) -> Array | None:
         if mask is None:
@@ -81,32 +98,43 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
             raise InputError(
                 f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} of the shape {mask.shape}."
             )
-        if not (mask | self._cascade.started).all():
+        if not (mask | self.cascade.started).all():
             raise gym.error.ResetNeeded("The first reset must start every environment. Leave out reset_mask.")
         return mask
 
-    def _read_seed(self, seed: Any) -> int | None:
-        """A seed for each environment, as Gymnasium's own vector environments take, is folded into one."""
-        if seed is None or np.ndim(seed) == 0:
-            return seed
-        if len(seed) != self.num_envs:
+    def _seed(self, seed: Any, mask: Array | None) -> None:
+        """Without a mask, a seed for each environment, as Gymnasium's own vectors take, is folded into one."""
+        if seed is None:
+            return
+        several = np.ndim(seed) > 0
+        if several and len(seed) != self.num_envs:
             raise InputError(f"seed must be one integer, or one for each of the {self.num_envs} environments.")
-        given = [each for each in seed if each is not None]
-        return int(np.random.SeedSequence(given).generate_state(1, np.uint64)[0]) if given else None
+        given = [each for each in (seed if several else [seed]) if each is not None]
+        if not all(isinstance(each, int | np.integer) and each >= 0 for each in given):
+            raise InputError(f"A seed must be a whole number from 0, not {seed!r:.80}.")
+        if mask is not None and not mask.all():
+            lanes = [lane for lane in np.flatnonzero(mask).tolist() if not several or seed[lane] is not None]
+            spawn = np.random.SeedSequence
+            self.cascade.seed_apart({k: spawn(seed[k]) if several else spawn(seed, spawn_key=[k]) for k in lanes})
+        elif given:
+            self.cascade.streams = None
+            super().reset(seed=int(np.random.SeedSequence(given).generate_state(1, np.uint64)[0] if several else seed))
 
-    def _ended(self) -> Array:
-        return self._cascade.clock[WEEKS_LEFT] <= 0
+    @property
+    def ended(self) -> Array:
+        """Which environments' episodes are over."""
+        return self.cascade.clock[WEEKS_LEFT] <= 0
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        cascade, ended = self._cascade, None
+        cascade, ended = self.cascade, None
         if self._waiting:
             if self.autoreset_mode is not AutoresetMode.NEXT_STEP or not cascade.started.all():
                 raise gym.error.ResetNeeded("Some environments have not begun, or have ended. Call reset() for them.")
-            ended = np.flatnonzero(self._ended())
+            ended = np.flatnonzero(self.ended)
         observations, ledger, events = cascade.step(read_actions(actions, self._action_shape), self.np_random)
         if ended is not None:  # Their step is discarded for the start of a new episode.
             observations = self._restart(ended, ledger)
-        truncated = self._ended() if events & TRUNCATED else np.zeros(self.num_envs, bool)
+        truncated = self.ended if events & TRUNCATED else np.zeros(self.num_envs, bool)
         self._waiting = bool(events & TRUNCATED and truncated.any())
 
         rewards, final = ledger[REWARD, : self.num_envs], {}
@@ -127,31 +155,33 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
 
     def _restart(self, lanes: Array, ledger: Array) -> Array:
         """Begin new episodes in `lanes`, blank their part of `ledger`, and return all observations."""
-        self._cascade.reset(self.np_random, lanes=lanes)
-        ledger[:, lanes] = self._cascade.blank_ledger()[:, lanes]
-        return self._cascade.observe()
+        self.cascade.reset(self.np_random, lanes=lanes)
+        ledger[:, lanes] = self.cascade.blank_ledger()[:, lanes]
+        return self.cascade.observe()
 
     def _info(self, ledger: Array, mask: Array | None = None) -> dict[str, Any]:
         values = ledger[:, : self.num_envs]
         by_env = values.T
-        masks = np.empty((len(self._masks), self.num_envs), bool)
+        masks = np.empty((len(self.cascade.mask_keys), self.num_envs), bool)
         masks[:] = True if mask is None else mask
-        info = dict(zip(self._masks, masks, strict=False))
-        for key, row in self._cascade.number_rows.items():
+        info = dict(zip(self.cascade.mask_keys, masks, strict=False))
+        for key, row in self.cascade.number_rows.items():
             info[key] = values[row]
-        for key, rows in self._cascade.vector_rows.items():
+        for key, rows in self.cascade.vector_rows.items():
             info[key] = by_env[:, rows]
+        for key, drawn in self.cascade.drawn.items():
+            info[key], info[f"_{key}"] = drawn.copy(), masks[0].copy()
         return info
 
     @property
     def volumes(self) -> Array:
         """What each environment's reservoirs hold now, in hm³, as (num_envs, reservoirs)."""
-        return self._cascade.state[self._cascade.plant.volume, : self.num_envs].T.copy()
+        return self.cascade.state[self.cascade.plant.volume, : self.num_envs].T.copy()
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of this environment, or of one made with the same arguments."""
-        self._cascade.restore(snapshot, self.np_random)
-        self._waiting = bool(self._ended().any())
+        self.cascade.restore(snapshot, self.np_random)
+        self._waiting = bool(self.ended.any())
         self._show(None, ALL)
 
     def render(self) -> Any:

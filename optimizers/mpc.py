@@ -6,7 +6,6 @@ import numpy as np
 
 from hydro_gym.errors import whole_number
 from hydro_gym.policies import Policy
-from hydro_gym.policies.hold import feeders
 from hydro_gym.policies.planner import MAX_HORIZON, PlannerPolicy, longest_horizon
 from hydro_gym.programme import concave_pieces
 from hydro_gym.run import simulate
@@ -110,7 +109,7 @@ class Tables:
     def planner(self, caution: Caution) -> PlannerPolicy:
         river = self.problem.river
         dams, next_week = list(river.dams), self.spreads[:, :1]
-        uncaught = np.array([feeders(river, i)[1] for i in range(len(river.sites))])  # shares, 0 at a reservoir
+        uncaught = np.array([river.feeders(i)[1] for i in range(len(river.sites))])  # shares, 0 at a reservoir
         below = np.array([river.index.get(site.flows_to or "", -1) for site in river.sites])
         direct = np.array([river.sites[i].share + uncaught[below == i].sum() for i in dams])
         caught = np.maximum(river.drained_shares[dams] - direct, 0.0)

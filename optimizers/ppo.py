@@ -1,19 +1,19 @@
-"""`ppo`: Stable-Baselines3's PPO on the native vector environment, exported to NumPy. Needs the extra `rl`."""
+"""`ppo`: Stable-Baselines3's PPO on the twin for learning, exported to NumPy. Needs the extra `rl`."""
 
 import importlib.util
 import threading
 from dataclasses import dataclass, replace
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from hydro_gym.errors import InputError, whole_number
-from hydro_gym.policies.network import MAX_WIDTH, NetworkPolicy, inputs_of
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.policies.network import MAX_WIDTH
+from hydro_gym.policies.twin import TwinPolicy
+from hydro_gym.units import Array
 from hydro_gym.vector import HydroCascadeVectorEnv
+from hydro_gym.wrappers.vector import for_learning
 from optimizers.problem import Problem, Stream
-from optimizers.scaling import standardisation
 from optimizers.store import Tree
 from optimizers.training import Log, Trained
 
@@ -26,9 +26,9 @@ class Settings:
     batch: int = 1664
     epochs: int = 4
     learning_rate: float = 2e-3  # falls in a line to zero
-    discount: float = 0.99
-    gae_lambda: float = 0.95
-    noise: float = 0.3  # the first standard deviation of the actions
+    discount: float = 0.98
+    gae_lambda: float = 0.9
+    noise: float = 0.6  # the first standard deviation of the actions
     width: int = 64  # of each of two layers
     checks: int = 25  # on the validation inflows
 
@@ -45,26 +45,8 @@ def available() -> bool:
     return importlib.util.find_spec("stable_baselines3") is not None
 
 
-class _NetworkView(gym.vector.VectorObservationWrapper):
-    """What a `NetworkPolicy` works from: the week as one-hot, then the standardised inputs."""
-
-    def __init__(self, env: HydroCascadeVectorEnv, centre: Array, scale: Array) -> None:
-        super().__init__(env)
-        self._decode, self._centre, self._scale = env.decode, centre, scale
-        self.single_observation_space = gym.spaces.Box(-np.inf, np.inf, (WEEKS + centre.shape[1],), np.float32)
-        self.observation_space = gym.vector.utils.batch_space(self.single_observation_space, env.num_envs)
-
-    def observations(self, observations: Array) -> Array:
-        reading = self._decode(observations)
-        week = reading.week - 1
-        view = np.zeros((len(week), WEEKS + self._centre.shape[1]), np.float32)
-        view[np.arange(len(week)), week] = 1
-        view[:, WEEKS:] = (inputs_of(reading) - self._centre[week]) * self._scale[week]
-        return view
-
-
 def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator) -> Any:
-    """An untrained `PPO` on training inflows, with shaped rewards."""
+    """An untrained `PPO` on training inflows, in the native vector twin with the forecast."""
     if not available():
         raise InputError('Training ppo needs Stable-Baselines3. Install the extra: pip install ".[rl]" in the clone.')
     import torch
@@ -74,12 +56,10 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
     from hydro_gym.sb3 import HydroVecEnv
 
     torch.set_num_threads(1)  # Small layers gain nothing from more, and a seed then gives one result.
-    envs = HydroCascadeVectorEnv(
-        settings.envs, river=problem.river, inflows=problem.model, forecast=problem.psr, autoreset_mode="Disabled"
-    )
+    envs = HydroCascadeVectorEnv(settings.envs, river=problem.river, inflows=problem.model, forecast=problem.psr)
     learner = PPO(
         "MlpPolicy",
-        HydroVecEnv(_NetworkView(envs, **standardisation(problem)), shaped=True),
+        HydroVecEnv(for_learning(envs)),
         learning_rate=lambda left: settings.learning_rate * max(left, 0.0),
         n_steps=settings.rollout_weeks,
         batch_size=settings.batch,
@@ -96,22 +76,22 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
     return learner
 
 
-def export(learner: Any, problem: Problem) -> NetworkPolicy:
-    """The learner's mean action. A one-hot week times a matrix is a bias for each week."""
+def export(learner: Any, problem: Problem) -> TwinPolicy:
+    """The learner's mean action."""
     layers = [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]
     first, middle, last = ((layer.weight.detach().numpy().T, layer.bias.detach().numpy()) for layer in layers)
-    return NetworkPolicy(
+    standardiser = learner.env.envs.standardiser
+    return TwinPolicy(
         problem.river,
         problem.forecast,
-        **standardisation(problem),
-        first=first[0][WEEKS:],
-        first_bias=first[0][:WEEKS] + first[1],
+        centre=standardiser.centre,
+        scale=standardiser.scale,
+        first=first[0],
+        first_bias=first[1],
         middle=middle[0][None],
         middle_bias=middle[1][None],
         last=last[0],
-        last_bias=np.tile(last[1], (WEEKS, 1)),
-        squash=np.array(False),
-        hold=np.array(False),
+        last_bias=last[1],
     )
 
 

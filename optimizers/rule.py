@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.policies.hold import feeders
 from hydro_gym.policies.rule import RulePolicy
 from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS
 from optimizers.problem import Problem
@@ -24,7 +23,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     river, inflow = problem.river, problem.model.weekly_mean
     floor, least = river.dead_volumes, np.zeros((WEEKS, len(river.dams)))
     for rule in river.constraints:
-        reservoirs, _ = feeders(river, river.index[rule.site])
+        reservoirs, _ = river.feeders(river.index[rule.site])
         if rule.kind == "min_volume":
             floor[reservoirs] = np.maximum(floor[reservoirs], rule.minima.max())
         elif rule.kind == "min_flow":

@@ -3,25 +3,14 @@
 import numpy as np
 
 from hydro_gym.plant import plant_of
-from hydro_gym.river import River
 from hydro_gym.units import WEEKS, Array
 from optimizers.problem import Problem
-
-
-def working_floor(river: River) -> Array:
-    """The volume, in hm³, below which each reservoir has no business all year."""
-    floor = river.dead_volumes
-    for rule in river.constraints:
-        if rule.kind == "min_volume":
-            r = river.dams.index(river.index[rule.site])
-            floor[r] = max(floor[r], min(rule.minima.min(), 0.9 * river.full_volumes[r]))
-    return floor
 
 
 def standardisation(problem: Problem) -> dict[str, Array]:
     """A `NetworkPolicy`'s `centre` and `scale`, for one that reads the forecast."""
     river, model = problem.river, problem.model
-    floor = working_floor(river)
+    floor = river.working_volumes
     flows = river.mean_inflow * np.repeat(river.drained_shares, plant_of(river).sites["memory"]) + 1e-6
     spread = model.weekly_spread + 0.02 * river.mean_inflow
 

@@ -18,6 +18,9 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if ".learn(" in page.read_text(encoding="utf-8"):  # One rollout stands for a real budget.
+        ppo = pytest.importorskip("stable_baselines3", reason="needs the extra `rl`").PPO
+        monkeypatch.setattr(ppo, "learn", lambda self, steps, learn=ppo.learn: learn(self, 1))
     namespace = {"__name__": "docs"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)

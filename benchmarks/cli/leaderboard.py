@@ -35,9 +35,14 @@ def add(
     ],
     *,
     board: Board,
-    task: Annotated[str, Option(metavar="ID", help="A task of the suite.")] = "HydroCascade-v0",
+    task: Annotated[str, Option(metavar="ID", help="A task of the suite, or its twin.")] = "HydroCascade-v0",
     notes: Annotated[str, Option(metavar="TEXT", help="What the method is.")] = "",
     cost: Annotated[str, Option(metavar="TEXT", help="What training took, in steps, time and hardware.")] = "",
+    forecast: Annotated[
+        str | None, Option(metavar="KIND", help="For an ONNX model that names no forecast: psr, mean or oracle.")
+    ] = None,
+    forecast_horizon: Annotated[int, Option(min=1, max=52, metavar="WEEKS", help="The weeks of that forecast.")] = 1,
+    forecast_spread: Annotated[bool, Option("--forecast-spread", help="Its standard deviations follow.")] = False,
     seconds: Seconds = SECONDS,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the task's entry of this name.")] = False,
     as_json: options.Json = False,
@@ -45,21 +50,29 @@ def add(
     """Score a policy, and store it as an entry. A file that is refused leaves the board as it was."""
     from benchmarks.leaderboard import board as boards
     from benchmarks.leaderboard.anchoring import anchors_for
+    from hydro_gym.outlook import Sight
     from hydro_gym.referee import Limits
     from hydro_gym.statistics import interquartile_mean
     from hydro_gym.tasks import get_task
 
-    limits = Limits(seconds=seconds)
-    entry = boards.add(board, name, policies, task, notes=notes, training_cost=cost, overwrite=overwrite, limits=limits)
+    if forecast is None and (forecast_horizon > 1 or forecast_spread):
+        raise InputError("--forecast-horizon and --forecast-spread need a forecast. Pass --forecast psr too.")
+    limits, sight = Limits(seconds=seconds), Sight(forecast, forecast_horizon, forecast_spread)
+    entry = boards.add(
+        board, name, policies, task, notes=notes, training_cost=cost, overwrite=overwrite, limits=limits, sight=sight
+    )
     score, (seeds, episodes) = interquartile_mean(entry.scores), entry.scores.shape
     normalised = anchors_for(get_task(entry.task)).normalise(score, episodes)
     folder = boards.entry_folder(board, entry.task, name)
     if as_json:
         figures = {"score": score, "normalised": normalised, "episodes": episodes, "seeds": seeds}
+        figures["forecast"] = str(entry.seen)
         options.print_json({"name": name, "task": entry.task, **figures, "folder": str(folder)})
     else:
         over = f"{episodes:,} episodes" + f" and {seeds} training seeds" * (seeds > 1)
         print(f"{name} scores {score:,.1f} GWh a year on {entry.task} (normalised {normalised:.1f}), over {over}.")
+        if entry.seen and entry.seen.forecast:
+            print(f"Its forecast is listed as: {entry.seen}.")
         if episodes < get_task(entry.task).episodes:
             print("It is slow, so it ran the first episodes only. The board places it by its paired gap on those.")
         print(f"Stored in {folder}.")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import stdtrit
 
-from hydro_gym.actors import as_actor
+from hydro_gym.agents.actors import as_actor
 from hydro_gym.anchors import Anchors, shipped_anchors
 from hydro_gym.policies import load_policy
 from hydro_gym.protocol import run_protocol

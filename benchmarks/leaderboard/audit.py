@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from benchmarks.leaderboard.board import stored_policy
-from benchmarks.leaderboard.entry import FILE, Entry, Result, read_entry, result_of
+from benchmarks.leaderboard.entry import FILE, Entry, Result, Seen, read_entry, result_of, seen_in
 from hydro_gym.errors import InputError
-from hydro_gym.referee import LIMITS, Limits, score_content
+from hydro_gym.outlook import NO_SIGHT
+from hydro_gym.referee import LIMITS, Limits, Refused, score_content
 from hydro_gym.tasks import Seed, get_task
 
 
@@ -24,13 +25,17 @@ EXACT = Slack(0.0015, 0)
 ROUNDING = Slack(0.02, 2)
 """What another processor's 32-bit arithmetic does to a network's results, with room to spare."""
 
+_UNRECORDED = Seen(None, 1, False), Seen("psr", 1, False)
+
 
 def rescore(folder: Path, entry: Entry, seed: Seed = None, limits: Limits = LIMITS) -> Entry:
     """The entry with fresh results, from its stored policies."""
-    fresh = []
+    fresh, sight = [], NO_SIGHT if entry.seen is None else entry.seen.sight
     for each in entry.policies:
         content = stored_policy(folder, entry, each, limits)
-        evaluation = score_content(content, each.policy, entry.task, seed=seed, limits=limits)
+        evaluation = score_content(content, each.policy, entry.task, seed=seed, limits=limits, sight=sight)
+        if seen_in(evaluation) not in ([entry.seen] if entry.seen else _UNRECORDED):
+            raise Refused(f"{each.policy} reads another forecast ({seen_in(evaluation)}) than the entry states.")
         fresh.append(msgspec.structs.replace(each, result=result_of(evaluation)))
     return msgspec.structs.replace(entry, policies=fresh)
 

@@ -15,9 +15,11 @@ from benchmarks.leaderboard.entry import (
     folder_name,
     read_entry,
     result_of,
+    seen_in,
 )
 from hydro_gym.errors import InputError, unknown
 from hydro_gym.files import PathLike, check_writable, write_file
+from hydro_gym.outlook import NO_SIGHT, Sight
 from hydro_gym.policies.catalogue import shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, score_content, suffix_of
 from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, task_id
@@ -50,9 +52,13 @@ def add(
     training_cost: str = "",
     overwrite: bool = False,
     limits: Limits = LIMITS,
+    sight: Sight = NO_SIGHT,
 ) -> Entry:
-    """Score `policies`, which are files or shipped names, one for each training seed, and store them as an entry."""
-    task = task_id(task)
+    """Score `policies`, which are files or shipped names, one for each training seed, and store them as an entry.
+
+    `sight` is the forecast of ONNX models that do not name their own.
+    """
+    task, sight = task_id(task), sight.checked()
     check_text(name, notes, training_cost)
     if isinstance(policies, str) or not 1 <= len(policies) <= MAX_SEEDS:
         raise InputError(f"An entry takes a list of 1 to {MAX_SEEDS} policies, one for each training seed.")
@@ -65,16 +71,19 @@ def add(
     contents = [read_policy(_locate(source, task), limits) for source in policies]
     if len(set(contents)) < len(contents):
         raise Refused("The same policy is given twice. Give one file for each training seed.")
-    files, submitted = {}, []
+    files, submitted, seen = {}, [], set()
     for number, (source, content) in enumerate(zip(policies, contents, strict=True), 1):
-        result = result_of(score_content(content, str(source), task, limits=limits))
+        evaluation = score_content(content, str(source), task, limits=limits, sight=sight)
+        seen.add(seen_in(evaluation))
+        if len(seen) > 1:
+            raise Refused("The policies read different forecasts, so they cannot be seeds of one entry.")
         stored_as = str(source) if source in shipped_policies(task) else f"policy-{number}{suffix_of(content)}"
-        submitted.append(Submitted(hashlib.sha256(content).hexdigest(), stored_as, result))
+        submitted.append(Submitted(hashlib.sha256(content).hexdigest(), stored_as, result_of(evaluation)))
         if not submitted[-1].shipped:
             files[stored_as] = content
     if len({len(each.result.scores) for each in submitted}) > 1:
         raise Refused("Slow and fast policies run different episodes, so they cannot be seeds of one entry.")
-    entry = Entry(name, task, PROTOCOL, SUITE[task].checksum, notes, training_cost, submitted)
+    entry = Entry(name, task, PROTOCOL, SUITE[task].checksum, notes, training_cost, submitted, seen.pop())
     _store(folder, files | {FILE: entry.to_json()}, overwrite, _taken(name, task))
     return entry
 

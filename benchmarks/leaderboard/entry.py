@@ -4,7 +4,7 @@ import hashlib
 import re
 import unicodedata
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -12,12 +12,13 @@ from msgspec import Meta
 
 from hydro_gym.errors import InputError
 from hydro_gym.files import read_json
+from hydro_gym.outlook import Sight
 from hydro_gym.protocol import Evaluation
 from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
 from hydro_gym.units import WEEKS, Array
 
 FORMAT = "leaderboard entry"
-VERSION = 1
+VERSION = 2  # 1 did not record the forecast
 FILE = "entry.json"
 MAX_NAME = 60
 MAX_NOTE = 2000
@@ -59,6 +60,22 @@ class Result(_Data, frozen=True):
     profile: Profile
 
 
+class Seen(_Data, frozen=True):
+    """The forecast that a policy read."""
+
+    forecast: Literal["psr", "mean", "oracle"] | None
+    horizon: Annotated[int, Meta(ge=1, le=WEEKS)]
+    spread: bool
+
+    def __str__(self) -> str:
+        weeks = f", {self.horizon} weeks" * (self.horizon > 1) + ", with spreads" * self.spread
+        return "none" if self.forecast is None else self.forecast + weeks
+
+    @property
+    def sight(self) -> Sight:
+        return Sight(self.forecast, self.horizon, self.spread).checked()
+
+
 class Submitted(_Data, frozen=True):
     """One training seed's policy."""
 
@@ -80,6 +97,7 @@ class Entry(_Data, frozen=True):
     notes: str  # the author's, on the method
     training_cost: str  # the author's word, which nothing checks
     policies: Annotated[list[Submitted], Meta(min_length=1, max_length=MAX_SEEDS)]
+    seen: Seen | None = None  # None in version 1, whose entries saw the PSR's coming week at most
 
     @property
     def scores(self) -> Array:
@@ -99,6 +117,11 @@ def result_of(evaluation: Evaluation) -> Result:
         name: {key: rule[key] for key in Breaches.__struct_fields__} for name, rule in content["constraints"].items()
     }
     return msgspec.convert({key: _rounded(content[key], key) for key in Result.__struct_fields__}, Result)
+
+
+def seen_in(evaluation: Evaluation) -> Seen:
+    fields = {"forecast": evaluation.forecast, "horizon": evaluation.forecast_horizon}
+    return msgspec.convert(fields | {"spread": evaluation.forecast_spread}, Seen)
 
 
 def _rounded(value: Any, key: str) -> Any:

@@ -51,6 +51,8 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors) -> dict[str, An
                     if len(entry.policies) > 1
                 },
                 **_over_seeds([each.result for each in entry.policies]),
+                "forecast": str(entry.seen or ""),
+                "oracle": bool(entry.seen and entry.seen.forecast == "oracle"),
                 "notes": entry.notes,
                 "training_cost": entry.training_cost,
                 "sha256": [each.sha256 for each in entry.policies],

@@ -97,13 +97,13 @@ def as_csv(content: dict[str, Any]) -> str:
     """With a byte-order mark, without which Excel garbles accents."""
     figures = ["score", "score_low", "score_high", "normalised", "gap", "gap_low", "gap_high", "energy", "cost"]
     columns = ["protocol", "inflows", "task", "rank", "lowest_rank", "name", *figures, "share_broken", "bound"]
-    columns += ["episodes", "seeds", "tied_with", "notes", "training_cost", "sha256"]
+    columns += ["episodes", "seeds", "tied_with", "notes", "training_cost", "sha256", "forecast"]
     text = io.StringIO()
     text.write("\ufeff" + ",".join(columns) + "\r\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for task in content["tasks"]:
         for row in task["entries"]:
-            cells = content | task | row | {"bound": task["bound"]["score"]}
+            cells = {"forecast": ""} | content | task | row | {"bound": task["bound"]["score"]}
             cells |= dict(zip(("score_low", "score_high"), row["interval"], strict=True))
             cells |= dict(zip(("gap_low", "gap_high"), row["gap_interval"], strict=True))
             cells |= {key: " | ".join(row[key]) for key in ("tied_with", "sha256")}
@@ -133,7 +133,7 @@ def task_rows(task: dict[str, Any]) -> list[list[str]]:
         rows.append(
             [
                 rank_label(row),
-                row["name"] + " †" * (row["episodes"] < task["episodes"]),
+                row["name"] + " †" * (row["episodes"] < task["episodes"]) + " (oracle)" * row.get("oracle", False),
                 *(number(row[key], 1) for key in ("score", "normalised")),
                 "" if row["name"] == task["reference"] else gap,
                 percent(row["share_broken"]),

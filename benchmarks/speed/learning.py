@@ -12,7 +12,7 @@ from optimizers.problem import Problem
 
 
 def measure(river: River) -> dict[str, Any]:
-    """The environment's time includes the adapter, the shaping and the network's view of the observations."""
+    """The environment's time includes the adapter and the twin's wrappers."""
     if not ppo.available():
         return {"absent": "the extra rl is not installed"}
     settings = ppo.BUDGETS["full"]

@@ -30,6 +30,14 @@ def make_forecast(forecast: str | Forecast, model: InflowModel) -> Forecast:
     return psr_for(model) if forecast == "psr" else {"mean": WeeklyMean, "oracle": Oracle}[forecast](model)
 
 
+def forecast_label(forecast: str | Forecast | None) -> str | None:
+    """One of `NAMES`, or "own" for a forecast of another kind."""
+    if not isinstance(forecast, Forecast):
+        return forecast
+    kinds = zip(NAMES, (PSR, WeeklyMean, Oracle), strict=True)
+    return next((name for name, kind in kinds if isinstance(forecast, kind)), "own")
+
+
 @lru_cache(maxsize=16)
 def psr_for(model: InflowModel) -> PSR:
     """The PSR of `model`. Models that differ in scale alone share what was learnt."""

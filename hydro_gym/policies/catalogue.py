@@ -21,6 +21,7 @@ _KINDS = {
     "table": "TablePolicy",
     "lookahead": "LookaheadPolicy",
     "network": "NetworkPolicy",
+    "twin": "TwinPolicy",
     "planner": "PlannerPolicy",
 }
 

@@ -25,17 +25,6 @@ class Holds(NamedTuple):
         return np.where(self.part[week] > 0, self.part[week] * held, requests)
 
 
-def feeders(river: River, site: int) -> tuple[list[int], float]:
-    """The reservoirs that set a site's outflow, and the share of the inflow that joins between them and it."""
-    if site in river.dams:
-        return [river.dams.index(site)], 0.0
-    reservoirs, side = list[int](), river.sites[site].share
-    for above in (i for i, other in enumerate(river.sites) if other.flows_to == river.sites[site].name):
-        more, share = feeders(river, above)
-        reservoirs, side = reservoirs + more, side + share
-    return reservoirs, side
-
-
 def holds_of(river: River, enabled: bool = True) -> Holds:
     """On the standard river: in weeks 44 and 45, R2 requests last week's river flow less R1's share of the forecast."""
     shape = (WEEKS, len(river.dams))
@@ -43,7 +32,7 @@ def holds_of(river: River, enabled: bool = True) -> Holds:
     for rule in river.constraints:
         if enabled and rule.kind == "steady_flow":
             site = river.index[rule.site]
-            reservoirs, side = feeders(river, site)
+            reservoirs, side = river.feeders(site)
             where = np.ix_(rule.window[1:], reservoirs)
             holds.part[where] = river.top_flows[reservoirs] / river.top_flows[reservoirs].sum()
             holds.past[where], holds.side[where] = plant_of(river).sites["past"][site], side

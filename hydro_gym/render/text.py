@@ -53,14 +53,14 @@ def demand(rule: Constraint, week: int | None = None) -> str:
 
 
 def describe_week(river: River, week: int, info: Mapping[str, Any]) -> str:
-    """A line for each site, and one for each broken constraint."""
+    """A line for each site, and one for each broken constraint, in signs that a Windows-1252 console has."""
     volumes = dict(zip(river.dams, info["volumes"], strict=True))
     rows = [["site", "level", "hm³", "turbined m³/s", "spilled m³/s", "flows to"]]
     for i, site in enumerate(river.sites):
         level = ["run-of-river", ""]
         if site.reservoir:
             share = volumes[i] / site.reservoir.full
-            level = [f"{'█' * round(BAR * share):░<{BAR}} {share:4.0%}", amount(volumes[i])]
+            level = [f"{'#' * round(BAR * share):·<{BAR}} {share:4.0%}", amount(volumes[i])]
         rows.append([site.name, *level, amount(info["turbined"][i]), amount(info["spilled"][i]), site.flows_to or ""])
     lines = [f"{river.name} · {name_week(week)}", totals(info), *_align(rows, "<<>>><"), *broken(river, info).values()]
     return "\n".join(lines) + "\n"

@@ -1,16 +1,21 @@
 """Opt-in views of the environment. None keeps a state of its own, so `env.unwrapped.snapshot()` covers them all."""
 
-from hydro_gym.wrappers.actions import DiscreteActions, FlowActions
+from hydro_gym.wrappers import vector as vector
+from hydro_gym.wrappers.actions import DiscreteActions, FlowActions, MinimumFlowActions
 from hydro_gym.wrappers.forecast import PSRForecast
-from hydro_gym.wrappers.observations import DictObservation
+from hydro_gym.wrappers.observations import DictObservation, StandardisedObservation
 from hydro_gym.wrappers.rewards import EnergyReward, ShapedReward, VectorReward
+from hydro_gym.wrappers.twin import for_learning
 
 __all__ = [
     "DictObservation",
     "DiscreteActions",
     "EnergyReward",
     "FlowActions",
+    "MinimumFlowActions",
     "PSRForecast",
     "ShapedReward",
+    "StandardisedObservation",
     "VectorReward",
+    "for_learning",
 ]

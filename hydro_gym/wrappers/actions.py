@@ -5,10 +5,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from hydro_gym.action_ranges import ActionRanges
 from hydro_gym.cascade import read_actions
 from hydro_gym.errors import InputError, whole_number
+from hydro_gym.marks import derived
 from hydro_gym.units import Array
-from hydro_gym.wrappers.base import base_of, flat_box
+from hydro_gym.wrappers.base import base_of, flat_box, ranged_actions
 
 MAX_ACTIONS = 10_000
 
@@ -23,10 +25,30 @@ class FlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordConstruc
         inner = flat_box(env.action_space, self, "action", len(top_flows))
         self._low = inner.low.astype(float)
         self._span, self._top_flows = inner.high - self._low, top_flows
-        self.action_space = gym.spaces.Box(np.float32(0), top_flows.astype(np.float32))
+        self.action_space = derived(gym.spaces.Box(np.float32(0), top_flows.astype(np.float32)), inner, "FlowActions")
 
     def action(self, action: Array) -> Array:
-        return self._low + self._span * (read_actions(action, self._low.shape) / self._top_flows)
+        return self.rescale(read_actions(action, self._low.shape))
+
+    def rescale(self, flows: Any) -> Any:
+        return self._low + self._span * (flows / self._top_flows)
+
+
+class MinimumFlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordConstructorArgs):
+    """At a reservoir that feeds a minimum flow, −1 requests that week's minimum, so that exploring is not punished.
+
+    Several reservoirs that feed one site share its minimum, by the size of their turbines.
+    """
+
+    def __init__(self, env: gym.Env[Any, Array]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        self._base = base_of(env, self, "use wrappers.vector.MinimumFlowActions")
+        gym.ActionWrapper.__init__(self, env)
+        self.ranges, self._shape = ActionRanges(self._base.river), (len(self._base.river.dams),)
+        self.action_space = ranged_actions(env.action_space, self._base.river, self)
+
+    def action(self, action: Array) -> Array:
+        return self.ranges(read_actions(action, self._shape), self._base.cascade.observe()[0])
 
 
 class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
@@ -40,7 +62,7 @@ class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstr
         self.actions = action_grid(flat_box(env.action_space, self, "action", reservoirs), levels)
         gym.utils.RecordConstructorArgs.__init__(self, levels=int(levels))
         gym.ActionWrapper.__init__(self, env)
-        self.action_space = gym.spaces.Discrete(len(self.actions))
+        self.action_space = derived(gym.spaces.Discrete(len(self.actions)), env.action_space, "DiscreteActions")
 
     def action(self, action: int) -> Array:
         return choose(self.actions, action)

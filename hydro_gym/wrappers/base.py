@@ -3,9 +3,15 @@
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
+from hydro_gym.cascade import Cascade
 from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.errors import InputError
+from hydro_gym.marks import derived
+from hydro_gym.observation import Observer
+from hydro_gym.river import River
+from hydro_gym.standardising import Standardiser
 
 
 def base_of(env: gym.Env[Any, Any], wrapper: object, instead: str = "") -> HydroCascadeEnv:
@@ -13,7 +19,8 @@ def base_of(env: gym.Env[Any, Any], wrapper: object, instead: str = "") -> Hydro
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, HydroCascadeEnv):
         instead = instead or 'use gym.make_vec(..., vectorization_mode="sync", wrappers=[...])'
-        raise InputError(f"{type(wrapper).__name__} wraps a single hydro-gym environment. For a vector one, {instead}.")
+        name = getattr(wrapper, "__name__", type(wrapper).__name__)
+        raise InputError(f"{name} wraps a single hydro-gym environment. For a vector one, {instead}.")
     return base
 
 
@@ -22,3 +29,20 @@ def flat_box(space: gym.Space[Any], wrapper: object, what: str, size: int | None
     if not isinstance(space, gym.spaces.Box) or len(space.shape) != 1 or size not in (None, space.shape[0]):
         raise InputError(f"{type(wrapper).__name__} needs a flat {what}. Apply it before the wrappers that reshape it.")
     return space
+
+
+def standardiser_for(cascade: Cascade, space: gym.Space[Any], wrapper: object) -> tuple[Standardiser, gym.spaces.Box]:
+    """The standardiser of the plain observations of `space`, and the space of its results."""
+    observer = Observer(cascade.river, cascade.sight.names)
+    if space != observer.space():
+        raise InputError(f"{type(wrapper).__name__} needs the plain observation. Apply it before what changes that.")
+    standardiser = Standardiser.of(observer, cascade.model)
+    return standardiser, derived(standardiser.space(), space, "StandardisedObservation")
+
+
+def ranged_actions(space: gym.Space[Any], river: River, wrapper: object) -> gym.spaces.Box:
+    """The space of `MinimumFlowActions`, if `space` is that of the plain action."""
+    actions = gym.spaces.Box(-1, 1, (len(river.dams),), np.float32)
+    if space != actions:
+        raise InputError(f"{type(wrapper).__name__} needs the plain action. Apply it before what changes that.")
+    return derived(actions, space, "MinimumFlowActions")

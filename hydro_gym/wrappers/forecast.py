@@ -4,7 +4,9 @@ import gymnasium as gym
 import numpy as np
 
 from hydro_gym.errors import InputError
+from hydro_gym.marks import derived
 from hydro_gym.observation import FLOW_CEILING
+from hydro_gym.outlook import Sight
 from hydro_gym.stepping import WEEK
 from hydro_gym.units import Array
 from hydro_gym.wrappers.base import base_of, flat_box
@@ -22,17 +24,18 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
         base = base_of(env, self, 'pass forecast="psr", forecast_horizon= and forecast_spread= to gym.make_vec')
         gym.ObservationWrapper.__init__(self, env)
         space = flat_box(env.observation_space, self, "observation")
-        if base._cascade.outlooks:
+        if base.cascade.outlooks:
             raise InputError("This environment has a forecast already. Use forecast= or PSRForecast, not both.")
-        self._cascade = base._cascade
-        self._outlook = self._cascade.follow("psr", horizon, spread)
-        self.observation_names = (*env.get_wrapper_attr("observation_names"), *self._outlook.names)
-        added = np.zeros(len(self._outlook.names), space.dtype)
-        self.observation_space = gym.spaces.Box(np.r_[space.low, added], np.r_[space.high, added + FLOW_CEILING])
+        self._base, sight = base, base.cascade.follow(Sight("psr", horizon, spread)).sight
+        self.observation_names = (*env.get_wrapper_attr("observation_names"), *sight.names)
+        added = np.zeros(len(sight.names), space.dtype)
+        wider = gym.spaces.Box(np.r_[space.low, added], np.r_[space.high, added + FLOW_CEILING])
+        self.observation_space = derived(wider, space, **sight.labels)
         self._shape = (1, len(space.low) + len(added))
 
     def observation(self, observation: Array) -> Array:
         out = np.empty(self._shape, np.float32)
         out[0, : len(observation)] = observation
-        self._outlook.write(self._cascade.clock[WEEK], out)
+        cascade = self._base.cascade
+        cascade.outlooks[0].write(cascade.clock[WEEK], out)
         return out[0]

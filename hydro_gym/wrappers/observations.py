@@ -1,11 +1,11 @@
-"""The observation, by name."""
+"""Other ways to see the observation."""
 
 from typing import Any
 
 import gymnasium as gym
 
 from hydro_gym.units import Array
-from hydro_gym.wrappers.base import base_of, flat_box
+from hydro_gym.wrappers.base import base_of, flat_box, standardiser_for
 
 
 class DictObservation(gym.ObservationWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
@@ -24,3 +24,20 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Array], gym.utils.RecordC
 
     def observation(self, observation: Array) -> dict[str, Array]:
         return dict(zip(self.observation_names, observation[:, None], strict=True))
+
+
+class StandardisedObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):
+    """Every value of order one, by figures that follow from the river and its inflow model and never change.
+
+    Volumes go by their working range and past flows by their mean. Last week's inflow, and any forecast, become log
+    anomalies for their own weeks.
+    """
+
+    def __init__(self, env: gym.Env[Array, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        base = base_of(env, self, "use wrappers.vector.StandardisedObservation")
+        gym.ObservationWrapper.__init__(self, env)
+        self.standardiser, self.observation_space = standardiser_for(base.cascade, env.observation_space, self)
+
+    def observation(self, observation: Array) -> Array:
+        return self.standardiser(observation)

@@ -47,13 +47,16 @@ class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """The reward that PPO trains on (see `hydro_gym.shaping`). It is for training only, and never for scoring."""
+    """Minus the week's waste of energy, for training only. Stored water counts as energy, and the inflow is taken off.
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        self._base = base_of(env, self, "use hydro_gym.sb3.HydroVecEnv(envs, shaped=True), or hydro_gym.shaping")
+    A week of usual output is worth `scale`. The cost grows as its logarithm once it passes `softness` such weeks.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], softness: float = 0.1, scale: float = 10.0) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, softness=softness, scale=scale)
+        self._base = base_of(env, self, "use wrappers.vector.ShapedReward, or HydroVecEnv(envs, shaped=True)")
         gym.Wrapper.__init__(self, env)
-        self._shaping = Shaping(self._base.river)
+        self._shaping = Shaping(self._base.river, softness, scale)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         before = self._base.volumes  # Read afresh, because a snapshot may have been restored since the last step.

@@ -77,3 +77,10 @@ def test_an_export_that_would_mislead_is_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="would act otherwise"):
         export_onnx(model, path)
     assert not path.exists()
+
+
+def test_the_first_version_of_an_export_opens(samples):
+    result = evaluate(samples / "export-v1.onnx", "HydroSingle-v0", episodes=2)
+    assert (result.forecast, result.forecast_horizon) == ("mean", 2) and result.score == pytest.approx(
+        673.5205, rel=1e-5
+    )

@@ -12,7 +12,7 @@ from hydro_gym.forecast import make_forecast
 from hydro_gym.policies.linear import LinearPolicy
 from optimizers.methods import METHODS
 
-KINDS = ["rule", "linear", "table", "lookahead", "network", "planner"]
+KINDS = ["rule", "linear", "table", "lookahead", "network", "twin", "planner"]
 TARGETS = {
     "linear": 7900,
     "linear-psr": 8150,

@@ -8,6 +8,7 @@ import pytest
 import hydro_gym
 from hydro_gym import Evaluation, InputError, evaluate, get_task, load_policy, make_task, protocol
 from hydro_gym.anchors import shipped_anchors
+from hydro_gym.outlook import Sight
 
 SINGLE = "HydroSingle-v0"
 SMALL = make_task("single", episodes=3, years=2)
@@ -92,7 +93,7 @@ def test_a_policy_is_handed_nothing_but_its_own_copy_of_the_observation(batched)
 def test_later_inflows_change_no_earlier_observation():
     def seen_on(inflows):
         seen = []
-        actor = protocol.as_actor(lambda batch: seen.append(batch) or np.zeros((3, 1)), SMALL.river, "psr", True)
+        actor = protocol.as_actor(lambda batch: seen.append(batch) or np.zeros((3, 1)), SMALL.river, Sight("psr"), True)
         protocol.run_protocol(actor, SMALL, inflows)
         return np.array(seen)
 

@@ -136,3 +136,12 @@ def test_subproc_vec_env_under_fork():
 def test_bad_input_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_nested_info_is_split_by_its_masks():
+    envs = gym.make_vec("HydroCascadeShaped-v0", 3, max_episode_steps=2, autoreset_mode="Disabled")
+    envs = HydroVecEnv(gym.wrappers.vector.RecordEpisodeStatistics(envs), infos=True)
+    envs.reset()
+    first, second = (envs.step(np.zeros((3, 3))) for _ in range(2))
+    assert all("episode" not in info and info["volumes"].shape == (3,) for info in first[3])
+    assert [info["episode"]["r"] for info in second[3]] == pytest.approx(first[1] + second[1])

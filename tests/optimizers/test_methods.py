@@ -104,8 +104,9 @@ def test_the_exported_ppo_policy_acts_as_the_learner_does(mine):
     learner = ppo.make_learner(mine, ppo.Settings(envs=8, rollout_weeks=52, batch=416), np.random.default_rng(0))
     learner.learn(2000)
     policy, view = ppo.export(learner, mine), learner.env.envs
-    observations, _ = view.env.reset(seed=0, options={"volumes": "random", "week": 43})
-    expected = learner.predict(view.observations(observations), deterministic=True)[0]
+    seen, _ = view.reset(seed=0, options={"volumes": "random", "week": "random"})
+    observations = view.unwrapped.cascade.observe()
+    expected = view.env.ranges(learner.predict(seen, deterministic=True)[0], observations)
     assert np.ptp(expected) > 0.01
     np.testing.assert_allclose(policy(observations), expected, atol=1e-5)
 

@@ -37,7 +37,7 @@ def in_process(monkeypatch, tmp_path):
     """Scores without the referee's own process, for tests of what happens to a score. Each is worked out once."""
     known = {}
 
-    def score(content, name, task, seed=None, limits=None):
+    def score(content, name, task, seed=None, limits=None, sight=None):
         if (content, seed) not in known:
             (path := tmp_path / f"{threading.get_ident()}.npz").write_bytes(content)
             known[content, seed] = hydro_gym.evaluate(path, task, seed=seed)
@@ -215,9 +215,30 @@ def test_a_private_seed_ranks_on_other_inflows_and_is_kept_nowhere(board, in_pro
     assert run("build", "--board", board, "--seed", "")[0] == 2
 
 
-def test_the_first_formats_open(samples):
-    content = read_json(samples / "leaderboard-entry-v1.json", FORMAT, VERSION)
-    del content["format"], content["version"]
-    assert msgspec.convert(content, Entry).scores.shape == (1, 50)
+def test_an_entry_states_its_forecast_and_cannot_hide_the_oracle(tmp_path, run):
+    from tests.onnx_models import SIZE, linear, saved
+
+    board, model = tmp_path / "board", saved(linear(size=SIZE + 4), tmp_path / "far.onnx")
+    adding = "add", "far", model, "--board", board, "--task", "HydroSingleShaped-v0", "--forecast-horizon", 4
+    assert "Pass --forecast" in run(*adding)[1]
+    assert "oracle, 4 weeks" in run(*adding, "--forecast", "oracle")[1]
+    assert "far (oracle)" in run("build", "--board", board)[1]
+    assert all("oracle, 4 weeks" in (board / name).read_text(encoding="utf-8") for name in standings.FILES)
+    (folder,) = boards.entry_folders(board, SINGLE)
+    assert audit.verify(folder) is None
+
+
+def test_an_entry_that_misstates_its_forecast_fails(board, in_process):
+    (file,) = board.rglob("entry.json")
+    file.write_text(file.read_text().replace('"forecast": null', '"forecast": "psr"'))
+    assert "another forecast (none)" in audit.verify(file.parent)
+
+
+def test_every_version_of_the_formats_opens(samples):
+    for version, seen in (1, "None"), (2, "psr"):
+        content = read_json(samples / f"leaderboard-entry-v{version}.json", FORMAT, VERSION)
+        del content["format"], content["version"]
+        entry = msgspec.convert(content, Entry)
+        assert entry.scores.shape == (1, 50) and str(entry.seen) == seen
     published = read_json(samples / "leaderboard-v1.json", "leaderboard", standings.VERSION)
     assert "mpc" in standings.as_page(published) and "mpc" in standings.as_csv(published)

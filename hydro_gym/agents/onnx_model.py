@@ -1,20 +1,25 @@
 """Running an ONNX model as a policy. Needs the extra `onnx`.
 
 Its first input is the observation and its first output the action. Any further inputs are its memory: they start each
-episode at zero, and are then fed the further outputs, in order.
+episode at zero, and are then fed the further outputs, in order. The metadata `hydro_gym` names its forecast.
 """
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from hydro_gym.actors import Act, Actor, forecast_for
+from hydro_gym.agents.actors import Act, Actor
 from hydro_gym.errors import InputError
 from hydro_gym.files import MAX_ARCHIVE_BYTES, PathLike, read_bytes
+from hydro_gym.observation import Observer
+from hydro_gym.outlook import NO_SIGHT, Sight
 from hydro_gym.river import River
 from hydro_gym.units import Array
 
+VERSION = 1
+_KEY = "hydro_gym"
 _DOMAINS = ("", "ai.onnx", "ai.onnx.ml")
 _RANDOM = ("Random", "Bernoulli", "Multinomial")
 _TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64}
@@ -39,16 +44,16 @@ def check_is_onnx(content: bytes, name: str, refusal: type[InputError] = InputEr
     require_onnx()
 
 
-def load_onnx(path: PathLike, river: River) -> Actor:
+def load_onnx(path: PathLike, river: River, stated: Sight = NO_SIGHT) -> Actor:
     content = read_bytes(path, "policy", MAX_ARCHIVE_BYTES)
     check_is_onnx(content, str(path))
     try:
-        return onnx_actor(content, river)
+        return onnx_actor(content, river, stated)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def onnx_actor(content: bytes, river: River) -> Actor:
+def onnx_actor(content: bytes, river: River, stated: Sight = NO_SIGHT) -> Actor:
     session = _open(content)
     inputs, outputs = session.get_inputs(), [output.name for output in session.get_outputs()]
     if not 1 <= len(inputs) <= len(outputs) or any(each.type not in _TYPES or not each.shape for each in inputs):
@@ -57,7 +62,7 @@ def onnx_actor(content: bytes, river: River) -> Actor:
             "floats, with one further output for each further input."
         )
     seen, *memories = inputs
-    forecast = forecast_for(tuple(seen.shape[len(seen.shape) > 1 :]), river)
+    sight = _sight_of(session.get_modelmeta().custom_metadata_map, stated, seen.shape[len(seen.shape) > 1 :], river)
     batched = not isinstance(seen.shape[0], int)
     if len(seen.shape) > 1 and not batched and seen.shape[0] != 1:
         raise InputError(f"The model has the wrong shape: its batch axis is fixed at {seen.shape[0]}. Make it dynamic.")
@@ -89,7 +94,36 @@ def onnx_actor(content: bytes, river: River) -> Actor:
 
         return act
 
-    return Actor(begin, forecast)
+    return Actor(begin, sight)
+
+
+def state_sight(model: Any, sight: Sight) -> None:
+    """Write in an `onnx.ModelProto` which forecast it reads."""
+    model.metadata_props.add(key=_KEY, value=json.dumps({"version": VERSION, **sight.labels}))
+
+
+def _sight_of(metadata: dict[str, str], stated: Sight, shape: list[Any], river: River) -> Sight:
+    """As the file says, or as its owner does. Where neither does, the format gives one more column to the PSR."""
+    size, sight = len(Observer(river).names), stated
+    if _KEY in metadata:
+        try:
+            said = json.loads(metadata[_KEY])
+            if said["version"] > VERSION:
+                raise InputError("The model was exported by a newer release. Upgrade hydro-gym.")
+            sight = Sight(*(said[key] for key in stated.arguments)).checked()
+        except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+            raise InputError(f"The model's metadata {_KEY!r} is damaged. Export it again.") from None
+        if stated.forecast is not None and stated not in (sight, Sight(sight.forecast)):
+            raise InputError(f"The model says that it reads {sight.labels}, and not {stated.labels}. Leave those out.")
+    elif stated.forecast is None and shape == [size + 1]:
+        sight = Sight("psr")
+    if shape != [size + len(sight.names)]:
+        raise InputError(
+            f"The model takes observations of the shape {tuple(shape)}, but those of the river {river.name!r} have "
+            f"{size + len(sight.names)} values{' with that forecast' * bool(sight.names)}. Check that it was trained "
+            "for this task, and state any forecast with its horizon and spread."
+        )
+    return sight
 
 
 def _open(content: bytes) -> Any:

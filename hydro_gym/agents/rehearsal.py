@@ -1,0 +1,60 @@
+"""The cascade that takes the place of a user's under copies of their wrappers."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from hydro_gym.cascade import ALL, MAX_YEARS, Cascade
+from hydro_gym.errors import InputError
+from hydro_gym.outlook import Sight
+from hydro_gym.stepping import WEEKS_LEFT
+from hydro_gym.supply import Lanes
+from hydro_gym.tasks import Task
+from hydro_gym.units import WEEKS, Array
+from hydro_gym.variation import Start
+
+
+class Rehearsal(Cascade):
+    """Runs given episodes of the task's river from the task's start, and notes the actions that reach it.
+
+    No wrapper can move its start or cut it short: at a later reset the river just runs on. The noted actions are then
+    scored without any wrapper, so none can change a score but through them.
+    """
+
+    def __init__(self, task: Task, inflows: Array, sight: Sight, like: Cascade) -> None:
+        shown = sight if like.shown else Sight()
+        super().__init__(task.river, inflows, shown, None, len(inflows), forecast_model=task.known)
+        if like.outlooks and not like.shown:
+            self.follow(sight)
+        told = {
+            "water": task.model.scale / task.known.scale,
+            "start_week": 1,
+            "start_volumes": task.river.start_volumes,
+        }
+        self.drawn = {key: np.array([told[key]] * self.lanes) for key in like.drawn}
+        self.actions = np.empty((self.lanes, self.weeks, len(task.river.dams)))
+        self.played, self._left = 0, self.state.copy()
+
+    def read_options(self, options: Mapping[str, Any] | None) -> Start:
+        return super().read_options(None)
+
+    def reset(self, rng: np.random.Generator, start: Start | None = None, lanes: Lanes = ALL) -> None:
+        if not self.started.all():
+            super().reset(rng)
+            self.clock[WEEKS_LEFT], self.played, self._left = MAX_YEARS * WEEKS, 0, self.state.copy()
+
+    def step(self, actions: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        if self.state.tobytes() != self._left.tobytes():
+            raise InputError("A wrapper changes the river's own state, so this is not the task. Pass env= without it.")
+        result = super().step(actions, rng)
+        if self.played < self.weeks:
+            self.actions[:, self.played] = actions
+        self.played, self._left = self.played + 1, self.state.copy()
+        return result
+
+    def snapshot(self, rng: np.random.Generator) -> NoReturn:
+        raise InputError(
+            "A wrapper takes snapshots, through which it could see the coming test inflows. Plan on an environment of "
+            "your own, inside the agent."
+        )

@@ -1,0 +1,45 @@
+"""A network that was trained on a twin for learning, with the twin's wrappers inside. It runs on NumPy alone."""
+
+import numpy as np
+
+from hydro_gym.action_ranges import ActionRanges
+from hydro_gym.errors import InputError
+from hydro_gym.observation import SEASONS, Reading
+from hydro_gym.policies.base import Policy, PolicyForecast, shaped
+from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, inputs_of
+from hydro_gym.river import River
+from hydro_gym.standardising import Standardiser
+from hydro_gym.units import WEEKS, Array
+
+
+class TwinPolicy(Policy):
+    """Layers of tanh units between `StandardisedObservation` and `MinimumFlowActions`."""
+
+    kind = "twin"
+    stored = ("centre", "scale", "first", "first_bias", "middle", "middle_bias", "last", "last_bias")
+
+    def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
+        super().__init__(river, forecast)
+        inputs, outputs = len(self.observer.names), len(river.dams)
+        self.centre, self.scale = (shaped(name, arrays[name], WEEKS, inputs) for name in ("centre", "scale"))
+        self.first = shaped("first", arrays["first"], inputs, None)
+        width = self.first.shape[1]
+        self.first_bias = shaped("first_bias", arrays["first_bias"], width)
+        self.middle = shaped("middle", arrays["middle"], None, width, width)
+        self.middle_bias = shaped("middle_bias", arrays["middle_bias"], len(self.middle), width)
+        self.last = shaped("last", arrays["last"], width, outputs)
+        self.last_bias = shaped("last_bias", arrays["last_bias"], outputs)
+        if width > MAX_WIDTH or len(self.middle) >= MAX_DEPTH:
+            raise InputError(f"a network may have up to {MAX_DEPTH} layers of {MAX_WIDTH} units")
+        self._standardiser, self._ranges = Standardiser(self.observer, self.centre, self.scale), ActionRanges(river)
+
+    def requests(self, reading: Reading) -> Array:
+        observation = np.hstack([SEASONS[reading.week - 1], inputs_of(reading)]) / self.observer.units
+        hidden = np.tanh(self._standardiser(observation) @ self.first + self.first_bias)
+        for weights, bias in zip(self.middle, self.middle_bias, strict=True):
+            hidden = np.tanh(hidden @ weights + bias)
+        return (self._ranges(hidden @ self.last + self.last_bias, observation) + 1) / 2 * self.top_flows
+
+    def describe(self) -> str:
+        layers = f"{len(self.middle) + 1} layers of {self.first.shape[1]} tanh units"
+        return f"A network of {layers} for the river {self.river.name}, trained on its twin for learning."

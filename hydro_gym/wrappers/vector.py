@@ -1,0 +1,89 @@
+"""The wrappers of the twins for learning, for the native vector environment, in any of its autoreset modes."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import batch_space
+
+from hydro_gym.action_ranges import ActionRanges
+from hydro_gym.cascade import read_actions
+from hydro_gym.errors import InputError
+from hydro_gym.shaping import FOR_LEARNING, Shaping
+from hydro_gym.units import Array
+from hydro_gym.vector import HydroCascadeVectorEnv
+from hydro_gym.wrappers.base import ranged_actions, standardiser_for
+
+__all__ = ["MinimumFlowActions", "ShapedReward", "StandardisedObservation", "for_learning"]
+
+Step = tuple[Any, Array, Array, Array, dict[str, Any]]
+
+
+class NativeWrapper(gym.vector.VectorWrapper):
+    """It keeps nothing between steps, so the autoreset mode under it may change."""
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        base, name = getattr(env, "unwrapped", None), type(self).__name__
+        if not isinstance(base, HydroCascadeVectorEnv):
+            raise InputError(
+                f"wrappers.vector.{name} wraps what gym.make_vec gives for a hydro-gym id. For a single environment, "
+                f"or inside a sync or async one, use wrappers.{name}."
+            )
+        super().__init__(env)
+        self._base = base
+
+
+class StandardisedObservation(NativeWrapper):
+    """`wrappers.StandardisedObservation`, for a batch."""
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        super().__init__(env)
+        self.standardiser, space = standardiser_for(self._base.cascade, env.single_observation_space, self)
+        self.single_observation_space = space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self.standardiser(observations), info
+
+    def step(self, actions: Any) -> Step:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if "final_obs" in info:
+            final, ended = info["final_obs"], np.flatnonzero(info["_final_obs"])
+            for lane, seen in zip(ended, self.standardiser(np.stack(final[ended])), strict=True):
+                final[lane] = seen
+        return self.standardiser(observations), rewards, terminated, truncated, info
+
+
+class MinimumFlowActions(NativeWrapper):
+    """`wrappers.MinimumFlowActions`, for a batch."""
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        super().__init__(env)
+        self.ranges = ActionRanges(self._base.river)
+        self.single_action_space = ranged_actions(env.single_action_space, self._base.river, self)
+        self._shape = (self.num_envs, len(self._base.river.dams))
+
+    def step(self, actions: Any) -> Step:
+        return self.env.step(self.ranges(read_actions(actions, self._shape), self._base.cascade.observe()))
+
+
+class ShapedReward(NativeWrapper):
+    """`wrappers.ShapedReward`, for a batch."""
+
+    def __init__(self, env: gym.vector.VectorEnv, softness: float = 0.1, scale: float = 10.0) -> None:
+        super().__init__(env)
+        self._shaping = Shaping(self._base.river, softness, scale)
+
+    def step(self, actions: Any) -> Step:
+        before, restarting = self._base.volumes, self._base.ended
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        rewards = np.where(restarting, 0.0, self._shaping(before, info))
+        if "final_info" in info:
+            rewards = np.where(info["_final_info"], self._shaping(before, info["final_info"]), rewards)
+        return observations, rewards, terminated, truncated, info
+
+
+def for_learning(env: gym.vector.VectorEnv) -> gym.vector.VectorEnv:
+    """`wrappers.for_learning`, for a batch."""
+    return StandardisedObservation(MinimumFlowActions(ShapedReward(env, **FOR_LEARNING)))
