@@ -8,6 +8,7 @@ extra_css: [style.css]
 nav:
   - Start: index.md
   - The task: task.md
+  - Your own agent: agents.md
   - The environment: environment.md
   - Inflows and forecasts: inflows.md
   - Methods and results: methods.md
