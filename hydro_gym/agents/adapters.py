@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import getattr_static
 from typing import Any
 
 import gymnasium as gym
@@ -86,7 +87,7 @@ def frozen_module(module: Any) -> Any:
     """A copy on the processor, without dropout and with its batch statistics fixed."""
     import torch
 
-    if all(getattr(type(module), way) is getattr(torch.nn.Module, way) for way in ("forward", "__call__")):
+    if all(getattr_static(module, way) is getattr_static(torch.nn.Module, way) for way in ("forward", "__call__")):
         parts = ", ".join(f"agent.{name}" for name, _ in module.named_children())
         raise InputError(
             f"{type(module).__name__} has no forward(). Pass the module that gives the mean action, or the scores of "

@@ -1,13 +1,12 @@
 """Finding running statistics that go by no name we know: whatever a wrapper carries from one episode to the next."""
 
-import copy
 import pickle
 import warnings
 from typing import Any
 
 import numpy as np
 
-from hydro_gym.agents.layers import is_container, is_env, spaces_of
+from hydro_gym.agents.layers import is_container, is_env
 from hydro_gym.agents.stack import Stack
 from hydro_gym.agents.trees import each_leaf
 from hydro_gym.errors import InputError, InputWarning
@@ -46,15 +45,11 @@ def pin_running_statistics(stack: Stack, suspects: list[int]) -> None:
 
 def _play(stack: Stack, episodes: int) -> tuple[bytes, list[Any]]:
     """How the last of `episodes` ends, and the layers then. Any earlier one has other actions."""
-    rig = stack.rig(np.tile(stack.task.known.weekly_mean, (1, 1, 1)))
-    space = copy.deepcopy(spaces_of(rig.layers[0])[1])
+    rig = stack.rig(stack.usual_year)
     for seed in reversed(range(episodes)):
         for cascade in rig.cascades:
             cascade.started[:] = False
-        space.seed(seed)
-        seen = rig.reset(0)
-        for _ in range(WEEKS):
-            seen, _ = rig.step(each_leaf(lambda action: np.array([action] * rig.width), space.sample()))
+        seen = rig.wander(WEEKS, seed)[-1]
     return repr(each_leaf(np.ndarray.tolist, (seen, rig.actions[:, -1]))).encode(), rig.layers
 
 

@@ -30,7 +30,6 @@ def environment_of(model: Any, task: Task, stated: Sight) -> gym.Env[Any, Any]:
         raise InputError(f'The model was trained on a twin for learning. {PASS_ENV}: env=gym.make("{twin}"{shown}).')
     sight = _sight_of(model.observation_space, task, stated)
     env: gym.Env[Any, Any] = HydroCascadeEnv(river=task.river, inflows=task.known, **sight.arguments)
-    _check_last_seen(model)
     if isinstance(model.action_space, gym.spaces.Discrete):
         levels = round(int(model.action_space.n) ** (1 / len(task.river.dams)))
         env = wrappers.DiscreteActions(env, max(levels, 2))
@@ -69,22 +68,32 @@ def _warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=6)
 
 
-def _check_last_seen(model: Any) -> None:
-    """A model keeps the last observations of its training. Plain ones begin with the waves of some week."""
+def _in_season(observations: Any) -> bool:
+    """Whether all these (n, values) begin with the waves of some week, as plain ones do."""
+    if not isinstance(observations, np.ndarray) or observations.ndim != 2 or observations.shape[1] < SEASON_SIZE:
+        return False
+    return bool(np.abs(observations[:, None, :SEASON_SIZE] - SEASONS).max(axis=2).min(axis=1).max() < 1e-5)
+
+
+def _check_last_seen(model: Any, stack: Stack) -> None:
+    """A model keeps the last observations of its training, which must be such as the environment gives."""
     last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
+    changed = False
     if isinstance(last, np.ndarray) and last.shape[1:] == model.observation_space.shape:
-        in_season = np.abs(last[:, None, :SEASON_SIZE] - SEASONS).max(axis=2).min(axis=1) < 1e-5
-        if in_season.all() and all(row in model.observation_space for row in last):
-            return
-    elif original is None or not descends(model, "OnPolicyAlgorithm"):  # Those keep originals under VecNormalize alone.
-        return
-    raise InputError(
-        "The model's saved state shows that its observations were normalised or otherwise changed in training, and "
-        f"it would be scored on plain ones. {PASS_ENV}. For VecNormalize, {_PASS_NORMALISER}."
-    )
+        seen = stack.rig(stack.usual_year).wander(5)
+        outside = len(stack.layers) == 1 and not all(row in model.observation_space for row in last)
+        changed = outside or (all(map(_in_season, seen)) and not _in_season(last))
+    if original is not None and descends(model, "OnPolicyAlgorithm"):  # Those keep originals under VecNormalize alone.
+        untouched = last is not None and repr(last) == repr(original)
+        changed |= not untouched and not any(descends(layer, "VecNormalize") for layer in stack.layers)
+    if changed:
+        raise InputError(
+            "The model's saved state shows that its observations were normalised or otherwise changed in training, by "
+            f"a wrapper that is not at hand. {PASS_ENV}. For VecNormalize, {_PASS_NORMALISER}."
+        )
 
 
-def check_model(model: Any, stack: Stack, stages: list[Stage]) -> None:
+def check_model(model: Any, stack: Stack) -> None:
     """Refuse an environment that the model cannot have been trained in."""
     theirs, ours = (model.observation_space, model.action_space), spaces_of(stack.layers[0])
     for what, space, given in zip(("observations", "actions"), theirs, ours, strict=True):
@@ -95,9 +104,7 @@ def check_model(model: Any, stack: Stack, stages: list[Stage]) -> None:
                 for each in (space, given)
             )
             raise InputError("The model's {} are {}, but the environment's are {}. {}.".format(what, *said, PASS_ENV))
-    normalised = any(descends(layer, "VecNormalize") for layer in stack.layers)
-    if not normalised and all(stage.exact and not stage.see for stage in stages):
-        _check_last_seen(model)
+    _check_last_seen(model, stack)
 
 
 def check_statistics(agent: Any, stack: Stack, stages: list[Stage]) -> None:

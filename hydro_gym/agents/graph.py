@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import io
 import logging
 import warnings
 from collections.abc import Iterator
@@ -75,7 +76,13 @@ def _quietly() -> Iterator[None]:
     torch.distributions.Distribution.set_default_validate_args(False)
     logging.disable(logging.ERROR)
     try:
-        with warnings.catch_warnings(action="ignore"), torch.no_grad(), torch.random.fork_rng([]):
+        with (
+            warnings.catch_warnings(action="ignore"),
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+            torch.no_grad(),
+            torch.random.fork_rng([]),
+        ):
             yield
     finally:
         logging.disable(hushed)

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from hydro_gym.agents.layers import is_batch
+from hydro_gym.agents.layers import is_batch, spaces_of
 from hydro_gym.agents.rehearsal import Rehearsal
 from hydro_gym.agents.trees import each_leaf, part
 from hydro_gym.units import Array
@@ -58,6 +58,14 @@ class Rig:
         elif mode is AutoresetMode.NEXT_STEP:
             ended, self._ended = self._ended, ended
         return self._seen(seen), ended
+
+    def wander(self, steps: int, seed: int = 0) -> list[Any]:
+        """What is seen in a new episode, under random actions."""
+        space, seen = copy.deepcopy(spaces_of(self._env)[1]), [self.reset(0)]
+        space.seed(seed)
+        for _ in range(steps):
+            seen.append(self.step(each_leaf(lambda action: np.array([action] * self.width), space.sample()))[0])
+        return seen
 
     def _seen(self, observations: Any) -> Any:
         for layer, name, value in self._pins:

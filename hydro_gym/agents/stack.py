@@ -39,10 +39,13 @@ class Stack:
         self.width = self._container.num_envs if self._container else self._like.lanes
         self.pinned: dict[int, list[str]] = {}  # attributes that are put back after every step, by their layer's place
         self._single_from = 0  # the place of the first layer under the container
-        self.layers = self.rig(np.tile(task.known.weekly_mean, (1, 1, 1))).layers
+        self.layers = self.rig(self.usual_year).layers
         self._single_from = next((k + 1 for k, layer in enumerate(self.layers) if is_container(layer)), 0)
-        if made is not env:
-            made.close()
+
+    @property
+    def usual_year(self) -> Array:
+        """One short episode, for trials."""
+        return self.task.known.weekly_mean[None, None]
 
     def width_from(self, top: int) -> int:
         """The episodes that run at once in the layers from `top` down."""

@@ -36,7 +36,7 @@ class WrappedAgent:
         pairs = zip(stack.layers, [*stack.layers[1:], None], strict=True)
         self.stages = [stage_of(layer, inner, len(self.sight.names)) for layer, inner in pairs]
         if is_model(agent):
-            check_model(agent, stack, self.stages)
+            check_model(agent, stack)
         check_statistics(agent, stack, self.stages)
         self._agent = adapt(agent, self.action_space, batched)
         self.batched, self.view = self._agent.batched, View(self.stages, self._agent.remembers)

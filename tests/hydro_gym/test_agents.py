@@ -288,6 +288,14 @@ def test_a_model_that_is_loaded_alone_is_scored_rightly_or_refused(make, reason,
         evaluate(loaded, env=gym.make(ID))
 
 
+@pytest.mark.parametrize("kind", ["PPO", "SAC"])
+def test_a_twin_is_not_enough_for_a_model_that_was_normalised_too(kind):
+    options = {"buffer_size": 10} if kind == "SAC" else {"n_steps": 8, "batch_size": 8}
+    model = getattr(sb3, kind)("MlpPolicy", vec_env.VecNormalize(dummy(gym.make(TWIN))), **options).learn(8)
+    with pytest.raises(InputError, match=r"VecNormalize.load"):
+        evaluate(model, SMALL, env=gym.make(TWIN))
+
+
 def test_a_model_from_before_spaces_had_marks_is_scored_as_it_was_then():
     model = model_in(ours.DiscreteActions(gym.make(ID, forecast="psr")), steps=8)
     truth, model.env = evaluate(model, SMALL).score, None
