@@ -10,7 +10,9 @@ import numpy as np
 
 from hydro_gym import stepping
 from hydro_gym.errors import InputError, whole_number
-from hydro_gym.inflows.catalogue import default_model, model_for
+from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.inflows.model import InflowModel
+from hydro_gym.inflows.sources import InflowSource
 from hydro_gym.lanes import LANES, aligned
 from hydro_gym.observation import FLOW_CEILING, SEASON_SIZE, Observer
 from hydro_gym.outlook import Outlook, Sight
@@ -18,7 +20,7 @@ from hydro_gym.plant import COST, ENERGY, REVENUE, plant_of
 from hydro_gym.river import River
 from hydro_gym.stepping import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
 from hydro_gym.streams import OwnStreams
-from hydro_gym.supply import Generated, InflowsLike, Lanes, open_supply
+from hydro_gym.supply import Generated, Lanes, open_supply
 from hydro_gym.units import WEEKS, Array
 from hydro_gym.variation import Start, read_start, read_water
 
@@ -43,23 +45,22 @@ class Cascade:
     def __init__(
         self,
         river: River,
-        inflows: InflowsLike,
+        source: InflowSource,
         sight: Sight,
         years: int | None,
         lanes: int,
         *,
-        forecast_model: Any = None,
+        forecast_model: InflowModel | None = None,
         water: Any = None,
         start_week: Any = None,
         start_volumes: Any = None,
         max_weeks: int | None = None,
     ) -> None:
         self.river, self.plant, self.lanes = river, plant_of(river), lanes
-        self.supply = open_supply(inflows, river, lanes)
+        self.supply = open_supply(source, lanes)
         # Never a model fitted to replayed years, which would let later inflows into earlier observations.
-        generated = self.supply.model if isinstance(self.supply, Generated) else None
-        self.model = model_for(river, generated if forecast_model is None else forecast_model)
-        self._calendar = None if isinstance(self.supply, Generated) else self.supply.years
+        self.model = forecast_model or (source if isinstance(source, InflowModel) else default_model(river))
+        self._calendar = None if isinstance(source, InflowModel) else source.calendar
         most = MAX_YEARS if self._calendar is None else len(self._calendar)
         default = DEFAULT_YEARS if self._calendar is None and max_weeks is None else most
         self.weeks = WEEKS * (default if years is None else whole_number("years", years, 1, most))

@@ -9,11 +9,13 @@ import gymnasium as gym
 from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
 from hydro_gym.face import METADATA, Face
 from hydro_gym.forecast.base import Forecast
+from hydro_gym.inflows.catalogue import model_for
+from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
 from hydro_gym.outlook import Sight
 from hydro_gym.plant import REWARD
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
 from hydro_gym.stepping import TRUNCATED
-from hydro_gym.supply import InflowsLike, Replayed
+from hydro_gym.supply import Replayed
 from hydro_gym.units import Array
 
 
@@ -112,13 +114,14 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
         weights: Mapping[str, float] | None = None,
         render_mode: str | None = None,
     ) -> None:
+        river = load_river(river) if weights is None else load_river(river).weighted(weights)
         cascade = Cascade(
-            load_river(river) if weights is None else load_river(river).weighted(weights),
-            inflows,
+            river,
+            resolve_inflows(inflows, river),
             Sight(forecast, forecast_horizon, forecast_spread),
             years,
             lanes=1,
-            forecast_model=forecast_model,
+            forecast_model=None if forecast_model is None else model_for(river, forecast_model),
             water=water,
             start_week=start_week,
             start_volumes=start_volumes,

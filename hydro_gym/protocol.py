@@ -17,10 +17,11 @@ from hydro_gym.anchors import shipped_anchors
 from hydro_gym.errors import InputError, whole_number
 from hydro_gym.files import PathLike
 from hydro_gym.forecast.catalogue import make_forecast
+from hydro_gym.inflows.sources import Replay
 from hydro_gym.observation import Observer
 from hydro_gym.outlook import NO_SIGHT, Sight
 from hydro_gym.policies import Policy, load_policy
-from hydro_gym.run import Run, replay_weeks
+from hydro_gym.run import Run, joined, replay_weeks
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import PROTOCOL, STANDARD, Seed, Task, TaskLike, get_task
 from hydro_gym.units import WEEKS, Array
@@ -176,7 +177,7 @@ def run_protocol(
             progress(weeks_done / inflows.size)
             return actions
 
-        return {"inflow": block, **replay_weeks(checked, block, task.river, sight)}
+        return {"inflow": block, **replay_weeks(checked, Replay.of(block), task.river, sight)}
 
     yearly, traces = [], []
     for first in range(0, len(inflows), size):
@@ -184,8 +185,8 @@ def run_protocol(
         yearly.append(_by_year(weekly))
         if first < PROFILED:
             traces.append(_traces(weekly, PROFILED - first))
-    run = Run(task.river, tuple(range(1, task.years + 1)), **_joined(yearly))
-    profile = {name: np.quantile(values, [0.1, 0.5, 0.9], axis=0) for name, values in _joined(traces).items()}
+    run = Run(task.river, tuple(range(1, task.years + 1)), **joined(yearly))
+    profile = {name: np.quantile(values, [0.1, 0.5, 0.9], axis=0) for name, values in joined(traces).items()}
     interval = mean_interval(run.scores, np.random.default_rng(0))
     figures = run.summary() | actor.sight.labels
     return Evaluation(
@@ -230,7 +231,3 @@ def _traces(weekly: dict[str, Array], episodes: int) -> dict[str, Array]:
     )
     traces = {"stored": volumes.sum(axis=-1), "river_flow": turbined[..., -1] + spilled[..., -1], "energy": energy}
     return {name: values.reshape(-1, WEEKS).copy() for name, values in traces.items()}
-
-
-def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -9,6 +9,7 @@ import numpy as np
 from hydro_gym.compiled import kernel
 from hydro_gym.errors import InputError
 from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.inflows.sources import check_inflows
 from hydro_gym.lanes import LANES, aligned, fma, maximum, nowhere, one_pack, zero
 from hydro_gym.physics import advance
 from hydro_gym.plant import plant_of, unpack, views
@@ -16,7 +17,6 @@ from hydro_gym.policies.hold import Holds, holds_of
 from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, reservoirs_below, weight_sets
 from hydro_gym.river import River
 from hydro_gym.score import score
-from hydro_gym.supply import check_inflows
 from hydro_gym.units import WEEKS, Array
 
 

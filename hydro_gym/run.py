@@ -8,13 +8,13 @@ import numpy as np
 
 from hydro_gym.errors import InputError
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.inflows import InflowModel, Record
+from hydro_gym.inflows import InflowModel
+from hydro_gym.inflows.sources import InflowsLike, Replay, resolve_inflows
 from hydro_gym.outlook import Sight
 from hydro_gym.policies import Policy
 from hydro_gym.river import River
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
 from hydro_gym.score import score, summarise
-from hydro_gym.supply import InflowsLike, check_inflows, resolve_inflows
 from hydro_gym.units import WEEKS, Array
 from hydro_gym.vector import HydroCascadeVectorEnv
 
@@ -94,18 +94,21 @@ def simulate(
     source = resolve_inflows(inflows, river)
     if isinstance(source, InflowModel):
         raise InputError("simulate replays given inflows. Draw some first, with model.sample(years, rng).")
-    table = check_inflows(source.weeks) if isinstance(source, Record) else source
-    calendar = source.years if isinstance(source, Record) else tuple(range(1, table.shape[1] + 1))
     if batched:
-        return Run(river, calendar, table, **replay_weeks(policy, table, river, Sight(forecast)))
-    parts = [replay_weeks(lambda batch: [policy(batch[0])], episode[None], river, Sight(forecast)) for episode in table]
-    return Run(river, calendar, table, **{key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
+        return Run(river, source.calendar, source.table, **replay_weeks(policy, source, river, Sight(forecast)))
+    episodes = (source._replace(table=episode[None]) for episode in source.table)
+    parts = [replay_weeks(lambda batch: [policy(batch[0])], each, river, Sight(forecast)) for each in episodes]
+    return Run(river, source.calendar, source.table, **joined(parts))
 
 
-def replay_weeks(act: Callable[[Array], Any], inflows: Array, river: River, sight: Sight) -> dict[str, Array]:
+def joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def replay_weeks(act: Callable[[Array], Any], replay: Replay, river: River, sight: Sight) -> dict[str, Array]:
     """The fields of a `Run`, where `act` takes every episode's observation at once."""
-    episodes, years, _ = inflows.shape
-    envs = HydroCascadeVectorEnv(episodes, river=river, inflows=inflows, **sight.arguments)
+    episodes, years, _ = replay.table.shape
+    envs = HydroCascadeVectorEnv(episodes, river=river, inflows=replay, **sight.arguments)
     observations, info = envs.reset(seed=0)
     keys = ("energy", "volumes", "turbined", "spilled", "breaches")
     kept = {key: np.empty((episodes, years, WEEKS, *info[key].shape[1:])) for key in keys}

@@ -12,11 +12,12 @@ from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
 from hydro_gym.errors import InputError, unknown, whole_number
 from hydro_gym.face import METADATA, Face
 from hydro_gym.forecast.base import Forecast
+from hydro_gym.inflows.catalogue import model_for
+from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
 from hydro_gym.outlook import Sight
 from hydro_gym.plant import REWARD
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
 from hydro_gym.stepping import TRUNCATED, WEEKS_LEFT
-from hydro_gym.supply import InflowsLike
 from hydro_gym.units import Array
 
 MAX_ENVS = 1_000_000
@@ -58,13 +59,14 @@ class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        river = load_river(river) if weights is None else load_river(river).weighted(weights)
         cascade = Cascade(
-            load_river(river) if weights is None else load_river(river).weighted(weights),
-            inflows,
+            river,
+            resolve_inflows(inflows, river),
             Sight(forecast, forecast_horizon, forecast_spread),
             years,
             self.num_envs,
-            forecast_model=forecast_model,
+            forecast_model=None if forecast_model is None else model_for(river, forecast_model),
             water=water,
             start_week=start_week,
             start_volumes=start_volumes,

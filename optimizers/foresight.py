@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro_gym.errors import InputError, unknown
-from hydro_gym.inflows import Record
+from hydro_gym.inflows.sources import Replay
 from hydro_gym.programme import Programme, add_flow_rules, concave_pieces, penalty_pieces, relative_heads, route
 from hydro_gym.river import River, Site
-from hydro_gym.supply import check_inflows
 from hydro_gym.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 
 MAX_POINTS = 4_000_000
@@ -32,7 +31,7 @@ def read_request(inflows: Any, budget: str, budgets: dict[str, Any]) -> tuple[Ar
     """One episode's inflows as a flat series, and the budget's settings."""
     if budget not in budgets:
         raise unknown("budget", budget, budgets)
-    table = check_inflows(inflows.weeks if isinstance(inflows, Record) else inflows)
+    table = Replay.of(inflows).table
     if len(table) > 1:
         raise InputError(f"inflows holds {len(table)} episodes. Give one at a time, as (years, {WEEKS}).")
     return table.ravel(), budgets[budget]

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydro_gym.cascade import ALL, MAX_YEARS, Cascade
 from hydro_gym.errors import InputError
+from hydro_gym.inflows.sources import Replay
 from hydro_gym.outlook import Sight
 from hydro_gym.stepping import WEEKS_LEFT
 from hydro_gym.supply import Lanes
@@ -24,7 +25,7 @@ class Rehearsal(Cascade):
 
     def __init__(self, task: Task, inflows: Array, sight: Sight, like: Cascade) -> None:
         shown = sight if like.shown else Sight()
-        super().__init__(task.river, inflows, shown, None, len(inflows), forecast_model=task.known)
+        super().__init__(task.river, Replay.of(inflows), shown, None, len(inflows), forecast_model=task.known)
         if like.outlooks and not like.shown:
             self.follow(sight)
         told = {
