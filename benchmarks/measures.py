@@ -7,7 +7,6 @@ import numpy as np
 
 from hydro_gym.river import River
 from hydro_gym.run import Run
-from hydro_gym.score import broken_years
 from hydro_gym.statistics import mean_interval
 from hydro_gym.units import GWH_PER_MW_WEEK, WEEKS, Array
 
@@ -36,7 +35,7 @@ class Measured:
 def measure(run: Run) -> Measured:
     river = run.river
     turbined = run.turbined[..., list(river.dams)].reshape(run.episodes, -1, len(river.dams))
-    broken = broken_years(run)
+    broken = run.broken_years()
     episodes = {
         "score": run.scores,
         "energy": run.energy.sum(axis=2).mean(axis=1),

@@ -14,7 +14,7 @@ from hydro_gym.outlook import Sight
 from hydro_gym.policies import Policy
 from hydro_gym.river import River
 from hydro_gym.river_file import STANDARD, RiverLike, load_river
-from hydro_gym.score import score, summarise
+from hydro_gym.score import score
 from hydro_gym.units import WEEKS, Array
 from hydro_gym.vector import HydroCascadeVectorEnv
 
@@ -52,9 +52,33 @@ class Run:
         """Each episode's score, in GWh a year."""
         return score(self.river, self.reward.sum(axis=(1, 2)), self.volumes[:, -1, -1], self.years)
 
+    def broken_years(self) -> Array:
+        """(episodes, years, constraints): whether a year's largest breach passes the constraint's tolerance."""
+        return self.breaches.max(axis=2) > np.array([rule.broken_past for rule in self.river.constraints])
+
     def summary(self) -> dict[str, Any]:
-        """The score and the columns of the paper's Table 1, over all episodes."""
-        return summarise(self)
+        """The score, the mean `energy` and `cost` in GWh a year, and each constraint's record, ready for JSON.
+
+        `mean_breach` is the mean of a year's largest breach, over the broken years.
+        """
+        worst = self.breaches.max(axis=2).reshape(self.episodes * self.years, -1)
+        by_year, constraints = self.broken_years().reshape(worst.shape), {}
+        for rule, breaches, broken in zip(self.river.constraints, worst.T, by_year.T, strict=True):
+            constraints[rule.name] = {
+                "years_broken": int(broken.sum()),
+                "share_broken": float(broken.mean()),
+                "mean_breach": float(breaches[broken].mean()) if broken.any() else 0.0,
+                "tolerance": rule.broken_past,
+                "unit": rule.unit,
+            }
+        return {
+            "score": float(self.scores.mean()),
+            "energy": float(self.energy.sum(axis=2).mean()),
+            "cost": float(self.costs.sum(axis=(2, 3)).mean()),
+            "years": len(worst),
+            "share_broken": float(by_year.any(axis=1).mean()),
+            "constraints": constraints,
+        }
 
     def table(self) -> dict[str, Array]:
         """A tidy table, one row a week, as columns whose names end in their unit. `pandas.DataFrame` takes it."""

@@ -16,6 +16,12 @@ _RENAMED |= {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert":
 _REDUCTIONS = {"sum": "sum", "mean": "mean", "max": "amax", "min": "amin"}
 
 
+def _constant(values: Any) -> Any:
+    import torch
+
+    return torch.tensor(np.array(values, np.float32))
+
+
 class Traced(NDArrayOperatorsMixin):
     """Looks like one observation's array. Its tensor has a batch axis in front, which NumPy code never sees."""
 
@@ -47,7 +53,7 @@ class Traced(NDArrayOperatorsMixin):
         if all(each is ... or (isinstance(each, slice) and each.step is None) for each in parts):
             return Traced(self.tensor[:, *parts])
         places = np.arange(int(np.prod(self.shape))).reshape(self.shape)[index]
-        return Traced(self.tensor.reshape(self.tensor.shape[0], -1)[:, self._constant(places).long()])
+        return Traced(self.tensor.reshape(self.tensor.shape[0], -1)[:, _constant(places).long()])
 
     def __setitem__(self, index: Any, value: Any) -> None:
         size, wanted = int(np.prod(self.shape)), self[index]
@@ -75,17 +81,12 @@ class Traced(NDArrayOperatorsMixin):
             raise AttributeError(name)
         return lambda *args, **kwargs: getattr(np, name)(self, *args, **kwargs)
 
-    def _constant(self, values: Any) -> Any:
-        import torch
-
-        return torch.tensor(np.array(values, np.float32))
-
     def _tensor(self, value: Any, ndim: int = 0) -> Any:
         """With a batch axis, and at least `ndim` more."""
         if isinstance(value, list | tuple) and any(isinstance(each, Traced) for each in value):
             value = self._stack(value)
         if not isinstance(value, Traced):
-            return self._constant(np.array(value, ndmin=ndim)[None])
+            return _constant(np.array(value, ndmin=ndim)[None])
         tensor = value.tensor
         while tensor.ndim <= ndim:
             tensor = tensor[:, None]
@@ -115,7 +116,7 @@ class Traced(NDArrayOperatorsMixin):
             first, second = inputs
             if isinstance(second, Traced):
                 first, second = second, np.transpose(first)
-            result = first.tensor @ self._constant(second)
+            result = first.tensor @ _constant(second)
         else:
             result = getattr(torch, name)(*self._aligned(inputs))
         if out:
@@ -154,7 +155,7 @@ class Traced(NDArrayOperatorsMixin):
 
 
 def looked_up(table: Array, rows: Any) -> Any:
-    return Traced(rows._constant(table)[rows.tensor.long()]) if isinstance(rows, Traced) else table[rows]
+    return Traced(_constant(table)[rows.tensor.long()]) if isinstance(rows, Traced) else table[rows]
 
 
 def traceable(wrapper: Any, what: str, space: gym.Space[Any]) -> Callable[[Any], Any]:

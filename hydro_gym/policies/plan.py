@@ -1,7 +1,7 @@
 """The linear programme that a planner solves in one week of the year, kept ready in HiGHS."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import highspy
 import numpy as np
@@ -10,10 +10,8 @@ from scipy.special import ndtr
 
 from hydro_gym.plant import plant_of
 from hydro_gym.programme import Programme, add_flow_rules, concave_pieces, relative_heads, route
+from hydro_gym.river import River
 from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-
-if TYPE_CHECKING:
-    from hydro_gym.policies.planner import PlannerPolicy
 
 SHORTAGE = 0.1
 """What it costs to find a reservoir emptier than planned and so below its intake, as a share of that water's value."""
@@ -28,6 +26,21 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class Tables(Protocol):
+    """What a plan is built from. `PlannerPolicy` has them, and explains each."""
+
+    river: River
+    horizon: int
+    weekly_means: Array
+    usual_volumes: Array
+    usual_flows: Array
+    end_values: Array
+    headroom: Array
+    reserve: Array
+    spill_costs: Array
+    margins: Array
+
+
 class Plan:
     """Only totals and limits change between calls, so each solve takes a few dual simplex steps.
 
@@ -35,9 +48,9 @@ class Plan:
     alone.
     """
 
-    def __init__(self, policy: "PlannerPolicy", week: int) -> None:
-        self.river = river = policy.river
-        weeks, dams = (week + np.arange(policy.horizon)) % WEEKS, list(river.dams)
+    def __init__(self, tables: Tables, week: int) -> None:
+        self.river = river = tables.river
+        weeks, dams = (week + np.arange(tables.horizon)) % WEEKS, list(river.dams)
         programme, unlimited = Programme(), np.full((len(weeks), len(river.sites)), np.inf)
         outflow, balance, release = route(programme, river, np.zeros(len(weeks)), unlimited)
         programme.add(release, programme.columns(-1e-4, unlimited))  # Of equal plans, the one that spills least.
@@ -45,14 +58,14 @@ class Plan:
         first_pieces, self._widths = [], []
         for i, site in enumerate(river.sites):
             widths, yields = concave_pieces(site)
-            heads = relative_heads(site, policy.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
+            heads = relative_heads(site, tables.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
             pieces = programme.columns(river.prices[weeks, None] * heads * yields, np.sqrt(heads) * widths)
             programme.add(release[:, i, None], pieces)
             if i in dams:
                 first_pieces.append(pieces[0])
                 self._widths.append(widths)
         for r, i in enumerate(dams):
-            widths, worths = _storage(policy, r, weeks)
+            widths, worths = _storage(tables, r, weeks)
             stored = programme.columns(worths * HM3_PER_FLOW_WEEK, widths / HM3_PER_FLOW_WEEK)
             programme.add(balance[:, i, None], stored)
             programme.add(balance[1:, i, None], stored[:-1], -1.0)
@@ -62,7 +75,7 @@ class Plan:
         passed = max((window.index(week) for window in windows if week in window), default=0)
         past = programme.columns(0.0, np.full((passed, len(river.sites)), np.inf))
         flows = np.vstack([past, outflow])
-        add_flow_rules(programme, river, flows, np.full(flows.shape, np.inf), week - passed, policy.margins)
+        add_flow_rules(programme, river, flows, np.full(flows.shape, np.inf), week - passed, tables.margins)
         table = plant_of(river).sites
         ago, sites = np.nonzero(np.arange(passed)[:, None] < table["memory"])
         self._past = table["past"][sites] + ago
@@ -72,8 +85,8 @@ class Plan:
         self._shares, self._dams, self._dead = np.array([site.share for site in river.sites]), dams, river.dead_volumes
         self._highs = _load(programme)
         self._basis: Any = None
-        usual_past = np.repeat(river.drained_shares * policy.weekly_means[week - 1], table["memory"])
-        self.first_releases(policy.usual_volumes[week], policy.weekly_means[weeks], usual_past)
+        usual_past = np.repeat(river.drained_shares * tables.weekly_means[week - 1], table["memory"])
+        self.first_releases(tables.usual_volumes[week], tables.weekly_means[weeks], usual_past)
         self._basis = self._highs.getBasis()
 
     def first_releases(self, volumes: Array, inflows: Array, past_flows: Array) -> Array:
@@ -101,14 +114,14 @@ class Plan:
         return np.array([values[column] for column in self._releases])
 
 
-def _storage(policy: "PlannerPolicy", r: int, weeks: Array) -> tuple[Array, Array]:
+def _storage(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
     """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and their GWh per hm³."""
-    river, following = policy.river, (weeks + 1) % WEEKS
+    river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
     dead, full, best_yield = reservoir.dead, reservoir.full, concave_pieces(site)[1][0]
-    headroom, reserve = policy.headroom[weeks[0], :, r, None], policy.reserve[weeks[0], :, r, None]
+    headroom, reserve = tables.headroom[weeks[0], :, r, None], tables.reserve[weeks[0], :, r, None]
     rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
-    usual = policy.usual_volumes[following, r, None]
+    usual = tables.usual_volumes[following, r, None]
     minima = [rule.minima[weeks, None] for rule in rules]
 
     corners: list[Array] = [np.tile(reservoir.volumes, (len(weeks), 1)), usual, full - headroom * (0.5, 1, 1.5, 2.2)]
@@ -116,12 +129,12 @@ def _storage(policy: "PlannerPolicy", r: int, weeks: Array) -> tuple[Array, Arra
     corners += [floor - (full - dead) * np.array([0, 0.02, 0.1]) for floor in minima]
     volumes = np.sort(np.clip(np.hstack(corners), dead, full))
 
-    worth = (river.prices * policy.usual_flows[:, r])[following, None] * best_yield * relative_heads(site, volumes)
-    worth -= policy.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
+    worth = (river.prices * tables.usual_flows[:, r])[following, None] * best_yield * relative_heads(site, volumes)
+    worth -= tables.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
     worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
     for rule, floor in zip(rules, minima, strict=True):
         worth -= rule.weight * (floor > 0) * _expected_excess(floor - volumes, reserve) ** 1.5
-    below, above = policy.end_values[following[-1], r]
+    below, above = tables.end_values[following[-1], r]
     worth[-1] += above * volumes[-1] + (below - above) * np.minimum(volumes[-1], usual[-1])
 
     widths = np.diff(volumes)
