@@ -206,7 +206,7 @@ class Comparison(Findings):
             if self._work.executor:
                 self._write_results(self._folder, complete=False)
 
-        self._add_score(label, policy, scored)
+        self._add_score(methods.unit_key(label, name), policy, scored)
 
     def _add_score(self, label: str, policy: Policy, then: Callable[[Measured, Measured | None], None]) -> None:
         def receive(result: Tree) -> None:
@@ -227,12 +227,14 @@ class Comparison(Findings):
 
         def score(points: Tree) -> None:
             for strictness, policy in points:
-                self._add_score(f"frontier-{strictness:g}", policy, partial(keep, strictness))
+                label = methods.unit_key(f"frontier-{strictness:g}", "champion")
+                self._add_score(label, policy, partial(keep, strictness))
 
         def train(start: Policy) -> None:
             if isinstance(start, NetworkPolicy):
                 arguments = (self.problem, methods.settings_for("champion", self.budget), start)
-                self._work.add(Unit("frontier", units.frontier, arguments, score, progress))
+                key = methods.unit_key("frontier", "champion")
+                self._work.add(Unit(key, units.frontier, arguments, score, progress))
 
         self._after("champion", 0, train)
 

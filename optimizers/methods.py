@@ -27,13 +27,15 @@ class Method(NamedTuple):
     summary: str
     changes: Mapping[str, Any] = {}  # to the module's settings
     stochastic: bool = True  # whether the seed changes its policy, if only through the training inflows
+    revision: int = 1  # of its meaning: raise it when its results, settings, checkpoints or shipped policy change
+    needs: str | None = None  # a method on whose result it depends
 
 
 METHODS = {
     "rule": Method("rule", "an operator's guide curves", stochastic=False),
     "linear": Method("block_search", "the paper's linear policy, by block search", {"forecast": False}),
     "linear-psr": Method("block_search", "the same with the PSR forecast"),
-    "cma-psr": Method("cma_search", "that policy by CMA-ES"),
+    "cma-psr": Method("cma_search", "that policy by CMA-ES", needs="linear-psr"),
     "ppo": Method("ppo", "Stable-Baselines3's PPO"),
     "dp": Method("dp", "the paper's dynamic programme"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
@@ -49,6 +51,17 @@ def _module(name: str) -> Any:
     if name not in METHODS:
         raise unknown("method", name, METHODS)
     return importlib.import_module(f"optimizers.{METHODS[name].module}")
+
+
+def revision(name: str) -> int:
+    """Rises whenever the meaning of a method changes, or of one that it needs. In the first release, all were 1."""
+    method = METHODS[name]
+    return method.revision + (revision(method.needs) - 1 if method.needs else 0)
+
+
+def unit_key(label: str, name: str) -> str:
+    """The name in a `Store` of a unit that depends on a method, so that the work of another revision is passed over."""
+    return label if revision(name) == 1 else f"{label}-revision-{revision(name)}"
 
 
 def settings_for(name: str, budget: str = "quick", changes: Mapping[str, Any] | None = None) -> Any:
@@ -112,6 +125,7 @@ def description(problem: Problem) -> dict[str, Any]:
     """All of a problem that results depend on, for a `Store` to compare."""
     return {
         "hydro-gym": hydro_gym.__version__,
+        "revisions": {name: revision(name) for name in METHODS},
         "seed": problem.seed,
         "river": river_to_dict(problem.river),
         "inflows": problem.model.to_dict(),
@@ -127,7 +141,7 @@ def add_training(
     then: Callable[[Policy], None],
     progress: Progress = ignore,
     refused: Callable[[InputError], None] = fail,
-    label: str | None = None,
+    rival_of: str | None = None,
 ) -> None:
     """Add a training's restarts to `work`. When the last has finished, `then` gets the policy."""
     if name == "cma-psr" and not settings.evaluations:
@@ -137,7 +151,7 @@ def add_training(
         def search(policy: Policy) -> None:
             add_training(work, name, problem, matched(settings, policy), then, second, refused)
 
-        return add_training(work, "linear-psr", problem, rival, search, first, refused, label="cma-psr-rival")
+        return add_training(work, "linear-psr", problem, rival, search, first, refused, rival_of=name)
 
     count, finished = getattr(settings, "restarts", 1), dict[int, Trained]()
 
@@ -147,8 +161,10 @@ def add_training(
         if len(finished) == count:
             then(_described(best_of([finished[k] for k in range(count)]), name, problem, settings))
 
+    label = f"{rival_of}-rival" if rival_of else name
     for restart, share in enumerate(shares_of(progress, count)):
-        key, arguments = f"{label or name}-{problem.seed}-{restart}", (name, problem, settings, restart)
+        key = unit_key(f"{label}-{problem.seed}-{restart}", rival_of or name)
+        arguments = (name, problem, settings, restart)
         work.add(Unit(key, _restart_unit, arguments, partial(receive, restart), share, refused, threaded=count > 1))
 
 

@@ -17,6 +17,7 @@ from hydro_gym.units import Array
 
 VERSION = 1
 _MANIFEST = "run.json"
+_BY_METHOD = ("revisions", "source of", "setting of")  # the tables in a run's description
 
 Kind = Literal["unit", "checkpoint"]
 Tree = Any
@@ -44,22 +45,39 @@ class Store:
         return (folder / _MANIFEST).is_file()
 
     def differences(self, run: dict[str, Any]) -> list[str]:
-        """How `run` departs from the one that the folder holds."""
-        saved = read_json(self.folder / _MANIFEST, "unfinished run", VERSION).get("run")
-        return list(_differences(saved, json.loads(json.dumps(run))))
+        """How `run` departs from the one that the folder holds, beyond what another release may change."""
+        saved, run = self._saved(), json.loads(json.dumps(run))
+        # A revised method starts again, so its settings are free; and a later release may have more methods.
+        free = set(_revised(saved, run))
+        if saved.get("hydro-gym") != run.get("hydro-gym"):
+            free |= set(_methods(run)) - set(_methods(saved))
+        return list(_differences(_without(saved, free), _without(run, free)))
 
     def begin(self, run: dict[str, Any]) -> None:
         """Claim the folder for `run`, a description of all that its results depend on."""
         if not (self.resuming or self.begun):
             self._remove()
-            manifest = {"format": "hydro-gym unfinished run", "version": VERSION, "run": run}
-            write_file(self.folder / _MANIFEST, json.dumps(manifest, indent=1) + "\n")
         elif found := self.differences(run):
             raise InputError(
                 f"Cannot resume the run in {self.folder}: {'; '.join(found[:3])}{'; and more' * (len(found) > 3)}. "
                 "Give the same options as before, or start again with --overwrite in place of --resume."
             )
+        elif revised := _revised(saved := self._saved(), run):
+            warnings.warn(
+                f"Since hydro-gym {saved.get('hydro-gym')} saved this run, the meaning of {' and '.join(revised)} has "
+                "changed, so that work is done again. Any other saved work is kept.",
+                InputWarning,
+                stacklevel=2,
+            )
+        manifest = {"format": "hydro-gym unfinished run", "version": VERSION, "run": run}
+        write_file(self.folder / _MANIFEST, json.dumps(manifest, indent=1) + "\n", overwrite=True)
         self.begun = True
+
+    def _saved(self) -> dict[str, Any]:
+        run = read_json(self.folder / _MANIFEST, "unfinished run", VERSION).get("run")
+        if not isinstance(run, dict) or not all(isinstance(run.get(key, {}), dict) for key in _BY_METHOD):
+            raise InputError(f"{self.folder / _MANIFEST} is damaged. Start again, with --overwrite for --resume.")
+        return run
 
     def count(self, kind: Kind) -> int:
         return len(list(self.folder.glob(f"*.{kind}.npz")))
@@ -131,6 +149,29 @@ def _rebuild(flat: Any, arrays: dict[str, Array]) -> Tree:
         case list():
             return [_rebuild(value, arrays) for value in flat]
     return flat
+
+
+def _methods(run: dict[str, Any]) -> list[str]:
+    """`train` describes one method, and `compare` several."""
+    return [run["method"]] if "method" in run else list(run.get("setting of", {}))
+
+
+def _revised(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The methods of both runs whose meaning differs. The first release stored no revisions."""
+    before, after = old.get("revisions", {}), new.get("revisions", {})
+    return [name for name in _methods(old) if name in _methods(new) and before.get(name, 1) != after.get(name, 1)]
+
+
+def _without(run: dict[str, Any], free: set[str]) -> dict[str, Any]:
+    """A run's description, less its release and all that it says of the `free` methods."""
+    rest = {key: value for key, value in run.items() if key not in ("hydro-gym", "revisions")}
+    if rest.get("method") in free:
+        rest.pop("setting", None)
+    if "methods" in rest:
+        rest["methods"] = ",".join(name for name in _methods(run) if name not in free)
+    for key in rest.keys() & _BY_METHOD:
+        rest[key] = {name: value for name, value in rest[key].items() if name not in free}
+    return rest
 
 
 def _differences(old: Any, new: Any, where: str = "") -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A stopped run goes on where it stopped, and ends as an unbroken one does."""
 
 import errno
-import json
+import importlib
 import os
 import shutil
 import signal
@@ -9,8 +9,10 @@ import signal
 import pytest
 
 import hydro_gym
+from benchmarks import measures
+from benchmarks.comparison import Comparison
 from hydro_gym.errors import InputError, InputWarning
-from optimizers import Problem, Store, train, work
+from optimizers import METHODS, Problem, Store, methods, train, work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits
 from tests.processes import LIMIT, Processes, wait_for
@@ -86,7 +88,7 @@ def test_a_damaged_unit_is_done_again(tmp_path):
     assert bits(policy) == unbroken("linear")
 
 
-def test_resuming_with_anything_else_is_refused_by_name(tmp_path, monkeypatch):
+def test_resuming_with_anything_else_is_refused_by_name(tmp_path):
     def resume(name="linear", problem=None, **changes):
         with pytest.raises(InputError, match="Cannot resume") as refusal, Store(tmp_path, resume=True) as store:
             train(name, problem or tiny.problem(), tiny.settings(name, **changes), store=store)
@@ -99,8 +101,6 @@ def test_resuming_with_anything_else_is_refused_by_name(tmp_path, monkeypatch):
     assert 'method was "linear" and is now "linear-psr"' in resume("linear-psr")
     assert "inflows scale was 1.0 and is now 2.0" in resume(problem=Problem(usual.river, usual.model.scaled(2), 3, 2))
     assert "river " in resume(problem=Problem(hydro_gym.load_river("single"), usual.model, 3, 2))
-    monkeypatch.setattr(hydro_gym, "__version__", "99")
-    assert 'and is now "99"' in resume()
     assert Store(tmp_path, resume=True).count("unit") == 1
 
 
@@ -115,21 +115,82 @@ def test_saved_work_is_dropped_only_when_asked_and_other_files_never(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["mine.npz"]
 
 
+@pytest.fixture
+def release(monkeypatch):
+    """Makes this a later release, in which the named methods have another meaning."""
+
+    def revise(*names):
+        monkeypatch.setattr(hydro_gym, "__version__", "99")
+        for name in names:
+            monkeypatch.setitem(METHODS, name, METHODS[name]._replace(revision=METHODS[name].revision + 1))
+
+    return revise
+
+
+@pytest.mark.filterwarnings("ignore:Since hydro-gym 0.1.0")
 @pytest.mark.parametrize("name", ["linear", "champion", "ppo"])
 def test_the_first_format_still_resumes(name, samples, tmp_path, monkeypatch):
     if name == "ppo":
         pytest.importorskip("stable_baselines3")
     shutil.copytree(samples / "resume-v1" / name, tmp_path / name)
-    run = json.loads((tmp_path / name / "run.json").read_text())["run"]
     store = Store(tmp_path / name, resume=True)
-    assert store.differences(run) == []
-    kind = "unit" if name == "linear" else "checkpoint"
-    earlier = store.load(kind, f"{name}-3-0")["history"]
-    monkeypatch.setattr(store, "differences", lambda run: [])  # The package's version moves on.
-    policy = train(name, tiny.problem(), tiny.settings(name), store=store)
-    assert earlier
-    assert policy.about["timings"]["seconds"][: len(earlier)] == [seconds for _, seconds, _ in earlier]
-    assert len(policy.about["history"]["scores"]) > len(earlier)
+    monkeypatch.setattr(store, "differences", lambda run: [])  # These samples are older than the standard river.
+    earlier = store.load("unit" if name == "linear" else "checkpoint", f"{name}-3-0")["history"]
+    seconds = train(name, tiny.problem(), tiny.settings(name), store=store).about["timings"]["seconds"]
+    assert len(seconds) > len(earlier) > 0
+    kept = seconds[: len(earlier)] == [point[1] for point in earlier]
+    assert kept == (methods.revision(name) == 1)
+
+
+def test_the_first_releases_default_comparison_is_still_this_ones(samples, release):
+    """If this fails, raise the revision of the method whose settings changed, or have the store migrate the rest."""
+    pytest.importorskip("stable_baselines3")
+    release()
+    problem = Problem(hydro_gym.load_river(), hydro_gym.load_model(), 0, methods.VALIDATION_EPISODES["quick"])
+    run = Comparison(problem, "quick").description(list(METHODS))
+    assert Store(samples / "resume-v1" / "compare-default", resume=True).differences(run) == []
+
+
+def test_a_comparison_of_the_first_release_repeats_only_what_has_changed(samples, tmp_path, release, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    names = ["rule", "linear-psr", "cma-psr", "ppo", "dp"]  # The sample has all but the last, as if that were new.
+    for name in names:
+        settings = tiny.settings(name, **({"epochs": 1} if name == "ppo" else {}))
+        monkeypatch.setitem(importlib.import_module(type(settings).__module__).BUDGETS, "quick", settings)
+    monkeypatch.setitem(measures.EFFORTS, "quick", measures.Effort(4, 2))
+    monkeypatch.setattr("benchmarks.report.report_page", lambda *_: "")
+    release("ppo")
+    shutil.copytree(samples / "resume-v1" / "compare", tmp_path / "resume")
+    with pytest.warns(InputWarning, match="0.1.0 .* meaning of ppo has"), StoppingStore(tmp_path / "resume") as store:
+        results = Comparison(tiny.problem(), "quick").run(names, tmp_path, store=store)
+    again = [methods.unit_key(label, name) for name in names[-2:] for label in (f"{name}-3-0", f"score-{name}")]
+    assert [key for _, key in store.saved] == [*again, "bound-0"]
+    assert results["complete"] and list(results["methods"]) == names
+    assert results["methods"]["ppo"]["settings"]["epochs"] == 1
+
+
+def test_a_revised_method_starts_again_once_with_what_depends_on_it(tmp_path, release, monkeypatch):
+    from optimizers import block_search
+
+    monkeypatch.setitem(block_search.BUDGETS, "quick", tiny.settings("linear-psr"))
+    first = stop("cma-psr", tmp_path, 1)
+    release("linear-psr")
+    monkeypatch.setitem(tiny.CHANGES, "cma-psr", {"restarts": 2, "years": 4})
+    with pytest.warns(InputWarning, match="meaning of cma-psr has changed"):
+        second = stop("cma-psr", tmp_path, 4)
+    assert not set(first) & set(second)
+    with pytest.raises(InputError, match="setting years was 4"):
+        train("cma-psr", tiny.problem(), tiny.settings("cma-psr", years=6), store=Store(tmp_path, resume=True))
+    policy, saved = finish("cma-psr", tmp_path)
+    assert len(saved) == 1 and bits(policy) == unbroken("cma-psr")
+    assert not tmp_path.exists()
+
+
+@pytest.mark.parametrize("run", ["null", '{"revisions": 2}'])
+def test_a_damaged_description_is_refused(run, tmp_path):
+    (tmp_path / "run.json").write_text(f'{{"format": "hydro-gym unfinished run", "version": 1, "run": {run}}}')
+    with pytest.raises(InputError, match=r"damaged.*--overwrite"):
+        finish("linear", tmp_path)
 
 
 def test_a_later_format_is_refused(tmp_path):
