@@ -13,7 +13,7 @@ import pytest
 from optimizers.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
-EXTRAS = ["torch", "stable_baselines3", "distributed", "onnxruntime", "pandas"]
+EXTRAS = ["torch", "stable_baselines3", "distributed", "onnxruntime", "pandas", "nbformat", "jupytext"]
 WITHOUT_EXTRAS = f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))\n"
 
 
@@ -51,7 +51,7 @@ def test_the_plain_install_is_typed_and_has_no_torch(site):
     assert all((site / package / "py.typed").exists() for package in ("hydro_gym", "optimizers", "benchmarks"))
     metadata = next(site.glob("*.dist-info/METADATA")).read_text(encoding="utf-8").splitlines()
     plain = [line for line in metadata if line.startswith("Requires-Dist") and "extra ==" not in line]
-    assert plain and not any("torch" in line or "baselines" in line for line in plain)
+    assert plain and not any(word in line for line in plain for word in ("torch", "baselines", "jupy", "nbformat"))
 
 
 def test_importing_only_registers(python, site):
@@ -73,6 +73,11 @@ for name in {list(METHODS)}:
     python("sys.argv[1:] = 'compare --methods rule,ppo --out run'.split(); import hydro_gym_launcher as h; h.main()")
     assert list(json.loads((tmp_path / "run/results.json").read_text(encoding="utf-8"))["methods"]) == ["rule", "ppo"]
     assert (tmp_path / "run/report.html").stat().st_size > 100_000
+
+
+def test_the_plain_install_writes_the_course(python, tmp_path):
+    python("sys.argv[1:] = ['course', 'handout']; import hydro_gym_launcher as h; h.main()")
+    assert len(list(tmp_path.glob("handout/*.ipynb"))) == 4
 
 
 def test_it_runs_where_nothing_can_be_written(python, site, tmp_path):
