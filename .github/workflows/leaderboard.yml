@@ -20,17 +20,17 @@ jobs:
     timeout-minutes: 120
     steps:
       # A pull request supplies the entries only. They are scored by the code that is already merged.
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           ref: ${{ github.event.pull_request.base.sha || github.sha }}
           path: code
           persist-credentials: false
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           path: submitted
           sparse-checkout: leaderboard
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - name: Install
@@ -40,7 +40,7 @@ jobs:
         run: hydro-gym leaderboard verify --board submitted/leaderboard --allow-rounding
       - name: Build the page
         run: hydro-gym leaderboard build --board submitted/leaderboard --out site
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: site
 
@@ -56,4 +56,4 @@ jobs:
       url: ${{ steps.pages.outputs.page_url }}
     steps:
       - id: pages
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
