@@ -7,6 +7,8 @@ policy = train("linear-psr", problem, settings_for("linear-psr", "quick"))
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import hydro_gym_names
+
 if TYPE_CHECKING:
     from optimizers.cluster import Cluster
     from optimizers.methods import METHODS, settings_for, train
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     from optimizers.store import Store
 
 __all__ = ["METHODS", "Cluster", "Problem", "Store", "settings_for", "train"]
+
+hydro_gym_names.give_way(__name__)
 
 
 def __getattr__(name: str) -> Any:

@@ -46,8 +46,6 @@ def _worker_entry(version: str) -> Callable[[bytes | None], tuple[str | None, An
     def enter(call: bytes | None) -> tuple[str | None, Any]:
         import importlib
         import pickle
-        import sys
-        from pathlib import Path
 
         try:
             package = importlib.import_module("hydro_gym")
@@ -55,15 +53,7 @@ def _worker_entry(version: str) -> Callable[[bytes | None], tuple[str | None, An
             return f"cannot import hydro-gym ({error}). Install hydro-gym {version} there", None
         if (found := getattr(package, "__version__", "of no version")) != version:
             return f"has hydro-gym {found}, and this is {version}. Install the same version on every machine", None
-        home = Path(str(package.__file__)).parents[1]
-        sys.path.insert(0, str(home))  # The worker's own folder may have an `optimizers` or a `benchmarks`.
-        try:
-            modules = [importlib.import_module(name) for name in ("optimizers", "benchmarks")]
-        finally:
-            sys.path.remove(str(home))
-        for module in modules:
-            if Path(module.__file__ or "").resolve().parent.parent != home.resolve():
-                return f"has already imported another `{module.__name__}`. Start it in another folder", None
+        importlib.import_module("hydro_gym_names").claim()  # The worker's folder may have its own `optimizers`.
         if call is None:
             return None, None
         function, arguments, keywords = pickle.loads(call)

@@ -1,4 +1,7 @@
-"""A course of four notebooks. These names are all that the notebooks need beyond `hydro_gym` and `optimizers`."""
+"""A course of four notebooks. These names are all that the notebooks need beyond `hydro_gym`.
+
+`Problem`, `settings_for` and `train` are those of `optimizers`, where a student's own `train` would take their place.
+"""
 
 from benchmarks.course.checks import NotYet, check
 from benchmarks.course.pictures import mark_months, plot_run, score_table
@@ -6,10 +9,13 @@ from benchmarks.course.variant import class_rng, class_task, size
 from hydro_gym.policies.rule import RulePolicy
 from hydro_gym.policies.table import TablePolicy
 from optimizers.linear_space import LinearSpace
+from optimizers.methods import settings_for, train
+from optimizers.problem import Problem
 
 __all__ = [
     "LinearSpace",
     "NotYet",
+    "Problem",
     "RulePolicy",
     "TablePolicy",
     "check",
@@ -18,5 +24,7 @@ __all__ = [
     "mark_months",
     "plot_run",
     "score_table",
+    "settings_for",
     "size",
+    "train",
 ]
