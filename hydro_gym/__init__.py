@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+import hydro_gym_names
+
 if TYPE_CHECKING:
     from hydro_gym import wrappers
     from hydro_gym.errors import InputError, InputWarning
@@ -97,3 +99,4 @@ def _register() -> None:
 
 
 _register()
+hydro_gym_names.share()  # A user's own `benchmarks` or `optimizers` would hide ours.
