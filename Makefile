@@ -1,10 +1,18 @@
 # make compare [RECORD=file] [ARGS="--years 1957-2012"]    train and compare every method
 # make test                                                every check and test
+# make test-lowest                                         the tests, at the lowest versions in pyproject.toml
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+SCRIPTS := bin
+endif
+BIN := .venv/$(SCRIPTS)
+PYTEST := pytest -n 2 --dist loadfile
+CHECK_PYTHON := $(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'hydro-gym needs Python 3.11 or newer: set PYTHON=')"
 
-.PHONY: compare test docs policies models
+.PHONY: compare test test-lowest docs policies models
 
 compare: .venv/run
 	$(BIN)/hydro-gym compare $(if $(RECORD),--record "$(RECORD)") $(ARGS)
@@ -15,13 +23,20 @@ test: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/mkdocs build --strict --quiet
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) $(ARGS)
+
+# These tests use what Gymnasium 1.0 lacks: its own autoreset modes, its vector RecordVideo, or a working MO-Gymnasium.
+NEWER := (episode_statistics and SameStep) or as_single_environments or equal_to_single_environments \
+	or autoreset_modes or a_mask_after_the_end or vector_record_video or recipes
+
+test-lowest: .venv-lowest/dev
+	OMP_NUM_THREADS=1 .venv-lowest/$(SCRIPTS)/$(PYTEST) -k "not ($(NEWER))" $(ARGS)
 
 docs: .venv/dev
 	$(BIN)/mkdocs serve
 
 # Train the shipped policies again, at the full budget: about an hour of one core.
-policies: .venv/run
+policies: .venv/dev
 	$(BIN)/hydro-gym compare --budget full --out runs/shipped --overwrite
 	cp runs/shipped/policies/*.npz hydro_gym/data/policies/
 
@@ -29,14 +44,20 @@ policies: .venv/run
 models: .venv/run
 	$(BIN)/python -m benchmarks.remake_models "$(RECORD)"
 
-$(BIN)/python:
-	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'hydro-gym needs Python 3.11 or newer: set PYTHON=')"
+.venv/pyvenv.cfg:
+	$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv
 
-.venv/run: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[rl]"
+.venv/run: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python tools/install.py run
 	touch $@
 
-.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[rl,onnx,cluster,dev]"
+.venv/dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python tools/install.py dev
 	touch $@ .venv/run
+
+.venv-lowest/dev: pyproject.toml
+	$(CHECK_PYTHON)
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/$(SCRIPTS)/python tools/install.py lowest
+	touch $@
