@@ -4,11 +4,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import iterate
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from hydro_gym.autoreset import AutoresetMode
 from hydro_gym.errors import InputError
 from hydro_gym.marks import derived
 from hydro_gym.shaping import Shaping

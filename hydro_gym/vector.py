@@ -5,9 +5,9 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
+from hydro_gym.autoreset import AutoresetMode
 from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
 from hydro_gym.errors import InputError, unknown, whole_number
 from hydro_gym.face import METADATA, Face

@@ -5,10 +5,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from gymnasium.vector import SyncVectorEnv
 
 import hydro_gym
 from hydro_gym import InputError
+from hydro_gym.autoreset import AutoresetMode
 from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.vector import HydroCascadeVectorEnv
 
