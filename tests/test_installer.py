@@ -25,6 +25,7 @@ def run(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(install, "pip", pip)
             patch.setattr(sys, "platform", platform)
+            patch.setattr(sys, "dont_write_bytecode", False)
             install.main([purpose])
         return done
 

@@ -10,6 +10,7 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import tomllib
 from pathlib import Path
@@ -22,10 +23,15 @@ DEV = "[rl,onnx,cluster,dev]"
 
 def pip(*arguments: str, attempt: bool = False) -> bool:
     """Whether `pip install` succeeded. An `attempt` has a fallback, so its errors are not shown."""
-    # Python compiles the few modules that are used, which is much quicker than pip compiling them all.
-    bytecode = "--compile" if sys.dont_write_bytecode else "--no-compile"
-    command = [sys.executable, "-m", "pip", "install", "--quiet", bytecode, *arguments]
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", *arguments]
     return subprocess.run(command, cwd=ROOT, capture_output=attempt).returncode == 0
+
+
+def compile_modules() -> None:
+    """Pip would compile every module, on one core. Python does those that are used, unless told to keep no bytecode."""
+    if sys.dont_write_bytecode:
+        options = ["-qq", "-j", "0", "-x", r"site-packages.*[/\\]tests[/\\]", sysconfig.get_path("purelib")]
+        subprocess.run([sys.executable, "-m", "compileall", *options], capture_output=True)
 
 
 def say(text: str) -> None:
@@ -85,6 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
         done = install_lowest() if purpose == "lowest" else install_pinned(DEV)
     if not done:
         sys.exit("error: The install failed, for the reason that pip gives above. Mend that, and run make again.")
+    compile_modules()
 
 
 if __name__ == "__main__":

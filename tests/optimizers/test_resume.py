@@ -56,10 +56,11 @@ def test_a_long_training_goes_on_from_any_checkpoint_to_the_same_bits(name, legs
     if name == "ppo":
         pytest.importorskip("stable_baselines3")
     monkeypatch.setattr(work, "LEG_SECONDS", 0)
+    key = methods.unit_key(f"{name}-3-0", name)
     for _ in range(legs - 1):
-        assert stop(name, tmp_path, 1) == [("checkpoint", f"{name}-3-0")]
+        assert stop(name, tmp_path, 1) == [("checkpoint", key)]
     policy, saved = finish(name, tmp_path)
-    assert saved == [("unit", f"{name}-3-0")]
+    assert saved == [("unit", key)]
     assert bits(policy) == unbroken(name)
     assert policy.about["timings"]["seconds"] == sorted(policy.about["timings"]["seconds"])
 
