@@ -36,7 +36,7 @@ METHODS = {
     "linear": Method("block_search", "the paper's linear policy, by block search", {"forecast": False}),
     "linear-psr": Method("block_search", "the same with the PSR forecast"),
     "cma-psr": Method("cma_search", "that policy by CMA-ES", needs="linear-psr"),
-    "ppo": Method("ppo", "Stable-Baselines3's PPO"),
+    "ppo": Method("ppo", "Stable-Baselines3's PPO", revision=2),
     "dp": Method("dp", "the paper's dynamic programme"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
     "mpc": Method("mpc", "a linear programme each week, on the forecast"),

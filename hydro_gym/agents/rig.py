@@ -5,11 +5,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
 from hydro_gym.agents.layers import is_batch, spaces_of
 from hydro_gym.agents.rehearsal import Rehearsal
 from hydro_gym.agents.trees import each_leaf, part
+from hydro_gym.autoreset import AutoresetMode
 from hydro_gym.units import Array
 
 Pin = tuple[Any, str, Any]
@@ -52,7 +52,7 @@ class Rig:
             seen, _, ended, _ = env.step(actions)
             return self._seen(seen), ended
         seen, _, terminated, truncated, _ = env.step(actions)
-        ended, mode = np.logical_or(terminated, truncated), env.metadata.get("autoreset_mode")
+        ended, mode = np.logical_or(terminated, truncated), env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
         if mode is AutoresetMode.DISABLED and ended.any():
             seen = env.reset(options={"reset_mask": ended})[0]
         elif mode is AutoresetMode.NEXT_STEP:

@@ -97,7 +97,8 @@ def _freeze(layer: Any) -> None:
 def _container_like(container: Any, envs: list[Any]) -> Any:
     makers: list[Any] = [lambda env=env: env for env in envs]
     if isinstance(container, gym.vector.VectorEnv):
-        return gym.vector.SyncVectorEnv(makers, autoreset_mode=container.metadata["autoreset_mode"])
+        mode = getattr(container, "autoreset_mode", None)  # Gymnasium 1.0 has no choice.
+        return gym.vector.SyncVectorEnv(makers, autoreset_mode=mode) if mode else gym.vector.SyncVectorEnv(makers)
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     return DummyVecEnv(makers)
