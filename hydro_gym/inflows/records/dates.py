@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,24 +17,62 @@ DAY = 86_400
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _EPOCH = date(1970, 1, 1).toordinal()
-_MONTHS = ("jan", "feb|fev", "mar", "apr|avr", "may|mai", "jun|juin", "jul|juil", "aug|aou", "sep", "oct", "nov", "dec")
+MONTHS = (
+    *("jan|ene|gen", "fe[bv]", "mar|mrt|maa", "a[pvb]r", "ma[yijg]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckut]t", "nov", "de[czs]|dic"),
+)
+"""How the months' names begin, in the languages of western Europe."""
 _ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
-_NAME = r"[^\W\d_]{3,9}"
+_NAME = r"[^\W\d_]{3,10}"
+_APART = r"(?:[-/]|[.,]? (?:de )?|\.|[年月년월] ?|(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d{4}|\d\d\b))"
 _DATE = re.compile(
-    rf"(?:{_NAME}\.?,? )??"  # a weekday
-    rf"(?:(\d{{1,4}}|{_NAME})(?:er|st|nd|rd|th)?(?:[-/]|[.,]? |\.)(\d\d?|{_NAME})(?:st|nd|rd|th)?(?:[-/]|[.,]? |\.)"
-    r"(\d{4}|\d\d?)|([12]\d{3})(0[1-9]|1[0-2])([0-3]\d))"
-    r"(?:(?:T|,? +)(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?)\s?([AP]M)?"
-    r"\s?(?:[A-Z]{1,4})?(?:[-+]\d\d(?::?\d\d)?)?)?",
+    rf"(?:{_NAME}\.?,? )??(?!{_NAME}\.?,? {_NAME})"  # a weekday
+    rf"(?:(\d{{1,4}}|{_NAME})(?:er|st|nd|rd|th)?{_APART}(\d\d?|{_NAME})(?:st|nd|rd|th)?{_APART}(\d{{4}}|\d\d?)[.日일]?"
+    r"|([12]\d{3})(0[1-9]|1[0-2])([0-3]\d))"
+    # The hour has marks after it, or else has two digits: 7:30, 0730, 073000.
+    r"(?:(?:[T_:]|,? +|(?<=\d{8}))(\d\d?(?=[:h.])|[01]\d(?=\d\d)|2[0-4](?=\d\d))[:h.]?(\d\d)"
+    r"(?:[:.]?(\d\d)(?:[.,]\d+)?)?\s?([AP]M)?\s?(?:[A-Z]{1,4})?(?:[-+]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+CLOCK = r"\d\d?[:h]\d\d(?::\d\d)?(?: ?[AP]M)?"
+_TIME_FIRST = re.compile(rf"({CLOCK}|\d{{4}}),? +(.{{6,30}})", re.IGNORECASE)
+_TO_THE_HOUR = re.compile(r"(?:18|19|20)\d{8}")
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if found := _DATE.fullmatch(cell):
+        return found
+    if turned := _TIME_FIRST.fullmatch(cell):
+        return _DATE.fullmatch(f"{turned[2]} {turned[1]}")
+    return _DATE.fullmatch(f"{cell}00") if _TO_THE_HOUR.fullmatch(cell) else None
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell is written like a date, be it a possible one or not."""
-    found = _DATE.fullmatch(cell)
+    found = _match(cell) if len(cell) > 4 else None
     # Three numbers parted by spaces or by a space and a point are more likely a grouped number.
-    return found is not None and (" " not in cell or not re.fullmatch(r"[\d .]+", cell) or ". " in cell)
+    return found is not None and (
+        " " not in cell or bool(found[7]) or not re.fullmatch(r"[\d .]+", cell) or ". " in cell
+    )
+
+
+def regular_steps(cells: Sequence[str]) -> int:
+    """How many of these dates come within a week of the one before, in the order of day and month that suits best."""
+    best = 0
+    for order in DATE_ORDERS:
+        steps = np.abs(np.diff([stamp_or_nan(cell, order) for cell in cells]))
+        best = max(best, int(((steps > 0) & (steps <= 7 * DAY)).sum()))
+        if best > 0.98 * len(steps):
+            break
+    return best
+
+
+def stamp_or_nan(cell: str, order: str) -> float:
+    """One date, in seconds since 1970."""
+    try:
+        return _stamp(cell, order)
+    except ValueError:
+        return np.nan
 
 
 def read_dates(cells: Sequence[str], lines: Sequence[int], date_order: str | None, notes: list[str]) -> Array:
@@ -73,7 +112,7 @@ def day_text(day: int) -> str:
 
 
 def _shape(cell: str) -> str:
-    found = _DATE.fullmatch(cell)
+    found = _match(cell)
     if not found or not found[1] or (len(found[1]) == 4 and found[1].isdecimal()):
         return "year first"
     if (found[1] + found[2]).isdecimal():
@@ -93,7 +132,7 @@ def _read(cells: Sequence[str], order: str) -> Array:
 
 
 def _stamp(cell: str, order: str) -> int:
-    if not (found := _DATE.fullmatch(cell)):
+    if not (found := _match(cell)):
         raise ValueError(cell)
     a, b, c = found.group(1, 2, 3) if found[1] else found.group(4, 5, 6)
     if a.isdecimal() and (len(a) == 4 or order == "ymd"):
@@ -104,7 +143,7 @@ def _stamp(cell: str, order: str) -> int:
         day, month, year = a, b, c
     # A record lies in the past, so a two-digit year is the latest one that has begun.
     number = int(year) if len(year) == 4 else date.today().year - (date.today().year - int(year)) % 100
-    stamp = (date(number, _month(month), int(day)).toordinal() - _EPOCH) * DAY
+    stamp = (date(number, month_number(month), int(day)).toordinal() - _EPOCH) * DAY
     if not found[7]:
         return stamp
     hour, minute, second = int(found[7]), int(found[8]), int(found[9] or 0)
@@ -115,8 +154,10 @@ def _stamp(cell: str, order: str) -> int:
     return stamp + min(3600 * hour + 60 * minute + second, DAY - 1)  # 24:00 closes the day that it names
 
 
-def _month(text: str) -> int:
+@lru_cache(256)
+def month_number(text: str) -> int:
+    """A month's number from its number or its name, and 0 for any other word."""
     if text.isdecimal():
         return int(text)
     name = plain(text)
-    return next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, name)), 0)
+    return next((number for number, start in enumerate(MONTHS, 1) if re.match(start, name)), 0)

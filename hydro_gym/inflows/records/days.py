@@ -1,7 +1,5 @@
 """From readings at any pace to one flow a day."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hydro_gym.errors import InputError
@@ -27,19 +25,23 @@ def week_of(days: Array) -> Array:
     return (years - years[0]) * WEEKS + np.minimum((days - new_year(years)) // 7, WEEKS - 1)
 
 
+def is_weekly(stamps: Array) -> bool:
+    steps = np.diff(np.unique(stamps // DAY))
+    return bool(len(steps) > 0 and np.median(steps) == 7 and (steps < 6).mean() < 0.05)
+
+
 def to_days(
-    stamps: Array, flows: Array, lines: Sequence[int], weekly: bool, duplicates: str | None, notes: list[str]
+    stamps: Array, flows: Array, lines: Array, weekly: bool, duplicates: str | None, notes: list[str]
 ) -> tuple[Array, Array]:
     """Every day of the years that have a flow, and its flow or NaN."""
     steps = np.diff(np.unique(stamps // DAY))
     if len(steps) > 2 and (step := int(np.median(steps))) > 7 and not weekly:
         raise InputError(f"its flows are about {step} days apart. A record needs weekly, daily or finer flows.")
-    weekly = weekly or (len(steps) > 0 and np.median(steps) == 7 and (steps < 6).mean() < 0.05)
     kept = np.flatnonzero(~np.isnan(flows))
     if not len(kept):
         raise InputError("every one of its flows is empty or marked as missing.")
     kept = kept[np.argsort(stamps[kept], kind="stable")]
-    stamps, flows = _once_each(stamps[kept], flows[kept], np.asarray(lines)[kept], duplicates, notes)
+    stamps, flows = _once_each(stamps[kept], flows[kept], lines[kept], duplicates, notes)
     dates = stamps // DAY
     days = np.arange(*new_year(year_of(dates[[0, -1]]) + np.array([0, 1])))
     at = dates - days[0]

@@ -1,4 +1,4 @@
-"""From cells to numbers, and from missing-value markers to gaps."""
+"""From cells to numbers."""
 
 import math
 import re
@@ -20,9 +20,6 @@ _NUMBER = {
     )
     for point, group in (".,", ",.")
 }
-_NINES = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
-_FILL_VALUE = 1e15
-"""Climate archives mark gaps with 1e20 and the like."""
 
 
 class Exact(str):
@@ -41,10 +38,15 @@ def is_whole(cell: str) -> bool:
     return len(cell) < 7 and cell.removesuffix(".0").isdecimal()
 
 
+def rough_values(cells: Sequence[str]) -> list[float]:
+    """The numbers among these cells, whichever their decimal mark: enough to tell what a column is like."""
+    return [value for cell in cells if not math.isnan(value := _value(_bare(cell), ".,"))]
+
+
 def read_flows(
-    cells: Sequence[str], lines: Sequence[int], decimal: str | None, delimiter: str, notes: list[str]
-) -> Array:
-    """The cells' values, in the file's own unit. Empty cells, words and markers are NaN."""
+    cells: Sequence[str], lines: Array, decimal: str | None, delimiter: str, notes: list[str]
+) -> tuple[Array, list[str]]:
+    """The cells' values in the file's own unit, NaN where empty or a word; and those words."""
     marks = [DECIMALS[decimal]] if decimal else _decimal_marks(cells, lines, delimiter, notes)
     flows = np.full(len(cells), np.nan)
     markers: dict[str, None] = {}
@@ -58,18 +60,7 @@ def read_flows(
             )
         elif cell:
             markers[cell[:20]] = None
-    missing = (flows < 0) | (flows > _FILL_VALUE)
-    for nines in _NINES:
-        # 999 can be a real flow. As a marker it stands alone, or is commoner than all the flows around it.
-        same = flows == nines
-        if same.any() and 2 * same.sum() > (np.abs(flows - nines) < nines / 4).sum():
-            missing |= same
-    markers.update(dict.fromkeys(f"{value:.10g}" for value in np.unique(flows[missing])[:6]))
-    flows[missing] = np.nan
-    if markers:
-        listed = ", ".join(map(repr, list(markers)[:5])) + (" and others" if len(markers) > 5 else "")
-        notes.append(f"Read as missing, not as flows: {listed}.")
-    return flows
+    return flows, list(markers)
 
 
 def _bare(cell: str) -> str:
@@ -87,7 +78,7 @@ def _value(text: str, marks: Sequence[str]) -> float:
     return math.nan
 
 
-def _decimal_marks(cells: Sequence[str], lines: Sequence[int], delimiter: str, notes: list[str]) -> list[str]:
+def _decimal_marks(cells: Sequence[str], lines: Array, delimiter: str, notes: list[str]) -> list[str]:
     """The decimal marks in use. Only values like 1,234 and 1.234 are in doubt, and their neighbours settle them."""
     proven: set[str] = set()
     doubts: dict[str, int] = {}

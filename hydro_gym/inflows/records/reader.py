@@ -1,29 +1,26 @@
 """Reading a gauge file or a pandas series into a record."""
 
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hydro_gym.errors import InputError, unknown, whole_number
 from hydro_gym.files import MEGABYTE, PathLike, read_bytes, read_text
-from hydro_gym.inflows.records.dates import DATE_ORDERS, read_dates
-from hydro_gym.inflows.records.days import DUPLICATES, to_days
-from hydro_gym.inflows.records.flow_units import unit_named, unit_size
-from hydro_gym.inflows.records.flows import DECIMALS, read_flows
+from hydro_gym.inflows.records.dates import DATE_ORDERS
+from hydro_gym.inflows.records.days import DUPLICATES
+from hydro_gym.inflows.records.flow_units import unit_named
+from hydro_gym.inflows.records.flows import DECIMALS
+from hydro_gym.inflows.records.gauge import Gauge, Settings, read_days
 from hydro_gym.inflows.records.layout import NoFlows
 from hydro_gym.inflows.records.record import Record
 from hydro_gym.inflows.records.rows import MAX_ROWS, Sheet, text_sheet
 from hydro_gym.inflows.records.table import Table, read_table
 from hydro_gym.inflows.records.workbook import SIGNATURES, as_cell, workbook_sheets
-from hydro_gym.inflows.records.years import complete_years
 
 MAX_BYTES = 150 * MEGABYTE
-MAX_FLOW = 1e6
-"""In m³/s: about three times the Amazon in flood."""
 
 
 def read_record(
@@ -37,6 +34,7 @@ def read_record(
     fill_gaps: int = 0,
     decimal: str | None = None,
     sheet: str | None = None,
+    station: str | int | None = None,
 ) -> Record:
     """The complete years of a gauge file, or of a pandas series indexed by date, as weekly flows in m³/s.
 
@@ -45,16 +43,35 @@ def read_record(
     Args:
         source: The path of a text table or an Excel workbook, or a pandas series.
         years: The first and the last calendar year to keep.
-        units: The flows' unit, such as "m3/s", "cfs" or "l/s". It overrides the file's.
+        units: The flows' unit, such as "m3/s", "cfs", "l/s" or the volume "hm3". It overrides the file's.
         column: The heading of the column of flows, or its number from 1.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/03.
         duplicates: Which of the different flows given for one time to keep: "first", "last" or "mean".
         fill_gaps: Fill gaps of up to this many days by straight lines.
         decimal: "point" or "comma", for numbers such as 1,234.
         sheet: The name of the workbook's sheet.
+        station: Whose rows to read, in a table of several stations; or "all", if they are of one gauge.
     """
+    gauge = read_gauge(source, years, units, column, date_order, duplicates, fill_gaps, decimal, sheet, station)
+    with _naming(source):
+        return gauge.record()
+
+
+def read_gauge(
+    source: PathLike | Any,
+    years: tuple[int, int] | None = None,
+    units: str | None = None,
+    column: str | int | None = None,
+    date_order: str | None = None,
+    duplicates: str | None = None,
+    fill_gaps: int = 0,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    station: str | int | None = None,
+) -> Gauge:
+    """All that `read_record` reads, before it is cut to complete years."""
     years = None if years is None else _span(years)
-    units = None if units is None else unit_named(units)
+    unit = None if units is None else unit_named(units)
     fill_gaps = whole_number("--fill-gaps", fill_gaps, 0, 366)
     for flag, given, choices in (
         ("--date-order", date_order, DATE_ORDERS),
@@ -63,27 +80,23 @@ def read_record(
     ):
         if given is not None and given not in choices:
             raise unknown(flag, given, choices)
-
+    settings = Settings(
+        years, unit, None if station is None else str(station), date_order, duplicates, fill_gaps, decimal
+    )
     is_file = isinstance(source, str | os.PathLike)
     content = _content(source) if is_file else _series_sheet(source)
     name = Path(source).name if is_file else str(getattr(source, "name", None) or "series")
+    with _naming(source):
+        return read_days(name, _table(content, sheet, column), settings)
+
+
+@contextmanager
+def _naming(source: PathLike | Any) -> Iterator[None]:
     try:
-        table = _table(content, sheet, column)
-        notes = table.notes
-        size = unit_size(table.heading, table.titles, units, notes)
-        stamps = read_dates(table.dates, table.lines, date_order, notes)
-        flows = read_flows(table.flows, table.lines, decimal, table.delimiter, notes) * size
-        if (huge := np.flatnonzero(flows > MAX_FLOW)).size:
-            raise InputError(
-                f"line {table.lines[huge[0]]}: {flows[huge[0]]:.4g} m³/s is more than any river carries. "
-                "Correct it, or name the file's unit with --units."
-            )
-        days, daily = to_days(stamps, flows, table.lines, table.weekly, duplicates, notes)
-        kept, weeks = complete_years(days, daily, years, fill_gaps, notes)
+        yield
     except InputError as error:
-        raise InputError(f"Cannot use {source if is_file else 'the series'}: {error}") from None
-    measured = daily[~np.isnan(daily)]
-    return Record(name, weeks, kept, len(measured), float(measured.mean()), tuple(notes))
+        name = source if isinstance(source, str | os.PathLike) else "the series"
+        raise InputError(f"Cannot use {name}: {error}") from None
 
 
 def _span(years: Any) -> tuple[int, int]:

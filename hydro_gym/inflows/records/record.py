@@ -29,6 +29,8 @@ class Record:
     """The mean flow of those days, in m³/s."""
     notes: tuple[str, ...] = ()
     """Sentences for the user: gaps, units, and whatever else was assumed or changed."""
+    summary: str = ""
+    """One line on what was read: the column, the unit and its source, the span, the gaps and what was dropped."""
 
     def __post_init__(self) -> None:
         weeks = np.array(self.weeks, dtype=np.float64, order="C")

@@ -2,13 +2,15 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 from hydro_gym.errors import InputError
+from hydro_gym.inflows.records import zrxp
 from hydro_gym.inflows.records.dates import is_date
-from hydro_gym.inflows.records.flows import is_whole
+from hydro_gym.inflows.records.flows import is_number, is_whole
 
 MAX_ROWS = 3_000_000
 MAX_LINE = 100_000
@@ -21,6 +23,9 @@ Row = tuple[int, list[str]]
 """A line number, counted from 1, and its cells."""
 
 _PADDING = " \t\n\xa0\u202f\u200b\ufeff\x1a"
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
+_ODD_TIME = re.compile(r" \d\d(?!59)\d[1-46-9]$")
+"""What follows a date and a space is more likely a flow than a time, if it is like this."""
 _WORD = re.compile(r'"[^"]*"|\S+(?: \d\d?:\d\d\S*(?: [AP]M\b)?| [(\[][^)\]]{0,30}[)\]])?')
 
 
@@ -30,6 +35,8 @@ class Sheet:
 
     rows: Iterator[Row]
     delimiter: str = ""
+    markers: tuple[float, ...] = ()
+    """The values that the file itself says are missing."""
 
 
 def text_sheet(text: str) -> Sheet:
@@ -38,6 +45,10 @@ def text_sheet(text: str) -> Sheet:
         raise InputError("it is not a text table or an Excel workbook. Save it as CSV.")
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"it has more than {MAX_ROWS:,} rows, the limit. Average it to days first.")
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+    if zrxp.is_zrxp(text):
+        return Sheet(zrxp.rows(_lines(text)), "", zrxp.markers(text))
     sample = list(islice((line for line in _lines(text) if not line.isspace()), HEAD))[-100:]
     delimiter = max("\t;|, ", key=lambda mark: _fit(sample, mark))
     rows = _spaced(_lines(text)) if delimiter == " " else _delimited(_lines(text), delimiter)
@@ -58,9 +69,11 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _fit(lines: list[str], delimiter: str) -> float:
-    """How well a delimiter sets dates and whole numbers apart. Spaces also occur inside cells, so they count less."""
+    """How well a delimiter sets dates and numbers apart. Spaces also occur inside cells, so they count less."""
     rows = [[cell.strip('"=' + _PADDING + "'") for cell in line.split(delimiter)] for line in lines]
-    score = sum(4 * is_date(cell) or is_whole(cell) for row in rows if len(row) > 1 for cell in row[:60])
+    cells = [cell for row in rows if len(row) > 1 for cell in row[:60]]
+    dates = sum(is_date(cell) and not (_ODD_TIME.search(cell) and is_date(cell[:-5].strip())) for cell in cells)
+    score = 4 * dates + sum(is_whole(cell) or is_number(cell) / 10 for cell in cells)
     return score / 2 if delimiter == " " else score
 
 

@@ -1,43 +1,47 @@
 """From a sheet's rows to timed flows."""
 
-import calendar
 import re
 from array import array
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
+
+import numpy as np
 
 from hydro_gym.errors import InputError
-from hydro_gym.inflows.records.dates import is_date
-from hydro_gym.inflows.records.flow_units import units_in
+from hydro_gym.inflows.records.columns import choose_column, titled_as_levels
+from hydro_gym.inflows.records.dates import is_date, month_number
 from hydro_gym.inflows.records.flows import is_number, is_whole
 from hydro_gym.inflows.records.headings import role_of, words
-from hydro_gym.inflows.records.layout import (
-    LEVELS,
-    Layout,
-    NoFlows,
-    find_layout,
-    flow_column,
-    own_dates,
-    titled_as_levels,
-)
+from hydro_gym.inflows.records.labels import Label, Labeller
+from hydro_gym.inflows.records.layout import Layout, NoFlows, Rows, column_of, dated_layout
+from hydro_gym.inflows.records.month_rows import unfold_months
+from hydro_gym.inflows.records.numbered import first_day, numbered_layout
 from hydro_gym.inflows.records.rows import HEAD, MAX_ROWS, Row, Sheet
+from hydro_gym.inflows.records.stated_unit import LEVELS, speaks_of_unit
+from hydro_gym.inflows.records.water_years import check_spans
+
+_LABELS = 30
+"""Labels are looked for in this many first columns, and in those next to the flow."""
 
 
 @dataclass
 class Table:
     """A table's dates and flows as they are written, and the words that describe them."""
 
-    delimiter: str
+    sheet: Sheet
     titles: str
     weekly: bool
     """Whether its rows or columns are numbered weeks."""
+    numbered: bool
+    """Whether its dates were put together from numbers."""
     heading: str = ""
+    column: str = ""
+    """Which column holds the flows, and why."""
     dates: list[str] = field(default_factory=list)
     flows: list[str] = field(default_factory=list)
     lines: "array[int]" = field(default_factory=lambda: array("l"))
+    labels: list[Label] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def add(self, line: int, when: str, flow: str) -> None:
@@ -49,14 +53,21 @@ class Table:
 
 
 def read_table(sheet: Sheet, column: str | int | None) -> Table:
-    """The dates and flows of a sheet, without its titles, footers and other columns."""
-    head = list(islice(sheet.rows, HEAD))
-    layout = find_layout(head)
+    """The dates and flows of a sheet, without its titles and footers."""
+    rest = sheet.rows
+    head = list(islice(rest, HEAD))
+    if by_month := unfold_months(head, rest):
+        layout, rest = by_month
+        head = list(islice(rest, HEAD))
+    else:
+        layout = _layout([cells for _, cells in head], sheet.delimiter == " ")
     weekly = bool(layout.across) or ("week" in layout.columns and not {"day", "day of year"} & set(layout.columns))
-    table = Table(sheet.delimiter, layout.titles, weekly)
-    body = chain(head[layout.start :], sheet.rows)
+    table = Table(sheet, layout.titles, weekly, "date" not in layout.columns or bool(by_month), notes=[*layout.notes])
+    body = chain(head[layout.start :], rest)
     if not layout.across:
-        _read_down(table, layout, body, flow_column(layout, head, column, table.notes))
+        sample = [cells for _, cells in head[layout.start :] if layout.holds(cells)]
+        if sample:
+            _read_down(table, layout, body, sample, len(head) == HEAD, column)
     elif column is not None:
         raise InputError("it is a table of years by weeks, so --column does not apply. Use --years to choose years.")
     elif titled_as_levels(layout.titles):
@@ -64,70 +75,130 @@ def read_table(sheet: Sheet, column: str | int | None) -> Table:
     else:
         _read_across(table, layout, body)
     if not table.flows:
+        check_spans(cell for _, cells in head for cell in cells[:5])
         raise NoFlows("it has headings, but no dated flows under them.")
     return table
 
 
+def _layout(rows: Rows, spaced: bool) -> Layout:
+    dated, regular = dated_layout(rows, spaced) or (None, False)
+    if layout := (dated if regular else numbered_layout(rows) or dated):
+        return layout
+    check_spans(cell for row in rows for cell in row[:5])
+    for i in range(5):
+        serials = [float(cell) for cell in column_of(rows, i) if re.fullmatch(r"\d{5}(\.\d+)?", cell, re.ASCII)]
+        if len(serials) > 20 and all(0 < abs(b - a) <= 7 for a, b in pairwise(serials[:20])):
+            raise NoFlows(
+                f"column {i + 1} seems to hold dates as a spreadsheet's day numbers, such as {serials[0]:.0f}, "
+                "which may count from 1900 or from 1904. Format it as dates, and save the file again."
+            )
+    if rows and "date" in map(role_of, rows[-1]):
+        raise NoFlows("it has headings, but no table under them.")
+    raise NoFlows(
+        "no table of dated flows was found. It needs a column of dates such as 1990-01-31 (in a spreadsheet, "
+        "formatted as dates), or columns of year, month and day, or year and week, or year and 1 to 52."
+    )
+
+
 def _read_across(table: Table, layout: Layout, body: Iterable[Row]) -> None:
     ((down, key),) = layout.columns.items()
-    table.heading = layout.headings[key]
-    if re.search(r"\b(water|hydro\w*|wy)\b", words(table.heading)):
-        raise InputError("its weeks are those of water years. Give calendar years, with week 1 from 1 January.")
+    table.heading, table.column = layout.headings[key], "every column of a table of years by weeks"
     pattern = r"(\d{1,4})(?:\.0)?" if down == "year" else r"(?:[ws][a-z]*[ ._]?)?(\d\d?)(?:\.0)?"
+    spaced = table.sheet.delimiter == " "
     for line, cells in body:
         label = re.fullmatch(pattern, cells[key], re.IGNORECASE) if key < len(cells) else None
         if not label or cells == layout.headings:
             continue
-        if any(cells[len(layout.headings) :]) or (table.delimiter == " " and len(cells) < len(layout.headings) - 1):
+        if any(cells[len(layout.headings) :]) or (spaced and len(cells) < len(layout.headings) - 1):
             raise InputError(f"line {line} has {len(cells)} cells under {len(layout.headings)} headings. Correct it.")
         for i, across in layout.across.items():
             year, week = (label[1], across) if down == "year" else (across, label[1])
-            table.add(line, _numbered(year, week, 7, line), cells[i] if i < len(cells) else "")
+            table.add(line, first_day(year, week, 7, line), cells[i] if i < len(cells) else "")
 
 
-def _read_down(table: Table, layout: Layout, body: Iterable[Row], flow: int) -> None:
-    columns, width = dict(layout.columns), len(layout.headings)
+def _read_down(
+    table: Table, layout: Layout, body: Iterable[Row], sample: Rows, more_rows: bool, column: str | int | None
+) -> None:
+    choice = choose_column(layout, sample, more_rows, column, table.notes)
+    flow, name, columns = choice.column, choice.names[choice.column], dict(layout.columns)
     if "date" in columns:
-        columns["date"] = own_dates(layout, flow)
-    key = columns.get("date", columns.get("year", 0))
-    needed = max(flow, *columns.values()) + 1
-    seen: dict[str, Counter[str]] = {role: Counter() for role in ("station", "unit", "parameter") if role in columns}
+        columns["date"] = _own_dates(layout, flow)
+    table.heading, table.titles = name, f"{table.titles}\n{choice.titles}"
+    table.column = f"{repr(name[:60]) if name else f'number {flow + 1}'}, {choice.why}"
+    near = [i for i in range(len(choice.names)) if i < _LABELS or abs(i - flow) < 3 or i in choice.codes]
+    labeller = Labeller([i for i in near if i != flow and i not in columns.values()])
+    parameter, parameters = columns.pop("parameter", None), set[str]()
+    sections: dict[int, str] = {}
+    rows = _dated_rows(table, layout, body, flow, columns, sections)
+    if parameter is not None:
+        rows = (row for row in rows if _is_flow("".join(row[1][parameter : parameter + 1]), parameters))
+    while batch := list(islice(rows, 500)):
+        for line, cells in batch:
+            table.add(line, _when(cells, columns, line), cells[flow])
+        labeller.add([cells for _, cells in batch])
+    table.labels = labeller.labels(choice.names, flow) + _section_labels(table, sections)
+    choice.confirm(table.labels)
+
+    if parameter is not None and not table.flows:
+        raise NoFlows("its parameter column marks no row as a flow. If it holds water levels, download the flows.")
+    if len(set(map(words, parameters))) > 1:
+        names = ", ".join(repr(name[:30]) for name in sorted(parameters)[:3])
+        raise InputError(f"it mixes several parameters ({names}). Keep the rows of one.")
+    table.heading = " ".join([name, *parameters])
+
+
+def _dated_rows(
+    table: Table, layout: Layout, body: Iterable[Row], flow: int, columns: dict[str, int], sections: dict[int, str]
+) -> Iterator[Row]:
+    """The table's own rows. The others become notes, titles, and `sections` by their lines."""
+    key, is_key = (columns["date"], is_date) if "date" in columns else (columns["year"], is_whole)
+    needed, width, delimiter = max(flow, *columns.values()) + 1, len(layout.headings), table.sheet.delimiter
     others: list[Row] = []  # the rows since the last dated one
     skipped: list[int] = []
-    for line, cells in body:
+    started = False
+    for row in body:
+        line, cells = row
         cells += [""] * (needed - len(cells))
-        if cells[0].startswith("#") or not (is_date(cells[key]) if "date" in columns else is_whole(cells[key])):
-            others += [(line, cells)] if len(others) < HEAD else []
+        if cells[0].startswith("#") or not is_key(cells[key]):
+            others += [row] if len(others) < HEAD else []
             continue
         if others:
-            skipped += _interruptions(others, layout, key, flow, started=bool(table.flows))
+            skipped += _interruptions(others, layout, key, flow, started)
+            sections |= {at: " ".join(filter(None, text))[:100] for at, text in others[:20] if started}
             others = []
-        if "parameter" in columns:
-            if not _is_flow(parameter := cells[columns["parameter"]], seen["parameter"]):
-                continue
-            seen["parameter"][parameter] += 1
-        if width and len(cells) > width and table.delimiter in (",", " ") and _is_split(cells, flow, width):
+        if width and len(cells) > width and delimiter in (",", " ") and _is_split(cells, flow, width):
             raise InputError(
-                f"line {line} has more cells than headings: is {cells[flow]}{table.delimiter}{cells[flow + 1]} one "
+                f"line {line} has more cells than headings: is {cells[flow]}{delimiter}{cells[flow + 1]} one "
                 "number? Save the file with semicolons or tabs between its cells."
             )
-        for role in ("station", "unit"):
-            if role in columns and cells[columns[role]]:
-                seen[role][cells[columns[role]]] += 1
-        table.add(line, _when(cells, columns, line), cells[flow])
-
-    if "parameter" in columns and not table.flows:
-        raise NoFlows("its parameter column marks no row as a flow. If it holds water levels, download the flows.")
-    for role, counts in seen.items():
-        # A column named ID may merely number the rows.
-        if len(set(map(words, counts))) > 1 and (role != "station" or max(counts.values()) > 1):
-            names = ", ".join(repr(name[:30]) for name in list(counts)[:3])
-            raise InputError(f"it mixes several {role}s ({names}). Keep the rows of one.")
+        started = True
+        yield row
     if skipped:
         table.notes.append(f"Rows with a value but no date were left out: {len(skipped):,}, from line {skipped[0]}.")
-    table.heading = " ".join([*layout.headings[flow : flow + 1], *seen.get("unit", ()), *seen.get("parameter", ())])
-    if not units_in(table.titles):
-        table.titles += "".join(f"\n{text}" for _, row in others[:20] if units_in(text := " ".join(row)[:500]))
+    if not any(map(speaks_of_unit, table.titles.splitlines())):
+        table.titles += "".join(f"\n{text}" for _, row in others[:20] if speaks_of_unit(text := " ".join(row)[:500]))
+
+
+def _section_labels(table: Table, sections: dict[int, str]) -> list[Label]:
+    """A title such as "Station: A" that comes again inside the table with another name, as a column of stations."""
+    for title in table.titles.splitlines()[-30:] if sections else ():
+        found = re.fullmatch(r"(\W*[^\W\d]+(?:[^:]{0,20}:)?)\s*(\S.*)", title)
+        if found and (":" in found[1] or role_of(found[1]) == "station") and not is_date(found[2]):
+            later = {at: text[len(found[1]) :].strip() for at, text in sections.items() if text.startswith(found[1])}
+            names = list(dict.fromkeys([found[2], *later.values()]))
+            if 1 < len(names) < 100:
+                codes = np.array([0, *map(names.index, later.values())])[np.searchsorted(list(later), table.lines)]
+                return [Label(-1, found[1].strip("#: "), 1, names, codes)]
+    return []
+
+
+def _own_dates(layout: Layout, flow: int) -> int:
+    """The column of dates that goes with a column of flows. Tables that stand side by side each have their own."""
+    dated = [i for i, name in enumerate(layout.headings) if role_of(name) == "date"]
+    starts = [i for i in dated if i - 1 not in dated]
+    if len(starts) > 1 and starts[0] < flow < len(layout.headings) and starts[-1] < len(layout.headings) - 1:
+        return max(i for i in starts if i < flow)
+    return layout.columns["date"]
 
 
 def _interruptions(rows: list[Row], layout: Layout, key: int, flow: int, started: bool) -> list[int]:
@@ -138,15 +209,18 @@ def _interruptions(rows: list[Row], layout: Layout, key: int, flow: int, started
         if cells[key][:1].isdecimal() and is_number(cells[flow]):
             raise InputError(f"line {line}: {cells[key][:40]!r} is not a date. Write it like 1990-01-31.")
         name = "".join(layout.headings[flow : flow + 1])
-        renamed = role_of(cells[key]) in ("date", "year") and cells[flow] and not name.startswith(cells[flow])
+        heads = role_of(cells[key]) in ("date", "year") or [cells[key]] == layout.headings[key : key + 1]
+        renamed = heads and cells[flow] and not name.startswith(cells[flow]) and f"({cells[flow]})" not in name
         if started and renamed and not is_date(cells[flow]):
             raise InputError(f"line {line} starts a second table, of {cells[flow][:40]!r}. Keep one table in a file.")
     return [line for line, cells in rows if is_number(cells[flow]) and not cells[0].startswith("#")]
 
 
-def _is_flow(parameter: str, known: Counter[str]) -> bool:
-    """Canada's files number flows 1, and levels 2."""
-    return parameter in known or (parameter != "2" and (parameter in ("1", "60") or role_of(parameter) == "flow"))
+def _is_flow(parameter: str, known: set[str]) -> bool:
+    """Whether a parameter is the flow; if so it joins the `known`. Canada's files number flows 1, and levels 2."""
+    if parameter not in known and parameter != "2" and (parameter in ("1", "60") or role_of(parameter) == "flow"):
+        known.add(parameter)
+    return parameter in known
 
 
 def _is_split(cells: list[str], flow: int, width: int) -> bool:
@@ -157,26 +231,19 @@ def _is_split(cells: list[str], flow: int, width: int) -> bool:
 
 def _when(cells: list[str], columns: dict[str, int], line: int) -> str:
     """A row's date and time as one text."""
+    if len(columns) == 1:
+        return cells[columns["date"]]
     part = {role: cells[i].removesuffix(".0") for role, i in columns.items()}
     if "date" in part:
         when = cells[columns["date"]]
     elif "month" in part and "day" in part:
-        when = f"{part['year'].zfill(4)}-{part['month']}-{part['day']}"
+        month = part["month"] if part["month"].isdecimal() else month_number(part["month"]) or part["month"]
+        when = f"{part['year'].zfill(4)}-{month:0>2}-{part['day']:0>2}"
     elif "day of year" in part:
-        when = _numbered(part["year"], part["day of year"], 1, line)
+        when = first_day(part["year"], part["day of year"], 1, line)
     else:
-        when = _numbered(part["year"], part["week"].lstrip("WwSs"), 7, line)
+        when = first_day(part["year"], part["week"].lstrip("WwSs"), 7, line)
     time = part.get("time", "")
     if time.isdecimal() and len(time) <= 4:
         time = f"{time[:-2]}:{time[-2:]}" if len(time) > 2 else f"{time}:{part.get('minute', '').zfill(2)}"
     return f"{when} {time}" if time[:1].isdecimal() and ":" not in when and not is_date(time) else when
-
-
-def _numbered(year: str, number: str, days: int, line: int) -> str:
-    """The date on which a year's numbered day or week begins."""
-    if number.isdecimal() and len(number) < 4 and 0 < int(year) <= date.max.year:
-        offset = (int(number) - 1) * days
-        if 0 <= offset < 365 + calendar.isleap(int(year)):
-            return str(date(int(year), 1, 1) + timedelta(offset))
-    kind = "day" if days == 1 else "week"
-    raise InputError(f"line {line}: the year {year} has no {kind} {number[:20]!r}. Number the {kind}s from 1.")

@@ -27,7 +27,7 @@ def complete_years(
     filled, left = wanted & (gap > 0) & (gap <= fill_gaps), wanted & (gap > fill_gaps)
     if filled.any():
         flows = np.where(filled, np.interp(days, days[known], flows[known]), flows)
-        notes.append(f"Filled {_gaps(filled)} by straight lines, in {_ranges(years[filled])}.")
+        notes.append(f"Filled {gaps_text(filled)} by straight lines, in {years_text(years[filled])}.")
     weekly = (np.bincount(week := week_of(days), flows) / np.bincount(week)).reshape(-1, WEEKS)
     complete = np.isin(every := np.unique(years), years[wanted]) & ~np.isnan(weekly).any(axis=1)
 
@@ -36,11 +36,11 @@ def complete_years(
         longest = int(np.argmax(gap * left))
         start = days[known[np.searchsorted(known, longest) - 1]] + 1
         losses.append(
-            f"Lost to {_gaps(left)}: {_ranges(years[left])}. The longest gap lasts {_count(gap[longest], 'day')} "
+            f"Lost to {gaps_text(left)}: {years_text(years[left])}. The longest gap lasts {_count(gap[longest], 'day')} "
             f"from {day_text(start)}. --fill-gaps DAYS fills those of up to that many days."
         )
     if len(ends := np.setdiff1d(years[wanted & np.isnan(flows)], years[left])):
-        losses.append(f"Left out as partial years at the record's ends: {_ranges(ends)}.")
+        losses.append(f"Left out as partial years at the record's ends: {years_text(ends)}.")
     if not complete.any():
         within = f" in {span[0]}-{span[1]}" if span else ""
         why = f"it has no complete calendar year{within}, with a flow for every day: {extent}."
@@ -55,12 +55,15 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _gaps(missing: Array) -> str:
+def gaps_text(missing: Array) -> str:
+    """The days that these flags mark, as "2 gaps (9 days)"."""
+    if not missing.any():
+        return "no day"
     runs = int((np.diff(missing.astype(np.int8), prepend=0) == 1).sum())
     return f"{_count(runs, 'gap')} ({_count(int(missing.sum()), 'day')})"
 
 
-def _ranges(years: Array, most: int = 12) -> str:
+def years_text(years: Array, most: int = 12) -> str:
     """Years as "1960, 1971-1974", cut short when there are many."""
     years = np.unique(years)
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)

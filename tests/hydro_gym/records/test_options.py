@@ -38,9 +38,9 @@ def test_stated_units(made, heading, size):
         "date,flow (mm/day)",
         "date,flow (1000 cfs)",
         "date,flow (l/s/km2)",
-        "date,inflow (hm3)",
+        "date,inflow (hm3/month)",
         "date,flow (widgets/fortnight)",
-        "Units: acre-feet\ndate,flow",
+        "Units: gallons\ndate,flow",
         "In cfs or m3/s\ndate,flow",
     ],
 )

@@ -1,0 +1,173 @@
+"""Choosing the column of flows."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_gym.errors import InputError
+from hydro_gym.inflows.records.flow_units import spaced, units_in, without_units
+from hydro_gym.inflows.records.flows import is_number, rough_values
+from hydro_gym.inflows.records.headings import TIME_ROLES, mentions, other_words, plain, role_of, words
+from hydro_gym.inflows.records.labels import Label
+from hydro_gym.inflows.records.layout import Layout, NoFlows, Rows, column_of
+from hydro_gym.inflows.records.stated_unit import LEVELS, claims_in
+
+_CODES = 12
+"""A column of no more whole numbers than this holds codes, not flows."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The column of flows."""
+
+    column: int
+    names: list[str]
+    why: str
+    codes: tuple[int, ...] = ()
+    """Rival columns that were passed over because their first rows look like codes."""
+    titles: str = ""
+    """Headings with no numbers under them, which speak of the whole table."""
+
+    def confirm(self, labels: Sequence[Label]) -> None:
+        """Refuse if, with all rows read, a column that was taken for codes is a rival after all."""
+        names = {label.column: label.names for label in labels}
+        if rivals := [i for i in self.codes if i not in names or not _are_codes(names[i])]:
+            raise _several(self.names, sorted([self.column, *rivals]))
+
+
+def choose_column(layout: Layout, rows: Rows, more_rows: bool, asked: str | int | None, notes: list[str]) -> Choice:
+    """The column asked for, or the only one that can be the flow, going by the table's first rows."""
+    filled = max(map(len, rows), default=0)
+    names = layout.headings + [""] * (filled - len(layout.headings))
+    roles = [_role(name) for name in names]
+    free = [i for i in range(len(names)) if i not in layout.columns.values() and roles[i] not in TIME_ROLES]
+    free = list(layout.series) or free
+    # Where the heading is wider than the rows, a flow's name over words or over nothing is a title.
+    idle = [i for i in free if filled < len(names) and roles[i] == "flow" and not _has_numbers(rows, i)]
+    if not any(_has_numbers(rows, i) for i in free if not roles[i]):
+        idle = []
+    titles = "\n".join(names[i] for i in idle)
+    if asked is not None:
+        column = _named(names, free, str(asked))
+        if roles[column] == "level":
+            notes.append(f"The column {names[column]!r} was read as flows, though its heading speaks of levels.")
+        return Choice(column, names, "chosen with --column", titles=titles)
+
+    def numeric(i: int) -> bool:
+        cells = column_of(rows, i)
+        if roles[i] == "flow":  # it may begin with a long gap
+            return len(set(cells)) < 2 or any(re.search(r"\d", cell) for cell in cells)
+        return any(map(is_number, cells)) or (bool(names[i]) and not cells and more_rows)
+
+    found = [i for i in free if roles[i] in ("flow", "") and i not in idle and numeric(i)]
+    named = [i for i in found if roles[i] == "flow"]
+    if not named and ("level" in roles or ("parameter" not in layout.columns and titled_as_levels(layout.titles))):
+        unknown = _listed(names, [i for i in found if names[i]])
+        raise NoFlows(LEVELS + f" If {unknown} is a flow, pass it as --column." * (unknown != "none"))
+    if not found:
+        raise NoFlows(f"no column of flows was found. Name it with --column; the columns are: {_listed(names, free)}.")
+    if named and not any(_is_plain(names[i]) for i in named):  # "Rainy River inflow" is no rain
+        found += [i for i in free if roles[i] == "other" and mentions(names[i], "flow") and numeric(i)]
+
+    if named:  # cells beyond the headings are no column
+        found = [i for i in found if i < len(layout.headings)]
+
+    found = _by_units(found, named, names)
+    left = _without_codes(found, named, rows, min(layout.columns.values()), more_rows)
+    codes = tuple(i for i in found if i not in left and _are_codes(column_of(rows, i)))
+    named = [i for i in left if i in named]
+    if len(left) > 1 and len(named) == 1 and _is_plain(names[named[0]]) and units_in(names[named[0]]):
+        rivals = _listed(names, [i for i in left if i not in named])
+        notes.append(f"The column {names[named[0]][:40]!r} was read, not {rivals}. Pass --column if that is wrong.")
+        return Choice(named[0], names, "the only one headed as a flow with its unit", titles=titles)
+    if len(left) > 1:
+        raise _several(names, sorted(left))
+    if not named and names[left[0]] and "parameter" not in layout.columns:
+        notes.append(f"The column {names[left[0]][:40]!r} was read as the flow.")
+    if named and _is_plain(names[named[0]]) and units_in(names[named[0]]):
+        codes = ()
+    return Choice(left[0], names, "headed as a flow" if named else "the only one that can be a flow", codes, titles)
+
+
+def titled_as_levels(titles: str) -> bool:
+    """Whether the text above a table says that it holds levels. In Quebec's files only a geodetic datum tells."""
+    return "constante geodesique" in plain(titles) or (
+        mentions(titles, "level") and not mentions(titles, "flow") and not units_in(titles)
+    )
+
+
+def _role(name: str) -> str:
+    role = role_of(name)
+    return "flow" if role != "flag" and (units_in(name) or (not role and mentions(spaced(name), "flow"))) else role
+
+
+def _is_plain(name: str) -> bool:
+    """Whether a heading names the flow and no special part of it, unlike "baseflow" or "flow to canal"."""
+    text = without_units(name)
+    return not other_words(text) or not mentions(text, "flow")
+
+
+def _has_numbers(rows: Rows, column: int) -> bool:
+    return any(map(is_number, column_of(rows, column)))
+
+
+def _by_units(found: list[int], named: list[int], names: list[str]) -> list[int]:
+    """Without the columns whose unit shows them to be something else, if that leaves as good a one."""
+    claims = {i: claims_in(names[i]) for i in found}
+    usable = [i for i in found if not any(claim.fault not in ("", "other") for claim in claims[i])]
+    usable = [i for i in usable if i in named or not any(claim.fault for claim in claims[i])]
+    if any(units_in(names[i]) and claims[i][0].unit for i in usable):
+        usable = [i for i in usable if not any(claim.fault and not _is_multiple(names[i]) for claim in claims[i])]
+    return usable if usable and bool(named) == any(i in named for i in usable) else found
+
+
+def _is_multiple(name: str) -> bool:
+    return bool(units_in(name)) and "km" not in plain(name)
+
+
+def _without_codes(found: list[int], named: list[int], rows: Rows, first_date: int, more_rows: bool) -> list[int]:
+    """Without the columns of unknown heading that number the rows, or that hold codes while another varies."""
+    cells = {i: column_of(rows, i) for i in found}
+
+    def keep(columns: list[int], is_label: Callable[[int], bool]) -> list[int]:
+        return [i for i in columns if i in named or not is_label(i)] or columns
+
+    found = keep(found, lambda i: _are_codes(cells[i]) and (i < first_date or (bool(named) and not cells[i])))
+    found = keep(found, lambda i: _counts(cells[i]))
+    begins_dry = more_rows and any(max(rough_values(cells[i]), default=0) <= 0 for i in found if i in named)
+    if begins_dry or any(not _are_codes(cells[i]) for i in found):
+        found = keep(found, lambda i: _are_codes(cells[i]))
+    return found
+
+
+def _are_codes(cells: Sequence[str]) -> bool:
+    values = set(rough_values(list(set(cells))))
+    return len(values) < 2 or (len(values) <= _CODES and all(value.is_integer() for value in values))
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Whether a column counts up by ones, as rows and days do."""
+    steps = np.diff(rough_values(cells))
+    return len(steps) > 20 and bool((np.abs(steps) == 1).mean() > 0.9 and abs(np.sign(steps).mean()) > 0.8)
+
+
+def _named(names: list[str], free: list[int], asked: str) -> int:
+    wanted = words(asked)
+    found = [i for i in free if names[i] == asked]
+    found = found or [i for i in free if wanted and wanted in map(words, [names[i], *names[i].split(" | ")])]
+    found = found or [i for i in free if str(i + 1) == asked]
+    found = found or [i for i in free if wanted and f"{words(names[i])} ".startswith(f"{wanted} ")]
+    if len(found) != 1:
+        raise InputError(f"--column {asked!r} does not name one column. Choose from: {_listed(names, free)}.")
+    return found[0]
+
+
+def _several(names: list[str], columns: list[int]) -> InputError:
+    return InputError(f"more than one column may hold the flow: {_listed(names, columns)}. Choose one with --column.")
+
+
+def _listed(names: list[str], columns: list[int]) -> str:
+    listed = ", ".join(f"{i + 1} ({names[i][:40]!r})" if names[i] else str(i + 1) for i in columns[:12])
+    return (listed or "none") + f" and {len(columns) - 12} more" * (len(columns) > 12)

@@ -1,0 +1,54 @@
+"""Which numbers stand for a missing flow."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydro_gym.units import Array
+
+FAR = 3
+"""A repeated value is a marker at this many times the highest flow."""
+_NINES = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
+_FILL_VALUE = 1e15
+"""Climate archives mark gaps with 1e20 and the like."""
+
+
+def find_markers(values: Array, stamps: Array, stated: Sequence[float]) -> Array:
+    """Whether each value, in the file's own unit, is a marker."""
+    missing = (values < 0) | (values > _FILL_VALUE) | np.isin(values, stated)
+    for nines in _NINES:
+        # 999 can be a real flow. As a marker it stands alone, or is commoner than all the flows around it.
+        same = values == nines
+        if same.any() and 2 * same.sum() > (np.abs(values - nines) < nines / 4).sum():
+            missing |= same
+    kept = np.flatnonzero(~missing & ~np.isnan(values))
+    kept = kept[np.argsort(stamps[kept], kind="stable")]
+    return missing | np.isin(values, _far_repeats(values[kept], stamps[kept]))
+
+
+def _far_repeats(flows: Array, stamps: Array) -> list[float]:
+    """The values that come at several times, and lie far above or far below all the flows."""
+    sizes = np.unique(flows)
+    if len(sizes) < 2:
+        return []
+    found, first = [], max(len(sizes) - 8, 1)
+    highest = sizes[first - 1]
+    for place, size in enumerate(sizes[first:], first):
+        at = flows == size
+        # Among a few settings of a gate, or where much of the record is at it, a repeat says less.
+        far = FAR if place > 12 else 10 if at.mean() < 0.25 else 2000
+        if size > far * highest > 0 and np.ptp(stamps[at]) and (size > 30 * highest or not _recedes(flows, at)):
+            found.append(size)
+        else:
+            highest = size
+    lowest = flows == sizes[0]
+    if 0 < 100 * sizes[0] < sizes[1] > np.median(flows) / 50 and 1 < lowest.sum() < len(flows) / 4:
+        found.append(sizes[0])
+    return found
+
+
+def _recedes(flows: Array, at: Array) -> bool:
+    """Whether these readings are a flood's crest: few, and followed by unusually high water."""
+    after = flows[1:][at[:-1] & ~at[1:]]
+    high = max(np.quantile(flows[~at], 0.95), 2 * np.median(flows[~at]))
+    return bool(at.sum() <= 3 * len(after) and (after >= high).all())
