@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import hydro_gym
-from benchmarks.cli import compare, course, inflows, leaderboard, policies, rivers, speed
+from benchmarks.cli import compare, course, inflows, leaderboard, policies, records, rivers, speed
 from hydro_gym.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -16,6 +16,7 @@ for command in compare.compare, policies.train, policies.evaluate, compare.bound
 for command in course.play, course.course, course.grade:
     app.command()(command)
 app.add_typer(rivers.app, name="river")
+app.add_typer(records.app, name="record")
 app.add_typer(leaderboard.app, name="leaderboard")
 
 

@@ -50,6 +50,7 @@ def fit(
     if report:
         write_file(report, fit_report(record, model, np.random.default_rng(seed)), overwrite=overwrite)
     if as_json:
-        options.print_json({**statistics, "days": record.days, "daily_mean": record.daily_mean, "notes": record.notes})
+        read = {key: getattr(record, key) for key in ("days", "daily_mean", "notes", "summary")}
+        options.print_json({**statistics, **read})
     else:
         print(fit_text(record, statistics), *(f"Wrote {path}." for path in (out, report) if path), sep="\n")

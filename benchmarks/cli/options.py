@@ -15,6 +15,7 @@ from typer import Option
 
 from benchmarks.progress import say
 from hydro_gym.errors import InputError
+from hydro_gym.files import check_writable
 
 if TYPE_CHECKING:
     from hydro_gym.inflows import InflowModel, Record
@@ -39,41 +40,54 @@ Inflows = Annotated[
 
 
 @dataclass(frozen=True)
-class Reading:
+class Parsing:
     """How to read a gauge file. A command gets these as flags by `with_options`."""
 
     years: Annotated[str | None, Option(metavar="A-B", help="Use only these years of the record, as in 1957-2012.")] = (
         None
     )
     units: Annotated[
-        str | None, Option(metavar="UNIT", help="The record's unit of flow, such as m3/s, cfs or l/s.")
+        str | None, Option(metavar="UNIT", help="The record's unit of flow, such as m3/s, cfs, l/s or hm3.")
     ] = None
     column: Annotated[str | None, Option(metavar="NAME", help="The heading or the number of its flow column.")] = None
     date_order: Annotated[str | None, Option(metavar="ORDER", help="Its dates' order: dmy, mdy or ymd.")] = None
     decimal: Annotated[str | None, Option(metavar="MARK", help="Its decimal mark: point or comma.")] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Its sheet, in a workbook.")] = None
+    station: Annotated[
+        str | None, Option(metavar="NAME", help="Its station, if it holds several; or all, to read every row.")
+    ] = None
     duplicates: Annotated[str | None, Option(metavar="RULE", help="For a date given twice: first, last or mean.")] = (
         None
     )
     fill_gaps: Annotated[int, Option(metavar="DAYS", help="Fill its gaps of up to this many days.")] = 0
-    scale: Annotated[bool, Option("--scale", help="Scale it to the river's mean inflow.")] = False
 
-    def read(self, path: Path | None, river: "River | None") -> "Record | None":
-        """The record at `path`, if one is given, with its notes told to the user."""
-        from hydro_gym.inflows import read_record
-
-        given = {key: value for key, value in dataclasses.asdict(self).items() if value}
-        if path is None:
-            if given:
-                raise InputError(f"--{next(iter(given)).replace('_', '-')} is about a record. Give --record FILE too.")
-            return None
-        given.pop("scale", None)
+    def keywords(self) -> dict[str, Any]:
+        """The given options, as `read_record` takes them."""
+        given = {each.name: value for each in dataclasses.fields(Parsing) if (value := getattr(self, each.name))}
         if self.years:
             match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})\s*)?", self.years)
             if not match:
                 raise InputError(f"--years takes a range of calendar years, as in 1957-2012, not {self.years!r}.")
             given["years"] = int(match[1]), int(match[2] or match[1])
-        record = read_record(path, **given)
+        return given
+
+
+@dataclass(frozen=True)
+class Reading(Parsing):
+    """How to read a gauge file for a river."""
+
+    scale: Annotated[bool, Option("--scale", help="Scale it to the river's mean inflow.")] = False
+
+    def read(self, path: Path | None, river: "River | None") -> "Record | None":
+        """The record at `path`, if one is given, with what was read told to the user."""
+        from hydro_gym.inflows import read_record
+
+        if path is None:
+            if given := [key for key, value in dataclasses.asdict(self).items() if value]:
+                raise InputError(f"--{given[0].replace('_', '-')} is about a record. Give --record FILE too.")
+            return None
+        record = read_record(path, **self.keywords())
+        say(f"{record.name}: {record.summary}.")
         if self.scale:
             if river is None:
                 raise InputError("--scale needs a river to scale to. Give --river too.")
@@ -164,6 +178,12 @@ def choose_model(river: "River", record: "Record | None", kind: str | None, infl
     if kind and (inflows or not record):
         raise InputError("--model says what to fit to a record. Give it with --record, and without --inflows.")
     return fit_model(record, kind or "par1") if record and not inflows else model_for(river, inflows)
+
+
+def check_picture(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".png":
+        raise InputError(f"The picture is a PNG, so --out must end in .png, unlike {path}.")
+    check_writable(path, overwrite)
 
 
 def print_json(content: Any) -> None:

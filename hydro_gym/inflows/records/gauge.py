@@ -95,13 +95,18 @@ def read_days(name: str, table: Table, settings: Settings) -> Gauge:
 
     days, daily = to_days(stamps, flows, lines, weekly, settings.duplicates, notes)
     known = np.flatnonzero(~np.isnan(daily))
+    dropped = {
+        f"marked {listed}": int(missing.sum()),
+        "of other stations or unchecked": len(table.flows) - len(rows),
+        "without a date": table.undated,
+    }
     facts = {
         "column": table.column,
         **({"station": repr(station[:60])} if station else {}),
         "unit": f"{unit.name}, from {source}" if source else "m3/s, assumed",
         "span": f"{day_text(days[known[0]])} to {day_text(days[known[-1]])}",
         "missing": gaps_text(np.isnan(daily[known[0] : known[-1]])),
-        "dropped": f"{missing.sum():,} marked {listed}" if markers else "nothing",
+        "dropped": " and ".join(f"{count:,} {what}" for what, count in dropped.items() if count) or "nothing",
     }
     suspects = coded_zeros(stamps, flows, labels) + odd_stretches(days, daily)
     return Gauge(name, settings, days, daily, facts, np.unique(stamps[missing] // DAY), suspects, notes)

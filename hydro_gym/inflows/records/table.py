@@ -38,6 +38,8 @@ class Table:
     heading: str = ""
     column: str = ""
     """Which column holds the flows, and why."""
+    undated: int = 0
+    """How many values inside it have no date."""
     dates: list[str] = field(default_factory=list)
     flows: list[str] = field(default_factory=list)
     lines: "array[int]" = field(default_factory=lambda: array("l"))
@@ -174,6 +176,7 @@ def _dated_rows(
         started = True
         yield row
     if skipped:
+        table.undated = len(skipped)
         table.notes.append(f"Rows with a value but no date were left out: {len(skipped):,}, from line {skipped[0]}.")
     if not any(map(speaks_of_unit, table.titles.splitlines())):
         table.titles += "".join(f"\n{text}" for _, row in others[:20] if speaks_of_unit(text := " ".join(row)[:500]))

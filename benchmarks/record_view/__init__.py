@@ -1,0 +1,1 @@
+"""What `record show` prints and draws."""
