@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -65,9 +66,9 @@ def _shipped(name: str) -> River:
 
 
 def _read(path: PathLike) -> River:
-    text = read_text(path, "river", MAX_FILE_BYTES)
+    text = _as_typed(read_text(path, "river", MAX_FILE_BYTES))
     try:
-        content = tomllib.loads(text)
+        content = _parse(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         quoted = f": {text.split(chr(10))[int(line[1]) - 1].strip()[:80]}" if line else ""
@@ -75,10 +76,44 @@ def _read(path: PathLike) -> River:
             f"{path} is not valid TOML. {error}{quoted}\n"
             'Text needs straight quotes ("), and numbers need a decimal point and no unit.'
         ) from None
-    return _convert(content, str(path))
+    _mend_keywords(content)
+    return _convert(content, str(path), strict=False)  # "60" can only mean 60
 
 
-def _convert(content: Mapping[str, Any], source: str) -> River:
+def _as_typed(text: str) -> str:
+    """The text without what a page or a chat adds to it: odd spaces, invisible marks, a code fence."""
+    text = re.sub(r"[^\S\t\n]", " ", re.sub("[\u200b\u2060\ufeff]", "", text))
+    return re.sub(r"(?m)^ *```\w* *$", "", text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Only now, since curly quotes may rightly stand inside straight ones.
+        return tomllib.loads(re.sub(r'(?m)^([^"#=\n]*= *)[“”„]([^“”"\n]*)[“”]', r'\1"\2"', text))
+
+
+def _mend_keywords(content: dict[str, Any]) -> None:
+    """Spell a site's name or a constraint's kind as it is defined, where only its case, width or full stop differs."""
+
+    def tables(key: str) -> list[dict[str, Any]]:
+        return [each for each in content[key] if isinstance(each, dict)] if isinstance(content.get(key), list) else []
+
+    def folded(word: object) -> str:
+        return unicodedata.normalize("NFKC", str(word)).casefold().strip(" .")
+
+    names = {folded(site.get("name")): site.get("name") for site in tables("sites")}
+    names = names if len(names) == len(tables("sites")) else {}  # Names so alike must be spelt exactly.
+    for table in tables("sites") + tables("constraints"):
+        for key in {"flows_to", "site"} & set(table):
+            table[key] = names.get(folded(table[key]), table[key])
+        if "kind" in table:
+            table["kind"] = folded(table["kind"])
+    if isinstance(version := content.get("version"), str) and re.fullmatch(r"\d{1,3}", version):
+        content["version"] = int(version)
+
+
+def _convert(content: Mapping[str, Any], source: str, strict: bool = True) -> River:
     fields = dict(content)
     version = fields.pop("version", None)
     if not isinstance(version, int):
@@ -86,7 +121,7 @@ def _convert(content: Mapping[str, Any], source: str) -> River:
     if version != VERSION:
         raise InputError(f"{source} has `version` {version!r}, and this release reads {VERSION}. Upgrade hydro-gym.")
     try:
-        return msgspec.convert(fields, River)
+        return msgspec.convert(fields, River, strict=strict)
     except msgspec.ValidationError as error:
         raise InputError(f"{source}: {_explain(str(error), fields)}") from None
 

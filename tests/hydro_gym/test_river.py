@@ -94,6 +94,22 @@ def test_a_river_reads_the_same_from_any_editor(tmp_path, encoding):
     assert river.name == "Rivière" and river.sites == load_river(DATA / "starter.toml").sites
 
 
+@pytest.mark.parametrize(
+    "pasted",
+    [
+        STARTER.replace(" ", "\xa0"),
+        f"```toml\n\u200b{STARTER}```\n",
+        STARTER.replace('"My river"', "“My river”"),
+        STARTER.replace('flows_to = "Lower"', 'flows_to = "ＬＯＷＥＲ."').replace('"min_flow"', '"Min_Flow"'),
+        STARTER.replace("version = 1", 'version = "1"').replace("capacity = 12", 'capacity = "12"'),
+    ],
+    ids=["no-break spaces", "code fence", "curly quotes", "keywords", "numbers as text"],
+)
+def test_a_river_reads_the_same_when_pasted_or_retyped(tmp_path, pasted):
+    (tmp_path / "mine.toml").write_text(pasted, encoding="utf-8")
+    assert pasted != STARTER and load_river(tmp_path / "mine.toml") == load_river(DATA / "starter.toml")
+
+
 def test_rivers_that_cannot_be_read_say_why(tmp_path):
     (tmp_path / "empty.toml").write_text("\n")
     (tmp_path / "huge.toml").write_text("#" * 1_000_001)
