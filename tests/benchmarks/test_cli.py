@@ -157,6 +157,9 @@ def test_fit_train_evaluate_and_bound(cli, tmp_path):
         ("evaluate rule --years 1980-1981", "Give --record"),
         ("compare --methods rule,best", "Unknown method 'best'"),
         ("compare --model snowpack", "Give it with --record"),
+        ("record show empty.csv", "is empty"),
+        ("record show short.csv --out flows.jpg", "must end in .png"),
+        ("record show short.csv --station Au", "--station 'Au'"),
         ("river new empty.csv", "already exists"),
         ("river show short.csv", "not valid TOML"),
         ("speed --only fast", "Unknown part"),
@@ -168,6 +171,30 @@ def test_bad_input_gets_one_message_and_writes_nothing(cli, tmp_path, line, said
     code, out, err = cli(line)
     assert (code, out) == (2, "") and said in err and "Traceback" not in err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["empty.csv", "short.csv"]
+
+
+def test_record_show_tells_and_draws_a_record_too_short_to_fit(cli, tmp_path):
+    rows = [f"2001-01-{day:02},{88888 if day in (4, 5) else 700 + day}" for day in range(1, 31)]
+    (tmp_path / "mine.csv").write_text("\n".join(["date,[b]Flow $^$ [cfs]", *rows]))
+    code, out, _ = cli("record show mine.csv --out mine.png")
+    assert code == 0 and (tmp_path / "mine.png").read_bytes().startswith(b"\x89PNG")
+    for fact in (
+        "[b]Flow $^$",
+        "cfs, from the heading",
+        "2001-01-01 to 2001-01-30",
+        "1 gap (2 days)",
+        "2 marked '88888'",
+    ):
+        assert fact in out
+    assert "no complete calendar year" in out
+    assert "already exists" in cli("record show mine.csv --out mine.png")[2]
+
+
+@pytest.mark.parametrize("line", ["fit short.csv", "compare --record short.csv"])
+def test_commands_say_in_one_line_what_they_read(cli, tmp_path, line):
+    write_record(tmp_path / "short.csv", 3)
+    first = cli(line)[2].splitlines()[0]
+    assert all(fact in first for fact in ("'flow (m3/s)'", "m3/s, from the heading", "1980-01-01 to 1982-12-31"))
 
 
 def test_the_standard_record_from_the_command_line(cli, gauge):

@@ -114,17 +114,14 @@ def _has_numbers(rows: Rows, column: int) -> bool:
 
 
 def _by_units(found: list[int], named: list[int], names: list[str]) -> list[int]:
-    """Without the columns whose unit shows them to be something else, if that leaves as good a one."""
+    """Without the columns whose unit is none of flow, if another is surely a flow."""
     claims = {i: claims_in(names[i]) for i in found}
-    usable = [i for i in found if not any(claim.fault not in ("", "other") for claim in claims[i])]
-    usable = [i for i in usable if i in named or not any(claim.fault for claim in claims[i])]
-    if any(units_in(names[i]) and claims[i][0].unit for i in usable):
-        usable = [i for i in usable if not any(claim.fault and not _is_multiple(names[i]) for claim in claims[i])]
-    return usable if usable and bool(named) == any(i in named for i in usable) else found
-
-
-def _is_multiple(name: str) -> bool:
-    return bool(units_in(name)) and "km" not in plain(name)
+    faults = {i: claims[i][0].fault for i in found if claims[i] and claims[i][0].fault}
+    usable = [i for i in found if i not in faults]
+    if any(claims[i] or (i in named and _is_plain(names[i])) for i in usable):
+        # Thousands of cubic feet are a flow too; litres for each km² are not.
+        return [i for i in found if i in usable or (units_in(names[i]) and "km" not in plain(names[i]))]
+    return [i for i in found if i in named or faults.get(i) != "level"] if named else found
 
 
 def _without_codes(found: list[int], named: list[int], rows: Rows, first_date: int, more_rows: bool) -> list[int]:

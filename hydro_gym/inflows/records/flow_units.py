@@ -41,7 +41,8 @@ _SHORT = {
 _PER = r"(?: ?/ ?|[ .·*]| per | a | par )?"
 _NOT_FLOWS = {
     "energy": r"\b[kmgt]w(?:h|med|mes|a)?\b|\b(?:kilo|mega|giga)watt\w*",
-    "level": r"(?<![/\w])(?:cm|см|ft|feet|(?:centi)?met(?:er|re)s?|masl|moh|msnm)\b(?! ?[/^\d]| cub| per )"
+    "level": r"(?<![/\w])(?<!flow )(?:cm|см|ft(?!\.? [a-z]{4})|feet|(?:centi)?met(?:er|re)s?|masl|moh|msnm)\b"
+    r"(?! ?[/^\d]| cub| per )"
     r"|(?:^|(?<=[ (\[]))[mм](?= ?[)\]]|$| (?:a\.? ?s\.? ?l|u\.? ?[amn]|o\.? ?h|n[nag]))",
     "depth": r"\b(?:mm|мм|in(?=[)\]])|inch(?:es)?)\b",
     "other": r"\b(?:[hkd]?m3|dam3|ft3|[mg]l|af|taf|acre|gpm|mgd|gal(?:l?on\w*)?|km2|lit(?:er|re)s?|percent|log\d*|ln)\b"

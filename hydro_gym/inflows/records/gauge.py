@@ -108,7 +108,7 @@ def read_days(name: str, table: Table, settings: Settings) -> Gauge:
         "missing": gaps_text(np.isnan(daily[known[0] : known[-1]])),
         "dropped": " and ".join(f"{count:,} {what}" for what, count in dropped.items() if count) or "nothing",
     }
-    suspects = coded_zeros(stamps, flows, labels) + odd_stretches(days, daily)
+    suspects = coded_zeros(stamps, flows, labels) + odd_stretches(days, daily, weekly)
     return Gauge(name, settings, days, daily, facts, np.unique(stamps[missing] // DAY), suspects, notes)
 
 

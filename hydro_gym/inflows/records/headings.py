@@ -13,7 +13,7 @@ FLOW_WORD = (
 """Words that, standing alone, name a river's whole flow."""
 _FILLER = (
     r"daily|weekly|hourly|day|mean|average|avg|moyen(?:ne)?s?|journaliers?|obs|observed|measured|gauged|estimated|"
-    r"provisional|natural\w*|total|values?|valeurs?|t|rate|river|stream|water|data|in|en|em|i|of|the|de|\d+"
+    r"raw|corrected|final|station|site|provisional|natural\w*|total|values?|valeurs?|t|rate|river|stream|water|data|in|en|em|i|of|the|de|\d+"
 )
 # The first match wins: "flow quality" is a flag, and "daily flow (m3/day)" is no day.
 _ROLES = {

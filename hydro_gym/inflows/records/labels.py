@@ -34,18 +34,18 @@ class Label:
         return repr(self.heading[:40]) if self.heading else f"column {self.column + 1}"
 
     @property
-    def measured(self) -> bool:
-        """Whether it is a series of its own, such as levels."""
-        numbers = sum(map(is_number, self.names[:100]))
-        return self.role != "station" and numbers > (0 if self.role in ("flow", "level", "other") else 50)
-
-    @property
     def used(self) -> list[str]:
         """The values in its rows, but for the empty one."""
         return [self.names[code] for code in np.flatnonzero(np.bincount(self.codes)) if self.names[code]]
 
     def of_rows(self, rows: Array) -> "Label":
         return replace(self, codes=self.codes[rows])
+
+
+def is_measure(heading: str, cells: Sequence[str]) -> bool:
+    """Whether a column is a series of its own, such as levels, going by its first cells."""
+    numbers, role = sum(map(is_number, list(dict.fromkeys(cells))[:100])), role_of(heading)
+    return role != "station" and numbers > (0 if role in ("flow", "level", "other") else 50)
 
 
 class Labeller:

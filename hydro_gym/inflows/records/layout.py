@@ -67,7 +67,7 @@ def uncommented(row: list[str]) -> list[str]:
     return [row[0].lstrip("#% "), *row[1:]] if row[0] not in ("#", "%") or len(row) == 1 else row[1:]
 
 
-def whole_headings(rows: Rows, index: int, headings: list[str]) -> list[str]:
+def whole_headings(rows: Rows, index: int, headings: list[str], width: int) -> list[str]:
     """The headings of the row at `index`, with the units below them and the names above them."""
     for row in rows[index + 1 : index + 2]:
         # USGS files put the fields' widths here, such as 14n.
@@ -77,8 +77,7 @@ def whole_headings(rows: Rows, index: int, headings: list[str]) -> list[str]:
         if len(row) == len(headings) and any(row[1:]):
             pairs = zip(row, headings, strict=True)
             headings = [f"{top} {name}".strip() if role_of(top) and not role_of(name) else name for top, name in pairs]
-    width = max(map(len, rows[index + 1 : index + 3]), default=0)
-    above = [row for row in rows[max(index - 8, 0) : index] if len(row) == width and row[-1]]
+    above = [row for row in rows[max(index - 8, 0) : index] if len(row) == width and row[-1] and not is_date(row[-1])]
     padded = headings + [""] * (width - len(headings) if above else 0)
     vague = {""} | {name for name, count in Counter(padded).items() if count > 1 and role_of(name) in ("", "flow")}
     return [
@@ -103,8 +102,9 @@ def column_of(rows: Rows, column: int) -> list[str]:
 
 
 def _with_unit(name: str, unit: str) -> str:
+    unit = unit if unit.strip("-–[]() ") else ""
     in_brackets = name and unit and unit[0] not in "([" and role_of(name) not in TIME_ROLES and not role_of(unit)
-    return f"{name} ({unit})" if in_brackets and unit != "-" else f"{name} {unit}".strip()
+    return f"{name} ({unit})" if in_brackets else f"{name} {unit}".strip()
 
 
 def _runs(rows: Rows, column: int, dated: list[int]) -> dict[range, int]:
@@ -135,6 +135,7 @@ def _headed(rows: Rows, dated: int, floor: int, first: int, spaced: bool) -> Lay
     """A table's headings, if any, are the nearest row above it that names its column of dates."""
     width, found = len(rows[first]), None
     sample = [row for row in rows[first : first + 100] if has_date(row, dated)]
+    clock = _clock(sample, dated, []) if spaced else {}  # it may share the date's heading
     for index in reversed(range(first)):
         if index < floor and not all(_is_stray(row, width) for row in rows[floor:first]):
             break  # the headings further up are those of the titles' dates
@@ -148,29 +149,33 @@ def _headed(rows: Rows, dated: int, floor: int, first: int, spaced: bool) -> Lay
             if not found or len(headings) >= width:  # else it is a title, such as "Date range"
                 found = index, headings
                 break
-        elif index == first - 1 and len(headings) == width > 1 and any(headings[1:]) and not _is_title(headings):
-            found = index, headings
+        elif index == first - 1 and 1 < len(headings) in (width, width - len(clock)) and any(headings[1:]):
+            found = None if is_title(headings) else (index, headings)
     if found is None:
-        while _form(rows[first]) != _form(sample[-1]) and not regular_steps([row[dated] for row in sample[:2]]):
-            first, sample = first + 1, sample[1:]  # a dated title, right above the table
+        lead = sample[:2]
+        if lead == rows[first : first + 2] and _form(lead[0]) != _form(sample[-1]):
+            first += not regular_steps([row[dated] for row in lead])  # a dated title, right above the table
         return Layout(first, [], as_text(rows[:first]), {"date": dated} | _clock(sample, dated, []))
     index, headings = found
-    headings = whole_headings(rows, index, headings)
+    headings = whole_headings(rows, index, headings, width - len(clock))
     if _spans_two(headings, sample, dated, spaced):
         del headings[dated + 1]
+    elif clock and len(headings) == width - 1 and "time" not in time_roles(headings[dated + 1 :]):
+        headings.insert(clock["time"], "time")
     roles = time_roles(headings)
     columns = {role: roles[role] for role in ("time", "minute", "parameter") if roles.get(role, dated) != dated}
     titles = [row for at, row in enumerate(rows[:first]) if at < index or (at > index and not has_date(row, dated))]
     return Layout(index + 1, headings, as_text(titles), _clock(sample, dated, headings) | columns | {"date": dated})
 
 
-def _is_title(row: list[str]) -> bool:
-    return row[0].endswith(":")
+def is_title(row: list[str]) -> bool:
+    """Whether a row is a label and its value, or a phrase that spaces cut into cells."""
+    return row[0].endswith(":") or bool({"in", "en", "of", "at"} & set(row[1:-1]))
 
 
 def _is_stray(row: list[str], width: int) -> bool:
     """Whether an undated row may lie inside a table: a comment, or a row whose date is broken."""
-    return row[0].startswith("#") or (len(row) == width and not _is_title(row) and any(map(is_number, row)))
+    return row[0].startswith("#") or (len(row) == width and not is_title(row) and any(map(is_number, row)))
 
 
 def _spans_two(headings: list[str], rows: Rows, dated: int, spaced: bool) -> bool:
@@ -185,7 +190,7 @@ def _clock(rows: Rows, dated: int, headings: list[str]) -> dict[str, int]:
     """The column of times beside the dates, whatever its heading."""
     for i in dated + 1, dated - 1:
         cells = column_of(rows, i) if i >= 0 and not role_of("".join(headings[i : i + 1])) else []
-        bare = any(cell.startswith("0") for cell in cells)
-        if cells and all(re.fullmatch(CLOCK + r"|[0-2]\d[0-5]\d" * bare, cell, re.IGNORECASE) for cell in cells):
+        bare = i > dated and any(cell.startswith("0") for cell in cells)  # 0730, unlike a flow or a station
+        if cells and all(re.fullmatch(CLOCK + r"|[0-2]\d[0-5][059]" * bare, cell, re.IGNORECASE) for cell in cells):
             return {"time": i}
     return {}

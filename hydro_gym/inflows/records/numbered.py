@@ -13,7 +13,7 @@ from hydro_gym.inflows.records.dates import month_number
 from hydro_gym.inflows.records.flow_units import units_in
 from hydro_gym.inflows.records.flows import is_number, is_whole
 from hydro_gym.inflows.records.headings import role_of
-from hydro_gym.inflows.records.layout import Layout, Rows, as_text, time_roles, uncommented, whole_headings
+from hydro_gym.inflows.records.layout import Layout, Rows, as_text, is_title, time_roles, uncommented, whole_headings
 from hydro_gym.inflows.records.water_years import check_words
 from hydro_gym.units import WEEKS, Array
 
@@ -54,8 +54,13 @@ def _by_headings(rows: Rows) -> Layout | None:
             return Layout(index + 1, headings, as_text(rows[:index]), {key: columns.get(key, 0)}, across)
         if "year" in columns and ({"month", "day"} <= set(columns) or {"week", "day of year"} & set(columns)):
             columns.pop("date", None)
-            return Layout(index + 1, whole_headings(rows, index, headings), as_text(rows[:index]), columns)
+            return _headed(rows, index, headings, columns)
     return None
+
+
+def _headed(rows: Rows, index: int, headings: list[str], columns: dict[str, int]) -> Layout:
+    width = max(map(len, rows[index + 1 : index + 3]), default=0)
+    return Layout(index + 1, whole_headings(rows, index, headings, width), as_text(rows[:index]), columns)
 
 
 def _across(headings: list[str], columns: dict[str, int]) -> dict[int, str]:
@@ -120,7 +125,9 @@ def _with_headings(rows: Rows, first: int, columns: dict[str, int]) -> Layout:
         headings = uncommented(rows[index])
         parts = [headings[i] for i in columns.values() if i < len(headings)]
         # A title in a spaced file has cells too, but hardly as many as the rows.
-        fits = len(headings) == len(rows[first]) or (len(headings) == len(columns) and index > 0)
-        if fits and len(parts) == len(columns) and all(parts) and not any(is_number(p) or units_in(p) for p in parts):
-            return Layout(index + 1, whole_headings(rows, index, headings), as_text(rows[:index]), columns)
+        above = index > 0 and len(rows[index - 1]) == len(rows[first])
+        fits = len(headings) == len(rows[first]) or (len(headings) == len(columns) and above)
+        worded = len(parts) == len(columns) and all(part[:1].isalpha() and not units_in(part) for part in parts)
+        if fits and worded and not is_title(headings):
+            return _headed(rows, index, headings, columns)
     return Layout(first, [], as_text(rows[:first]), columns)

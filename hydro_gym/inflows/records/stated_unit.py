@@ -55,9 +55,7 @@ def find_unit(
         raise InputError(f"it mixes several units ({', '.join(map(repr, column.used[:3]))}). Keep the rows of one.")
     claims, source = in_heading + in_column, "the heading" if in_heading or not column else column.title
     if not claims:
-        claims, source = _title_claims(titles, heading), "the text around the table"
-    if not claims and _has_unit_place(heading):
-        claims = _unknown(heading)
+        claims, source = _title_claims(titles, heading[:500]), "the text around the table"
     stated = list(dict.fromkeys(claim.unit for claim in claims if claim.unit))
     faults = [claim for claim in claims if claim.fault]
     if given:
@@ -81,16 +79,18 @@ def speaks_of_unit(line: str) -> bool:
 
 def claims_in(text: str, is_title: bool = False) -> list[Claim]:
     """The units that a text names, usable or not. In a title, those of its own figures do not count."""
-    simple = spaced(text)
+    simple = spaced(text[:500])
+    of_flows = mentions(simple, "flow")
     if is_title:
         simple = re.sub(r"(?:yy|dd|hh|jj|tt|aa)\W?mm|mm\W?(?:dd|yy)|://\S*|www\.\S*", " ", simple)
     if units := [(unit, at) for unit, at in find_units(simple) if not (is_title and _is_figure(at))]:
         units = [(unit, at) for unit, at in units if not unit.is_volume] or units
         if any(_is_altered(at) for _, at in units):
             return [Claim(text, fault="other")]
-        if units[0][0].is_volume and re.search(_STORED, simple) and not mentions(simple, "flow"):
+        if units[0][0].is_volume and re.search("storage" if of_flows else _STORED, simple):
             return [Claim(text, fault="stored")]
         return [Claim(text, unit) for unit, _ in units]
+    simple = simple.removesuffix(" m") if of_flows and not is_title else simple  # Q_m is a mean, not metres
     kinds = [kind for kind, at in find_other_units(simple) if not (is_title and _is_figure(at, kind))]
     if not kinds and not is_title and re.search(r"cfs|m3|ft3|[(\[][^\W\d]+/[^\W\d]+[)\]]", simple):
         kinds = ["other"]
@@ -152,9 +152,9 @@ def _is_like_unit(cell: str) -> bool:
 
 
 def _title_claims(titles: str, heading: str) -> list[Claim]:
-    """The claims of the lines that speak most directly of the column."""
+    """The claims of the lines that speak most directly of the column. Only a unit outranks unknown text."""
     is_flow = mentions(spaced(heading), "flow")
-    ranked: dict[int, list[Claim]] = {}
+    ranked = {3: _unknown(heading)} if _has_unit_place(heading) else {}
     for line in titles.splitlines():
         keyed = _KEYED.match(plain(line))
         named = bool(keyed or (words(heading) and f" {words(heading)} " in f" {words(line)} "))
@@ -164,9 +164,9 @@ def _title_claims(titles: str, heading: str) -> list[Claim]:
         elif claims and (keyed or _is_about_column(claims[0], is_flow, named)):
             rank = 0 if named and not is_flow else 2
         elif units_in(line):  # such as "Mean: 20 cfs"
-            claims, rank = claims_in(line), 3
+            claims, rank = claims_in(line), 4
         elif _is_unknown_title(line, keyed):
-            claims, rank = _unknown(line), 4
+            claims, rank = _unknown(line), 3
         else:
             continue
         ranked.setdefault(rank, []).extend(claims)
@@ -191,6 +191,7 @@ def _is_unknown_title(line: str, keyed: re.Match[str] | None) -> bool:
     """Whether unknown text follows "Unit:", "Flow in" or "Flow (", or ends a line in the shape of a unit."""
     if keyed:
         return bool(other_words(keyed[2])) and (bool(keyed[1]) or len(keyed[2].split()) < 3)
-    place = re.search(rf"\b(?i:{FLOW_WORD}) (?:{_BRACKETS}|(?:in|en) (?!the |l[ae] )([a-z]\S*|[A-Z]{{2,4}}\b))", line)
+    unit = r"([a-z][^\s,;.()]*|[A-Z]{2,4})"
+    place = re.search(rf"\b(?i:{FLOW_WORD}) (?:[(\[]{unit}[)\]]|(?:in|en) {unit}(?:$|[,;.]| per | \())", line)
     last = line.split()[-1].strip("()[].") if line.split() else ""
     return bool(place and other_words(place[1] or place[2])) or ("/" in last and _is_like_unit(last))

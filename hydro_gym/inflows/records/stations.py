@@ -20,7 +20,7 @@ ALL = "all"
 _FEW = 12
 _RAW = r"\b(?:raw|brut|roh|provis|prelim|un[cgva]|no[nt]? )"
 _CHECKED = r"check|consist|valid|pruft|approv|verif|defini|final|[ck]ontrol|[ck]orr[ie]"
-_QUALITY = rf"qual|kval|calidad|stat(?:us|ut|e\b|o\b)|estado|flag|remar|comment|sym|grade|zone|\btz\b|{_CHECKED}"
+_QUALITY = rf"qual|kval|gute|calidad|stat(?:us|ut|e\b|o\b)|estado|flag|remar|comment|sym|grade|zone|\btz\b|{_CHECKED}"
 
 
 def one_series(
@@ -28,7 +28,7 @@ def one_series(
 ) -> tuple[Array, str]:
     """The rows to keep, and the name of their station if one was chosen."""
     rows, name = np.arange(len(stamps)), ""
-    labels = [_filled(label) for label in table.labels if not label.measured]
+    labels = [_filled(label) for label in table.labels]
     if station is not None and (found := _named(labels, station)):
         rows, name = found
     elif station is not None and station.lower() != ALL:

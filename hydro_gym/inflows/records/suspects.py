@@ -36,7 +36,7 @@ def coded_zeros(stamps: Array, flows: Array, labels: Sequence[Label]) -> list[Su
     for label in labels if zero.any() and wet.any() else ():
         zeros, others = (np.bincount(label.codes[rows], minlength=len(label.names)) for rows in (zero, wet))
         odd = np.flatnonzero((zeros > others) & (others < wet.sum() / 10))
-        if len(odd) and not label.measured:
+        if len(odd):
             days = np.unique(stamps[zero & np.isin(label.codes, odd)] // DAY)
             runs = np.split(days, np.flatnonzero(np.diff(days) > 7) + 1)
             what = f"flows are zero where {label.title} is {label.names[odd[0]][:20]!r}, unlike the other flows"
@@ -44,13 +44,13 @@ def coded_zeros(stamps: Array, flows: Array, labels: Sequence[Label]) -> list[Su
     return []
 
 
-def odd_stretches(days: Array, flows: Array) -> list[Suspect]:
+def odd_stretches(days: Array, flows: Array, weekly: bool) -> list[Suspect]:
     """What looks wrong in daily flows."""
     days, flows = days[~np.isnan(flows)], flows[~np.isnan(flows)]
-    return [*_jumps(days[flows > 0], np.log(flows[flows > 0])), *_runs(days, flows)]
+    return [*_jumps(days[flows > 0], np.log(flows[flows > 0])), *_runs(days, flows, 9 if weekly else 2)]
 
 
-def _runs(days: Array, flows: Array) -> Iterator[Suspect]:
+def _runs(days: Array, flows: Array, brief: int) -> Iterator[Suspect]:
     """One value that lasts too long, that the river leaps to and from, or that caps the record."""
     starts = np.flatnonzero(np.abs(np.diff(flows, prepend=-1)) > 1e-9 * flows)
     lengths, values = np.diff(starts, append=len(flows)), flows[starts]
@@ -58,7 +58,7 @@ def _runs(days: Array, flows: Array) -> Iterator[Suspect]:
     larger = np.maximum(values[1:], values[:-1])
     leap = (np.abs(np.diff(values)) > 0.8 * larger) & (larger > middle / 2) & (low > 0 or middle > 0)
     long = lengths >= np.where(values > low, LONG_RUN, LONG_LOW_RUN)
-    leaps = np.r_[False, leap] & np.r_[leap, False] & (lengths > 2) & (lengths != 7)  # a week is one reading
+    leaps = np.r_[False, leap] & np.r_[leap, False] & (lengths > brief)
     sizes, counts = np.unique(values, return_counts=True)
     top = values == sizes[-1]
     capped = len(sizes) > 30 and counts[-1] >= 5 * counts[-11:-1].mean()

@@ -13,7 +13,7 @@ from hydro_gym.inflows.records.columns import choose_column, titled_as_levels
 from hydro_gym.inflows.records.dates import is_date, month_number
 from hydro_gym.inflows.records.flows import is_number, is_whole
 from hydro_gym.inflows.records.headings import role_of, words
-from hydro_gym.inflows.records.labels import Label, Labeller
+from hydro_gym.inflows.records.labels import Label, Labeller, is_measure
 from hydro_gym.inflows.records.layout import Layout, NoFlows, Rows, column_of, dated_layout
 from hydro_gym.inflows.records.month_rows import unfold_months
 from hydro_gym.inflows.records.numbered import first_day, numbered_layout
@@ -128,7 +128,8 @@ def _read_down(
     table.heading, table.titles = name, f"{table.titles}\n{choice.titles}"
     table.column = f"{repr(name[:60]) if name else f'number {flow + 1}'}, {choice.why}"
     near = [i for i in range(len(choice.names)) if i < _LABELS or abs(i - flow) < 3 or i in choice.codes]
-    labeller = Labeller([i for i in near if i != flow and i not in columns.values()])
+    near = [i for i in near if i != flow and i not in columns.values()]
+    labeller = Labeller([i for i in near if not is_measure(choice.names[i], column_of(sample, i))])
     parameter, parameters = columns.pop("parameter", None), set[str]()
     sections: dict[int, str] = {}
     rows = _dated_rows(table, layout, body, flow, columns, sections)

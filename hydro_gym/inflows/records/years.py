@@ -36,8 +36,9 @@ def complete_years(
         longest = int(np.argmax(gap * left))
         start = days[known[np.searchsorted(known, longest) - 1]] + 1
         losses.append(
-            f"Lost to {gaps_text(left)}: {years_text(years[left])}. The longest gap lasts {_count(gap[longest], 'day')} "
-            f"from {day_text(start)}. --fill-gaps DAYS fills those of up to that many days."
+            f"Lost to {gaps_text(left)}: {years_text(years[left])}. "
+            f"The longest gap lasts {_count(gap[longest], 'day')} from {day_text(start)}. "
+            "--fill-gaps DAYS fills those of up to that many days."
         )
     if len(ends := np.setdiff1d(years[wanted & np.isnan(flows)], years[left])):
         losses.append(f"Left out as partial years at the record's ends: {years_text(ends)}.")

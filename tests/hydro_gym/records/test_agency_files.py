@@ -1,7 +1,11 @@
+import numpy as np
 import pytest
 
 from hydro_gym.errors import InputError
 from hydro_gym.inflows.records import read_record
+from hydro_gym.inflows.records.days import year_of
+from hydro_gym.inflows.records.markers import find_markers
+from hydro_gym.inflows.records.reader import read_gauge
 
 
 @pytest.mark.parametrize(
@@ -20,6 +24,16 @@ from hydro_gym.inflows.records import read_record
 def test_days_and_means(gauge, name, days, mean):
     record = read_record(gauge(name))
     assert (record.days, round(record.daily_mean, 3)) == (days, mean)
+    assert "dropped: nothing" in record.summary and not any("Warning" in note for note in record.notes)
+
+
+@pytest.mark.parametrize("name", ["formats/usgs_04027000.txt", "formats/wsc_02GA010.csv"])
+def test_a_flashy_river_s_floods_survive_in_a_single_year_with_the_crest_repeated(gauge, name):
+    read = read_gauge(gauge(name))
+    for year in read.record().years:
+        flows = read.flows[year_of(read.days) == year]
+        flows = np.insert(flows, flows.argmax(), flows.max())
+        assert not find_markers(flows, np.arange(len(flows)), ()).any(), year
 
 
 def test_the_standard_record(gauge):
