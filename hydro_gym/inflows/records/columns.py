@@ -75,8 +75,10 @@ def choose_column(layout: Layout, rows: Rows, more_rows: bool, asked: str | int 
         found = [i for i in found if i < len(layout.headings)]
 
     found = _by_units(found, named, names)
-    left = _without_codes(found, named, rows, min(layout.columns.values()), more_rows)
-    codes = tuple(i for i in found if i not in left and _are_codes(column_of(rows, i)))
+    left = _without_codes(found, named, rows, layout, more_rows)
+    codes = tuple(
+        i for i in found if i not in left and i > min(layout.columns.values()) and _are_codes(column_of(rows, i))
+    )
     named = [i for i in left if i in named]
     if len(left) > 1 and len(named) == 1 and _is_plain(names[named[0]]) and units_in(names[named[0]]):
         rivals = _listed(names, [i for i in left if i not in named])
@@ -124,9 +126,9 @@ def _by_units(found: list[int], named: list[int], names: list[str]) -> list[int]
     return [i for i in found if i in named or faults.get(i) != "level"] if named else found
 
 
-def _without_codes(found: list[int], named: list[int], rows: Rows, first_date: int, more_rows: bool) -> list[int]:
+def _without_codes(found: list[int], named: list[int], rows: Rows, layout: Layout, more_rows: bool) -> list[int]:
     """Without the columns of unknown heading that number the rows, or that hold codes while another varies."""
-    cells = {i: column_of(rows, i) for i in found}
+    cells, first_date = {i: column_of(rows, i) for i in found}, min(layout.columns.values())
 
     def keep(columns: list[int], is_label: Callable[[int], bool]) -> list[int]:
         return [i for i in columns if i in named or not is_label(i)] or columns
@@ -135,7 +137,9 @@ def _without_codes(found: list[int], named: list[int], rows: Rows, first_date: i
     found = keep(found, lambda i: _counts(cells[i]))
     begins_dry = more_rows and any(max(rough_values(cells[i]), default=0) <= 0 for i in found if i in named)
     if begins_dry or any(not _are_codes(cells[i]) for i in found):
-        found = keep(found, lambda i: _are_codes(cells[i]))
+        # Without headings, digits after a whole number may be its decimals, cut off at a comma.
+        cut = [i + 1 for i in found if not layout.headings and all(map(str.isdecimal, cells[i]))]
+        found = keep(found, lambda i: _are_codes(cells[i]) and i not in cut)
     return found
 
 

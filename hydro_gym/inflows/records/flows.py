@@ -40,7 +40,7 @@ def is_whole(cell: str) -> bool:
 
 def rough_values(cells: Sequence[str]) -> list[float]:
     """The numbers among these cells, whichever their decimal mark: enough to tell what a column is like."""
-    return [value for cell in cells if not math.isnan(value := _value(_bare(cell), ".,"))]
+    return [value for cell in cells if math.isfinite(value := _value(_bare(cell), ".,"))]
 
 
 def read_flows(

@@ -6,8 +6,6 @@ import numpy as np
 
 from hydro_gym.units import Array
 
-FAR = 3
-"""A repeated value is a marker at this many times the highest flow."""
 _NINES = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
 _FILL_VALUE = 1e15
 """Climate archives mark gaps with 1e20 and the like."""
@@ -35,9 +33,7 @@ def _far_repeats(flows: Array, stamps: Array) -> list[float]:
     highest = sizes[first - 1]
     for place, size in enumerate(sizes[first:], first):
         at = flows == size
-        # Among a few settings of a gate, or where much of the record is at it, a repeat says less.
-        far = FAR if place > 12 else 10 if at.mean() < 0.25 else 2000
-        if size > far * highest > 0 and np.ptp(stamps[at]) and (size > 30 * highest or not _recedes(flows, at)):
+        if size > _far(flows, at, few=place <= 12) * highest > 0 and np.ptp(stamps[at]):
             found.append(size)
         else:
             highest = size
@@ -47,8 +43,12 @@ def _far_repeats(flows: Array, stamps: Array) -> list[float]:
     return found
 
 
-def _recedes(flows: Array, at: Array) -> bool:
-    """Whether these readings are a flood's crest: few, and followed by unusually high water."""
+def _far(flows: Array, at: Array, few: bool) -> float:
+    """How many times the highest flow the value at these readings must be, to count as a marker."""
     after = flows[1:][at[:-1] & ~at[1:]]
+    if few:  # among a few settings of a gate, only a rare value says anything
+        return 10 if at.mean() < 0.25 and (at.sum() < 30 or (len(after) and not at[0])) else 2000
     high = max(np.quantile(flows[~at], 0.95), 2 * np.median(flows[~at]))
-    return bool(at.sum() <= 3 * len(after) and (after >= high).all())
+    if at.sum() <= 3 * len(after) and (after >= high).all():  # a flood's crest is brief, and ebbs
+        return 30
+    return 1.5 if at.sum() > 2 and len(after) and (5 * after < flows[at][0]).all() else 3

@@ -87,6 +87,9 @@ def claims_in(text: str, is_title: bool = False) -> list[Claim]:
         units = [(unit, at) for unit, at in units if not unit.is_volume] or units
         if any(_is_altered(at) for _, at in units):
             return [Claim(text, fault="other")]
+        initials = is_title and units[0][0].is_volume and len(units[0][1][0]) == 2
+        if initials and not re.search(r"(?:[(\[:=]|\b(?:in|en|units?)) ?$", simple[: units[0][1].start()]):
+            return [Claim(text, fault="other")]  # Lake ML
         if units[0][0].is_volume and re.search("storage" if of_flows else _STORED, simple):
             return [Claim(text, fault="stored")]
         return [Claim(text, unit) for unit, _ in units]
@@ -165,7 +168,7 @@ def _title_claims(titles: str, heading: str) -> list[Claim]:
             rank = 0 if named and not is_flow else 2
         elif units_in(line):  # such as "Mean: 20 cfs"
             claims, rank = claims_in(line), 4
-        elif _is_unknown_title(line, keyed):
+        elif _is_unknown_title(line, keyed, heading):
             claims, rank = _unknown(line), 3
         else:
             continue
@@ -187,11 +190,12 @@ def _is_about_column(claim: Claim, is_flow: bool, named: bool) -> bool:
     return not (is_flow and claim.fault in ("level", "stored") and len(line.split()) > 2)
 
 
-def _is_unknown_title(line: str, keyed: re.Match[str] | None) -> bool:
+def _is_unknown_title(line: str, keyed: re.Match[str] | None, heading: str) -> bool:
     """Whether unknown text follows "Unit:", "Flow in" or "Flow (", or ends a line in the shape of a unit."""
     if keyed:
         return bool(other_words(keyed[2])) and (bool(keyed[1]) or len(keyed[2].split()) < 3)
     unit = r"([a-z][^\s,;.()]*|[A-Z]{2,4})"
-    place = re.search(rf"\b(?i:{FLOW_WORD}) (?:[(\[]{unit}[)\]]|(?:in|en) {unit}(?:$|[,;.]| per | \())", line)
+    name = f"{FLOW_WORD}|{re.escape(heading) or 'flow'}"
+    place = re.search(rf"\b(?i:{name}) (?:[(\[]{unit}[)\]]|(?:in|en) {unit}(?:$|[,;.]| per | \())", line)
     last = line.split()[-1].strip("()[].") if line.split() else ""
     return bool(place and other_words(place[1] or place[2])) or ("/" in last and _is_like_unit(last))

@@ -36,18 +36,24 @@ def one_series(
         known = known or [name for label in labels if label.role != "flag" for name in label.used]
         raise InputError(f"no rows are of --station {station!r}. The table's labels are: {_listed(known) or 'none'}.")
     labels = [label for label in labels if len(label.of_rows(rows).used) > 1]
-    versions = [(label, code) for label in labels if (code := _checked_code(label, table.titles)) is not None]
-    if station is None:
-        for label in sorted(labels, key=lambda label: label.role != "station"):
-            if all(label is not other for other, _ in versions) and _may_be_station(label, stamps, table, duplicates):
-                raise InputError(_question(label, stamps))
-    for label, code in versions if duplicates is None else ():
+    others = []
+    for label in labels:
+        if (code := _checked_code(label, table.titles)) is None:
+            others.append(label)
+            continue
         checked = label.codes[rows] == code
-        if (raw := ~checked & np.isin(stamps[rows], stamps[rows][checked])).any():
+        if duplicates is None and (raw := ~checked & np.isin(stamps[rows], stamps[rows][checked])).any():
             rows = rows[~raw]
             notes.append(
                 f"{raw.sum():,} raw flows gave way to the checked ones, whose {label.title} is {label.names[code]!r}."
             )
+    if station is None and others:
+        flows = [table.flows[row] for row in rows]
+        for label in sorted(others, key=lambda label: label.role != "station"):
+            # A station's rows may all be raw where another's are checked, so a named column counts all rows.
+            kept = label if label.role == "station" else label.of_rows(rows)
+            if len(kept.used) > 1 and _may_be_station(kept, stamps[rows], flows, duplicates):
+                raise InputError(_question(label, stamps))
     return rows, name
 
 
@@ -92,7 +98,7 @@ def _checked_code(label: Label, titles: str) -> int | None:
     return label.names.index("2") if "consist" in plain(label.heading) and {*label.names} == {"1", "2"} else None
 
 
-def _may_be_station(label: Label, stamps: Array, table: Table, duplicates: str | None) -> bool:
+def _may_be_station(label: Label, stamps: Array, flows: Sequence[str], duplicates: str | None) -> bool:
     names, codes = label.used, label.codes
     if label.role == "station":  # a column named ID may merely number the rows
         return len(set(map(words, names))) > 1 and np.bincount(codes).max() > 1
@@ -114,20 +120,19 @@ def _may_be_station(label: Label, stamps: Array, table: Table, duplicates: str |
     if label.offset > 0 and (returns or "" in label.names):
         return False
     if returns or (coded and label.offset > 0):  # like a quality code, unless the flows change with it
-        return any(
-            _breaks(table.flows[max(edge - 5, 0) : edge], table.flows[edge : edge + 5]) for edge in edges.tolist()
-        )
+        return any(_breaks(flows[max(edge - 5, 0) : edge], flows[edge : edge + 5]) for edge in edges.tolist())
     return True
 
 
 def _tells_the_time(label: Label, stamps: Array) -> bool:
     """Whether it holds the rows' years, water years or months."""
-    days = stamps[np.unique(label.codes, return_index=True)[1]] // DAY
-    years = [re.search(r"(?<!\d)\d{4}(?!\d)", name) for name in label.names]
-    if all(found and abs(int(found[0]) - year) < 2 for found, year in zip(years, year_of(days), strict=False)):
+    codes, firsts = np.unique(label.codes, return_index=True)
+    names, days = [label.names[code] for code in codes], stamps[firsts] // DAY
+    years = [re.search(r"(?<!\d)\d{4}(?!\d)", name) for name in names]
+    if all(found and abs(int(found[0]) - year) < 2 for found, year in zip(years, year_of(days), strict=True)):
         return True
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1
-    return len(months) > 2 and list(map(month_number, label.names)) == months.tolist()
+    return len(months) > 2 and list(map(month_number, names)) == months.tolist()
 
 
 def _breaks(before: Sequence[str], after: Sequence[str]) -> bool:

@@ -58,8 +58,10 @@ def _runs(days: Array, flows: Array, brief: int) -> Iterator[Suspect]:
     larger = np.maximum(values[1:], values[:-1])
     leap = (np.abs(np.diff(values)) > 0.8 * larger) & (larger > middle / 2) & (low > 0 or middle > 0)
     long = lengths >= np.where(values > low, LONG_RUN, LONG_LOW_RUN)
-    leaps = np.r_[False, leap] & np.r_[leap, False] & (lengths > brief)
-    sizes, counts = np.unique(values, return_counts=True)
+    sizes, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    leaps = np.r_[False, leap] & np.r_[leap, False]
+    always = np.bincount(which, leaps) >= np.maximum(0.8 * counts, 3)
+    leaps &= (lengths > brief) | always[which]
     top = values == sizes[-1]
     capped = len(sizes) > 30 and counts[-1] >= 5 * counts[-11:-1].mean()
     alone = len(sizes) > 1 and sizes[-1] > 10 * sizes[-2] > 0 and lengths[top].sum() < 10

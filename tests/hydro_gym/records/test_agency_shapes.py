@@ -82,8 +82,8 @@ def test_a_month_in_each_row(made, heading, start):
     [("", "NivelConsistencia", 1, 2), ("Stufe: 1 = geprüft, 2 = roh", "Stufe", 2, 1), ("", "x", "raw", "validated")],
 )
 def test_a_checked_month_beats_the_raw_one(made, legend, name, raw, checked):
-    heading = f"Estacao;{name};Data;Media;{each_day('Vazao{:02}')}"
-    good, bad = (list(months(made, f"1;{code};{{d:%d/%m/%Y}};9,5", k)) for code, k in ((checked, 1), (raw, 2)))
+    heading = f"Estacao;{name};Data;Metodo;Media;{each_day('Vazao{:02}')}"
+    good, bad = (list(months(made, f"1;{code};{{d:%d/%m/%Y}};{k};9,5", k)) for code, k in ((checked, 1), (raw, 2)))
     for rows in good + bad, bad[5:] + good:
         np.testing.assert_allclose(read_record(made.write(legend, heading, *rows)).weeks, made.weeks)
 

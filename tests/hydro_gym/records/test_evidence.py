@@ -23,6 +23,15 @@ def test_a_far_repeated_value_is_a_gap(river, marker, days):
     assert f"dropped: {len(days)} marked '{marker}'" in record.summary
 
 
+def test_a_marker_near_or_below_the_record_flood(river):
+    river.flows[80:84] = 2000, 5000, 1500, 300
+    for day in 7, 300, 500:
+        river.flows[day] = 8888
+    assert read_record(river.write("date,flow", *river.rows()), fill_gaps=1).days == 728
+    river.flows[80:82] = 7000, 9500
+    assert "8888 m³/s: 1991-01-08, 1991-10-28" in warnings_of(read_record(river.write("date,flow", *river.rows())))
+
+
 def test_a_flood_with_a_flat_crest_survives(river):
     river.flows[100:106] = [300, 2500, 2500, 600, 250, 120]
     record = read_record(river.write("date,flow", *river.rows()))
@@ -35,7 +44,7 @@ def test_a_flood_with_a_flat_crest_survives(river):
         (range(100, 140), 31.5, "31.5 m³/s: 1991-04-11 to 1991-05-20"),
         (range(100, 110), 0, "0 m³/s: 1991-04-11 to 1991-04-20"),
         ([100], 88888, "ten times any other: 1991-04-11"),
-        (range(100, 700, 50), 170, "again and again: 1991-04-11, 1991-05-31"),
+        (range(100, 700, 50), 150, "again and again: 1991-04-11, 1991-05-31"),
     ],
 )
 def test_doubtful_values_are_kept_with_a_warning(river, days, flow, said):

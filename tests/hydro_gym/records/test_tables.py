@@ -82,6 +82,7 @@ def test_an_empty_cell_between_spaces_is_not_filled_by_its_neighbour(made):
         ("Daily stage\ndate,value", "{d},{q}", "water levels"),
         ("date,temperature", "{d},{q}", "no column of flows"),
         ("date,flow", "{d},{c}", "line 2 has more cells"),
+        ("", lambda d, q: f"{d},{q:.1f}".replace(".", ","), "more than one column"),
         ("date,flow,flag", "{d},{c},", "line 2 has more cells"),
         ("date,flow", "{d},<{q}", "line 2: the flow '<"),
         ("station,date,flow", "S{d.year},{d},{q}", "several stations"),
