@@ -83,7 +83,7 @@ def _read(path: PathLike) -> River:
 def _as_typed(text: str) -> str:
     """The text without what a page or a chat adds to it: odd spaces, invisible marks, a code fence."""
     text = re.sub(r"[^\S\t\n]", " ", re.sub("[\u200b\u2060\ufeff]", "", text))
-    return re.sub(r"(?m)^ *```\w* *$", "", text)
+    return unicodedata.normalize("NFC", re.sub(r"(?m)^ *```\w* *$", "", text))  # macOS keeps accents apart
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -17,7 +17,8 @@ from hydro_gym.inflows.records.gauge import Gauge, Settings, read_days
 from hydro_gym.inflows.records.layout import NoFlows
 from hydro_gym.inflows.records.record import Record
 from hydro_gym.inflows.records.rows import MAX_ROWS, Sheet, text_sheet
-from hydro_gym.inflows.records.table import Table, read_table
+from hydro_gym.inflows.records.shapes import read_table
+from hydro_gym.inflows.records.table import Table
 from hydro_gym.inflows.records.workbook import SIGNATURES, as_cell, workbook_sheets
 
 MAX_BYTES = 150 * MEGABYTE

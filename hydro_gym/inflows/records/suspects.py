@@ -61,6 +61,7 @@ def _runs(days: Array, flows: Array, brief: int) -> Iterator[Suspect]:
     sizes, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     leaps = np.r_[False, leap] & np.r_[leap, False]
     always = np.bincount(which, leaps) >= np.maximum(0.8 * counts, 3)
+    always &= counts > leaps.sum() / 20  # in an erratic record, some do so by chance
     leaps &= (lengths > brief) | always[which]
     top = values == sizes[-1]
     capped = len(sizes) > 30 and counts[-1] >= 5 * counts[-11:-1].mean()

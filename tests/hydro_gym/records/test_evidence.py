@@ -54,6 +54,12 @@ def test_doubtful_values_are_kept_with_a_warning(river, days, flow, said):
     assert record.days == 731 and said in warnings_of(record)
 
 
+def test_an_erratic_record_gets_no_warning_by_chance(river):
+    days = np.arange("1980-01-01", "2000-01-01", dtype="datetime64[D]")
+    flows = np.random.default_rng(0).lognormal(5, 1, len(days)).round(1)
+    assert not warnings_of(read_record(river.write("date,flow", *map("{},{}".format, days, flows))))
+
+
 def test_zeros_are_doubted_only_under_a_code_of_their_own(river):
     river.flows[100:102] = 0, 0
     coded = read_record(river.write("date,flow,Kod", *river.rows(lambda d, q: f"{d},{q},{'G' if q else 'X'}")))
