@@ -1,5 +1,6 @@
 """Reading a river from its TOML file, with errors that name the site and the field."""
 
+import contextlib
 import re
 import tomllib
 import unicodedata
@@ -66,7 +67,10 @@ def _shipped(name: str) -> River:
 
 
 def _read(path: PathLike) -> River:
-    text = _as_typed(read_text(path, "river", MAX_FILE_BYTES))
+    text = read_text(path, "river", MAX_FILE_BYTES)
+    with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError, InputError):
+        return _convert(tomllib.loads(text), str(path))  # A sound file is not mended, as policies hold its very names.
+    text = _as_typed(text)
     try:
         content = _parse(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from benchmarks.cli import options
-from hydro_gym.errors import InputError
 from hydro_gym.files import DATA, write_file
 
 app = Typer(no_args_is_help=True, help="Write, check and draw river files.", rich_markup_mode=None)
@@ -32,8 +31,7 @@ def show(
 
     river = load_river(name)
     if out:
-        if out.suffix.lower() != ".png":
-            raise InputError(f"The picture is a PNG, so --out must end in .png, unlike {out}.")
+        options.check_picture(out, overwrite)
         picture = io.BytesIO()
         draw_river(river).save(picture, "PNG")
         write_file(out, picture.getvalue(), overwrite=overwrite)

@@ -131,3 +131,8 @@ def test_the_first_version_of_the_format_opens(samples):
     river = load_river(samples / "river-v1.toml")
     assert river.reservoir_names == ("Upper", "Lower") and river.dead_volumes.tolist() == [40, 0]
     assert [rule.kind for rule in river.constraints] == ["min_flow", "steady_flow", "min_volume"]
+
+
+def test_the_names_in_a_sound_file_stay_as_written(tmp_path):
+    (tmp_path / "mine.toml").write_text(STARTER.replace("Lower", "Lower\xa0Co\u0302te"), encoding="utf-8")
+    assert "Lower\xa0Co\u0302te" in load_river(tmp_path / "mine.toml").index
