@@ -20,7 +20,7 @@ from benchmarks.leaderboard.entry import (
 from hydro_gym.errors import InputError, unknown
 from hydro_gym.files import PathLike, check_writable, write_file
 from hydro_gym.outlook import NO_SIGHT, Sight
-from hydro_gym.policies.catalogue import shipped_path, shipped_policies
+from hydro_gym.policies.catalogue import retired_path, shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, score_content, suffix_of
 from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, task_id
 
@@ -91,6 +91,8 @@ def add(
 def stored_policy(folder: Path, entry: Entry, submitted: Submitted, limits: Limits = LIMITS) -> bytes:
     """The very bytes that were scored."""
     path = shipped_path(submitted.policy, entry.task) if submitted.shipped else folder / submitted.policy
+    if submitted.shipped and retired_path(submitted.sha256).is_file():
+        path = retired_path(submitted.sha256)
     if not submitted.shipped and path.is_symlink():
         raise Refused(f"{path} refers to another file.")
     content = read_policy(path, limits)

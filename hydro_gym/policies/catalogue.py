@@ -30,6 +30,11 @@ def shipped_path(name: str, task: str = STANDARD) -> Path:
     return FOLDER / SUITE[task_id(task)].policies / f"{name}.npz"
 
 
+def retired_path(sha256: str) -> Path:
+    """Where a policy is kept that an earlier release shipped, since boards name it by its hash and hold no copy."""
+    return FOLDER / "retired" / f"{sha256[:16]}.npz"
+
+
 def shipped_policies(task: str = STANDARD) -> list[str]:
     return sorted(path.stem for path in shipped_path("", task).parent.glob("*.npz"))
 

@@ -242,3 +242,9 @@ def test_every_version_of_the_formats_opens(samples):
         assert entry.scores.shape == (1, 50) and str(entry.seen) == seen
     published = read_json(samples / "leaderboard-v1.json", "leaderboard", standings.VERSION)
     assert "mpc" in standings.as_page(published) and "mpc" in standings.as_csv(published)
+
+
+def test_an_entry_of_a_shipped_policy_verifies_after_that_was_trained_again(samples, tmp_path, in_process):
+    (folder := boards.entry_folder(tmp_path, SINGLE, "ppo")).mkdir(parents=True)
+    (folder / "entry.json").write_bytes((samples / "leaderboard-entry-shipped-v1.json").read_bytes())
+    assert audit.verify(folder, audit.ROUNDING) is None
