@@ -3,7 +3,7 @@
 from typing import Any
 
 from benchmarks.measures import Measured, paired
-from hydro_gym.river import River
+from hydro_gym.rivers.river import River
 
 NEAR = 0.85
 """The share of the gap between the weekly mean's error and the true model's that a PSR must close to count as near."""

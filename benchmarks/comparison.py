@@ -17,13 +17,13 @@ from benchmarks import units
 from benchmarks.measures import Measured
 from benchmarks.progress import bar, say
 from benchmarks.results import Findings
-from hydro_gym.errors import InputError, whole_number
-from hydro_gym.files import write_file
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.files import write_file
+from hydro_gym.base.units import Array
 from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.network import NetworkPolicy
-from hydro_gym.units import Array
 from optimizers import methods, ppo
 from optimizers.discrete import TooLarge
 from optimizers.problem import Problem

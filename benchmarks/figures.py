@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from benchmarks.measures import shown_reservoir
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.rivers.river import River
 from optimizers.methods import METHODS
 
 Results = dict[str, Any]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array
 
 _RECORD, _MODEL = "#1c2730", "#d1620a"
 _FORECASTS = {"Weekly mean": "#8795a1", "PAR(1)": "#0b5f9e", "PSR": "#12703a", "The model itself": _MODEL}

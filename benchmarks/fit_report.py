@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks import inflow_statistics as stats
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import InflowModel, Record, fit_model
 from hydro_gym.inflows.model import week_before
 from hydro_gym.inflows.par1 import PAR1
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 
 GENERATED = (500, 100)  # episodes, and years in each
 FORECAST_GENERATED = (200, 10)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.forecast import Forecast
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 
 FLOOD_WEEKS = 12
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.river import River
-from hydro_gym.run import Run
+from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.scoring.run import Run
 from hydro_gym.statistics import mean_interval
-from hydro_gym.units import GWH_PER_MW_WEEK, WEEKS, Array
 
 SHOWN_YEARS = 60
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from benchmarks.progress import say
 from benchmarks.text import table
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.env import HydroCascadeEnv
-from hydro_gym.errors import InputError
 from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.policies.catalogue import load_policy, shipped_policies
 from hydro_gym.render.text import broken, demand, describe_week, name_week
-from hydro_gym.river import River
-from hydro_gym.run import Run, simulate
-from hydro_gym.score import score
+from hydro_gym.rivers.river import River
+from hydro_gym.scoring.run import Run, simulate
+from hydro_gym.simulator.score import score
 from hydro_gym.tasks import Task
-from hydro_gym.units import WEEKS, Array
 
 _BLOCKS = "▁▂▃▄▅▆▇█"
 _LEDGER = ("energy", "volumes", "turbined", "spilled", "breaches")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import msgspec
 
-from hydro_gym.errors import InputError
-from hydro_gym.files import DATA, PathLike
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import DATA, PathLike
 from hydro_gym.forecast.catalogue import learn_standard_psr
 from hydro_gym.inflows import InflowModel, fit_model, read_record
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from benchmarks import figures, pages
 from hydro_gym.render import describe_river
-from hydro_gym.river_file import load_river
+from hydro_gym.rivers.river_file import load_river
 from optimizers.methods import METHODS
 
 

@@ -10,14 +10,14 @@ import numpy as np
 import hydro_gym
 from benchmarks import claims
 from benchmarks.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
-from hydro_gym.files import PathLike, read_json
+from hydro_gym.base.files import PathLike, read_json
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy
 from hydro_gym.policies.lookahead import LookaheadPolicy
-from hydro_gym.river_file import river_to_dict
-from hydro_gym.run import simulate
+from hydro_gym.rivers.river_file import river_to_dict
+from hydro_gym.scoring.run import simulate
 from hydro_gym.statistics import interquartile_mean
-from hydro_gym.units import WEEKS, Array
 from optimizers.problem import Problem, Stream
 
 VERSION = 1

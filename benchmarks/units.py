@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measures import measure
+from hydro_gym.base.units import Array
 from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import NetworkPolicy
-from hydro_gym.river import River
-from hydro_gym.run import simulate
-from hydro_gym.units import Array
+from hydro_gym.rivers.river import River
+from hydro_gym.scoring.run import simulate
 from optimizers import champion
 from optimizers.bound import upper_bound
 from optimizers.problem import Problem, Stream

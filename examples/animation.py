@@ -7,7 +7,7 @@ import gymnasium as gym
 from PIL import Image
 
 import hydro_gym
-from hydro_gym.files import write_file
+from hydro_gym.base.files import write_file
 
 
 def animate(policy: hydro_gym.Policy, seed: int) -> bytes:

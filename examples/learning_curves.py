@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from stable_baselines3 import PPO, SAC
 
 import hydro_gym
-from hydro_gym.files import write_file
+from hydro_gym.base.files import write_file
 
 TWIN = "hydro_gym:HydroCascadeShaped-v0"
 ROLLOUT = 2048  # PPO's steps between updates, at which every agent is scored too

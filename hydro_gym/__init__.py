@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 import hydro_gym_names
+from hydro_gym import former_names
 
 if TYPE_CHECKING:
     from hydro_gym import wrappers
-    from hydro_gym.errors import InputError, InputWarning
+    from hydro_gym.base.errors import InputError, InputWarning
     from hydro_gym.inflows import fit_model, load_model, read_record
     from hydro_gym.onnx_export import export_onnx
     from hydro_gym.policies import Policy, load_policy
-    from hydro_gym.protocol import Evaluation, evaluate
-    from hydro_gym.river import River
-    from hydro_gym.river_file import load_river
-    from hydro_gym.run import Run, simulate
+    from hydro_gym.rivers.river import River
+    from hydro_gym.rivers.river_file import load_river
+    from hydro_gym.scoring.protocol import Evaluation, evaluate
+    from hydro_gym.scoring.run import Run, simulate
     from hydro_gym.tasks import Task, get_task, make_task
 
 __version__ = "0.1.0"
@@ -46,23 +47,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Evaluation": "protocol",
-    "InputError": "errors",
-    "InputWarning": "errors",
+    "Evaluation": "scoring.protocol",
+    "InputError": "base.errors",
+    "InputWarning": "base.errors",
     "Policy": "policies",
-    "River": "river",
-    "Run": "run",
+    "River": "rivers.river",
+    "Run": "scoring.run",
     "Task": "tasks",
-    "evaluate": "protocol",
+    "evaluate": "scoring.protocol",
     "export_onnx": "onnx_export",
     "fit_model": "inflows",
     "get_task": "tasks",
     "load_model": "inflows",
     "load_policy": "policies",
-    "load_river": "river_file",
+    "load_river": "rivers.river_file",
     "make_task": "tasks",
     "read_record": "inflows",
-    "simulate": "run",
+    "simulate": "scoring.run",
 }
 
 
@@ -99,4 +100,5 @@ def _register() -> None:
 
 
 _register()
+former_names.keep()
 hydro_gym_names.share()  # A user's own `benchmarks` or `optimizers` would hide ours.

@@ -6,17 +6,17 @@ from typing import Any
 
 import gymnasium as gym
 
-from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.face import METADATA, Face
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.batch import ALL, Cascade, Snapshot, read_actions
+from hydro_gym.episodes.env_base import METADATA, Face
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.episodes.inflow_years import Replayed
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
-from hydro_gym.outlook import Sight
-from hydro_gym.plant import REWARD
-from hydro_gym.river_file import STANDARD, RiverLike, load_river
-from hydro_gym.stepping import TRUNCATED
-from hydro_gym.supply import Replayed
-from hydro_gym.units import Array
+from hydro_gym.rivers.river_file import STANDARD, RiverLike, load_river
+from hydro_gym.simulator.kernel_layout import REWARD
+from hydro_gym.simulator.step_kernels import TRUNCATED
 
 
 class HydroCascadeEnv(Face, gym.Env[Array, Array]):

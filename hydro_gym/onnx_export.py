@@ -10,13 +10,13 @@ from hydro_gym.agents.adapters import is_model, is_module
 from hydro_gym.agents.evidence import PASS_ENV
 from hydro_gym.agents.layers import descends
 from hydro_gym.agents.onnx_model import onnx_actor, require_onnx, state_sight
-from hydro_gym.agents.wrapped import WrappedAgent
-from hydro_gym.errors import InputError
-from hydro_gym.files import PathLike, check_writable, write_file
+from hydro_gym.agents.wrapped_agent import WrappedAgent
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import PathLike, check_writable, write_file
+from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.forecast.catalogue import forecast_label, make_forecast
-from hydro_gym.observation import Observer
-from hydro_gym.outlook import Sight
+from hydro_gym.simulator.observation import Observer
 from hydro_gym.tasks import STANDARD, Task, TaskLike, get_task
 from hydro_gym.vector import HydroCascadeVectorEnv
 

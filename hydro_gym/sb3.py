@@ -8,11 +8,11 @@ from gymnasium.vector.utils import iterate
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from hydro_gym.autoreset import AutoresetMode
-from hydro_gym.errors import InputError
-from hydro_gym.marks import derived
-from hydro_gym.shaping import Shaping
-from hydro_gym.units import Array
+from hydro_gym.base.autoreset_mode import AutoresetMode
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.shaping import Shaping
+from hydro_gym.episodes.space_marks import derived
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.actions import action_grid, choose
 from hydro_gym.wrappers.base import flat_box

@@ -6,8 +6,8 @@ which holds its 95% on fewer episodes than the plain one does.
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 
 __all__ = ["interquartile_mean", "iqm_interval", "mean_interval", "probability_of_improvement"]
 

@@ -9,7 +9,7 @@ from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.sources import resolve_inflows
-from hydro_gym.river_file import load_river
+from hydro_gym.rivers.river_file import load_river
 from hydro_gym.tasks import SUITE, task_id
 from hydro_gym.vector import HydroCascadeVectorEnv
 

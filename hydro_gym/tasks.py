@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-from hydro_gym.cascade import DEFAULT_YEARS
-from hydro_gym.errors import InputError, unknown, whole_number
+from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.batch import DEFAULT_YEARS
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.river import River
-from hydro_gym.river_file import RiverLike, load_river
-from hydro_gym.units import Array
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.river_file import RiverLike, load_river
 
 __all__ = ["STANDARD", "SUITE", "Task", "get_task", "make_task"]
 
@@ -105,7 +105,7 @@ class Task:
 
     def draw(self, *key: str) -> Array:
         """Episodes from the stream that `key` names, unchecked."""
-        from hydro_gym.noise import FixedNoise  # SciPy is slow to import.
+        from hydro_gym.base.fixed_noise import FixedNoise  # SciPy is slow to import.
 
         inflows = self.model.sample_episodes(self.episodes, self.years, FixedNoise("hydro-gym", *key))
         # To five digits of the mean flow, which drops the last bits in which libraries' logarithms differ.

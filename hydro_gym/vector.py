@@ -7,18 +7,18 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from hydro_gym.autoreset import AutoresetMode
-from hydro_gym.cascade import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.errors import InputError, unknown, whole_number
-from hydro_gym.face import METADATA, Face
+from hydro_gym.base.autoreset_mode import AutoresetMode
+from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.batch import ALL, Cascade, Snapshot, read_actions
+from hydro_gym.episodes.env_base import METADATA, Face
+from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
-from hydro_gym.outlook import Sight
-from hydro_gym.plant import REWARD
-from hydro_gym.river_file import STANDARD, RiverLike, load_river
-from hydro_gym.stepping import TRUNCATED, WEEKS_LEFT
-from hydro_gym.units import Array
+from hydro_gym.rivers.river_file import STANDARD, RiverLike, load_river
+from hydro_gym.simulator.kernel_layout import REWARD
+from hydro_gym.simulator.step_kernels import TRUNCATED, WEEKS_LEFT
 
 MAX_ENVS = 1_000_000
 

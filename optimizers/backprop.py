@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym import adjoint
-from hydro_gym.plant import REWARD, plant_of
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.hold import holds_of
 from hydro_gym.policies.network import TRIM
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator import adjoint
+from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 
 Parameters = dict[str, Array]
 """The arrays of a `NetworkPolicy` that are learnt."""

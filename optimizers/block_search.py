@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
 from optimizers.linear_space import LinearSpace
 from optimizers.problem import Problem
 from optimizers.training import Log, Trained

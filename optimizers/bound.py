@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.programme import concave_pieces, relative_heads
-from hydro_gym.river import River
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.river_lp import concave_pieces, relative_heads
+from hydro_gym.rivers.river import River
 from optimizers.foresight import Foresight, Points, head_corners, operating_points, read_request
 from optimizers.interior import solve
 

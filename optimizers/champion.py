@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hydro_gym.errors import whole_number
-from hydro_gym.lanes import LANES
+from hydro_gym.base.errors import whole_number
+from hydro_gym.base.simd_packs import LANES
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
-from hydro_gym.river import River
-from hydro_gym.run import simulate
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.scoring.run import simulate
 from optimizers.backprop import Parameters, Unrolled
 from optimizers.problem import Problem, Stream
 from optimizers.scaling import standardisation

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.errors import whole_number
+from hydro_gym.base.errors import whole_number
 from optimizers.linear_space import LinearSpace
 from optimizers.problem import Problem
 from optimizers.training import Log, Trained

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtr
 
-from hydro_gym.errors import InputError
-from hydro_gym.grid import MAX_RESERVOIRS, Grid, between
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.policies.state_grid import MAX_RESERVOIRS, Grid, between
+from hydro_gym.rivers.river import River
 from optimizers.problem import Problem
 
 _FEWEST, _MOST = 4, 120  # volumes of one reservoir

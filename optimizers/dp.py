@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from hydro_gym.bellman import Backup, Week, steady_weeks
-from hydro_gym.errors import whole_number
+from hydro_gym.base.errors import whole_number
+from hydro_gym.base.units import WEEKS
+from hydro_gym.policies.bellman import Backup, Week, steady_weeks
 from hydro_gym.policies.table import TablePolicy
-from hydro_gym.river import Constraint, River
-from hydro_gym.units import WEEKS
+from hydro_gym.rivers.river import Constraint, River
 from optimizers.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
 from optimizers.problem import Problem
 from optimizers.training import Log, Trained

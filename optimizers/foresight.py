@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.errors import InputError, unknown
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.inflows.sources import Replay
-from hydro_gym.programme import Programme, add_flow_rules, concave_pieces, penalty_pieces, relative_heads, route
-from hydro_gym.river import River, Site
-from hydro_gym.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.river_lp import Programme, add_flow_rules, concave_pieces, penalty_pieces, relative_heads, route
+from hydro_gym.rivers.river import River, Site
 
 MAX_POINTS = 4_000_000
 

@@ -11,9 +11,9 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from threadpoolctl import threadpool_limits
 
-from hydro_gym.errors import InputError
-from hydro_gym.programme import Programme
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
+from hydro_gym.policies.river_lp import Programme
 
 MAX_STEPS = 100
 MAX_BAND = 100_000_000  # numbers

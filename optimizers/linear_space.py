@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hydro_gym.base.units import Array
 from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, LinearPolicy, reservoirs_below
-from hydro_gym.rollout import Rollout
-from hydro_gym.units import Array
+from hydro_gym.policies.linear_rollout import Rollout
 from optimizers.problem import Problem
 
 

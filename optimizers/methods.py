@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 import hydro_gym
-from hydro_gym.errors import InputError, unknown
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.units import WEEKS
 from hydro_gym.policies import Policy
-from hydro_gym.river_file import river_to_dict
-from hydro_gym.units import WEEKS
+from hydro_gym.rivers.river_file import river_to_dict
 from optimizers.problem import Problem
 from optimizers.store import Store, Tree
 from optimizers.training import Log, Point, Trained, best_of

@@ -4,12 +4,12 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hydro_gym.errors import whole_number
+from hydro_gym.base.errors import whole_number
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies import Policy
 from hydro_gym.policies.planner import MAX_HORIZON, PlannerPolicy, longest_horizon
-from hydro_gym.programme import concave_pieces
-from hydro_gym.run import simulate
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.river_lp import concave_pieces
+from hydro_gym.scoring.run import simulate
 from optimizers.problem import Problem, Stream
 from optimizers.schedule import best_schedule
 from optimizers.training import Log, Trained

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.errors import InputError, whole_number
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.units import Array
 from hydro_gym.policies.network import MAX_WIDTH
 from hydro_gym.policies.twin import TwinPolicy
-from hydro_gym.units import Array
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.vector import for_learning
 from optimizers.problem import Problem, Stream

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS
 from hydro_gym.policies.rule import RulePolicy
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS
 from optimizers.problem import Problem
 from optimizers.training import Log, Trained
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hydro_gym.plant import plant_of
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers.problem import Problem
 
 

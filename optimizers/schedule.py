@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.inflows import Record
-from hydro_gym.observation import Observer
-from hydro_gym.programme import concave_pieces, relative_heads
-from hydro_gym.river import River
-from hydro_gym.run import Run, simulate
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.river_lp import concave_pieces, relative_heads
+from hydro_gym.rivers.river import River
+from hydro_gym.scoring.run import Run, simulate
+from hydro_gym.simulator.observation import Observer
 from optimizers.foresight import Foresight, Points, head_corners, operating_points, read_request
 from optimizers.interior import solve
 

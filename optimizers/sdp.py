@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.bellman import Backup, steady_weeks
-from hydro_gym.errors import whole_number
+from hydro_gym.base.errors import whole_number
+from hydro_gym.base.units import WEEKS
+from hydro_gym.policies.bellman import Backup, steady_weeks
 from hydro_gym.policies.lookahead import LookaheadPolicy
-from hydro_gym.units import WEEKS
 from optimizers.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
 from optimizers.problem import Problem
 from optimizers.training import Log, Trained

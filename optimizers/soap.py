@@ -5,7 +5,7 @@ A river's rewards are steep across a constraint and all but flat along it, which
 
 import numpy as np
 
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 _REFRESH = 10  # steps between eigenbases

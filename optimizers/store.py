@@ -10,10 +10,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from hydro_gym.errors import InputError, InputWarning
-from hydro_gym.files import PathLike, pack_archive, read_archive, read_json, write_file
+from hydro_gym.base.errors import InputError, InputWarning
+from hydro_gym.base.files import PathLike, pack_archive, read_archive, read_json, write_file
+from hydro_gym.base.units import Array
 from hydro_gym.policies import Policy, load_policy
-from hydro_gym.units import Array
 
 VERSION = 1
 _MANIFEST = "run.json"

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from hydro_gym.errors import InputError
-from hydro_gym.rollout import cores
+from hydro_gym.base.errors import InputError
+from hydro_gym.policies.linear_rollout import cores
 from optimizers.cluster import Cluster
 from optimizers.store import Store, Tree
 

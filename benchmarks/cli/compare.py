@@ -10,8 +10,8 @@ from typer import Option
 
 from benchmarks.cli import options
 from benchmarks.progress import bar, say
-from hydro_gym.errors import InputError, unknown
-from hydro_gym.files import check_writable
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import check_writable
 
 _SAVED = "resume"  # the folder of a run's saved units, within its own
 
@@ -41,7 +41,7 @@ def compare(
     """
     from benchmarks.comparison import Comparison
     from benchmarks.text import results_text
-    from hydro_gym.river_file import load_river
+    from hydro_gym.rivers.river_file import load_river
     from optimizers.methods import METHODS, VALIDATION_EPISODES
     from optimizers.problem import Problem
 
@@ -127,7 +127,7 @@ def bound(
 
     from benchmarks.measures import EFFORTS
     from hydro_gym.inflows.catalogue import model_for
-    from hydro_gym.river_file import load_river
+    from hydro_gym.rivers.river_file import load_river
     from optimizers.bound import upper_bound
     from optimizers.problem import Problem, Stream
     from optimizers.schedule import best_schedule

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from benchmarks.cli import options
 from benchmarks.cli.leaderboard import SECONDS, Seconds, check_seed
-from hydro_gym.files import check_writable, write_file
+from hydro_gym.base.files import check_writable, write_file
 
 Variant = Annotated[str, Option(metavar="TEXT", help="Any text, which gives a class its own river and inflows.")]
 

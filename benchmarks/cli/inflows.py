@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from benchmarks.cli import options
-from hydro_gym.errors import InputError
-from hydro_gym.files import check_writable, write_file
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import check_writable, write_file
 
 
 @options.with_options
@@ -35,7 +35,7 @@ def fit(
     from benchmarks.fit_report import fit_report, fit_statistics
     from benchmarks.text import fit_text
     from hydro_gym.inflows import fit_model
-    from hydro_gym.river_file import STANDARD, load_river
+    from hydro_gym.rivers.river_file import STANDARD, load_river
 
     if out and out == report:
         raise InputError("--out and --report name the same file. Give each its own.")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from benchmarks.cli import options
 from benchmarks.progress import say
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Keep a board of scores that it computes itself.")
 
@@ -50,7 +50,7 @@ def add(
     """Score a policy, and store it as an entry. A file that is refused leaves the board as it was."""
     from benchmarks.leaderboard import board as boards
     from benchmarks.leaderboard.anchoring import anchors_for
-    from hydro_gym.outlook import Sight
+    from hydro_gym.episodes.forecast_columns import Sight
     from hydro_gym.referee import Limits
     from hydro_gym.statistics import interquartile_mean
     from hydro_gym.tasks import get_task

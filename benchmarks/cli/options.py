@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from benchmarks.progress import say
-from hydro_gym.errors import InputError
-from hydro_gym.files import check_writable
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import check_writable
 
 if TYPE_CHECKING:
     from hydro_gym.inflows import InflowModel, Record
-    from hydro_gym.river import River
+    from hydro_gym.rivers.river import River
     from optimizers.cluster import Cluster
     from optimizers.store import Store
 
@@ -116,7 +116,7 @@ class Running:
             raise InputError("--workers starts workers here, and --scheduler uses a cluster's. Choose one.")
 
     def executor(self) -> AbstractContextManager["Cluster | None"]:
-        from hydro_gym.rollout import cores
+        from hydro_gym.policies.linear_rollout import cores
         from optimizers.cluster import Cluster
 
         if self.scheduler is not None:

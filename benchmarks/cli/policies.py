@@ -9,11 +9,11 @@ from typer import Argument, Option
 
 from benchmarks.cli import options
 from benchmarks.progress import bar, say
-from hydro_gym.errors import InputError
-from hydro_gym.files import check_writable, write_file
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import check_writable, write_file
 
 if TYPE_CHECKING:
-    from hydro_gym.run import Run
+    from hydro_gym.scoring.run import Run
 
 
 @options.with_options
@@ -35,7 +35,7 @@ def train(
     reading: options.Reading,
 ) -> None:
     """Train one method on generated years. A record is only fitted, never trained on."""
-    from hydro_gym.river_file import load_river
+    from hydro_gym.rivers.river_file import load_river
     from optimizers import methods
     from optimizers.problem import Problem
 
@@ -76,8 +76,8 @@ def evaluate(
     from benchmarks.text import summary_text
     from hydro_gym.inflows.catalogue import model_for
     from hydro_gym.policies import load_policy
-    from hydro_gym.river_file import load_river
-    from hydro_gym.run import simulate
+    from hydro_gym.rivers.river_file import load_river
+    from hydro_gym.scoring.run import simulate
     from optimizers.problem import Problem, Stream
 
     if inflows and record_path:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from benchmarks.cli import options
-from hydro_gym.files import write_file
+from hydro_gym.base.files import write_file
 
 app = Typer(no_args_is_help=True, help="Check and draw gauge files.", rich_markup_mode=None)
 

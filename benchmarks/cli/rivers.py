@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from benchmarks.cli import options
-from hydro_gym.files import DATA, write_file
+from hydro_gym.base.files import DATA, write_file
 
 app = Typer(no_args_is_help=True, help="Write, check and draw river files.", rich_markup_mode=None)
 
@@ -27,7 +27,7 @@ def show(
 ) -> None:
     """Check a river, and draw it."""
     from hydro_gym.render import describe_river, draw_river
-    from hydro_gym.river_file import load_river
+    from hydro_gym.rivers.river_file import load_river
 
     river = load_river(name)
     if out:

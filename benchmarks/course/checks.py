@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.course.cases import CASES, Case
-from hydro_gym.errors import unknown
-from hydro_gym.run import simulate
-from hydro_gym.units import Array
+from hydro_gym.base.errors import unknown
+from hydro_gym.base.units import Array
+from hydro_gym.scoring.run import simulate
 
 
 class NotYet(AssertionError):

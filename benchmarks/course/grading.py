@@ -13,13 +13,13 @@ from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.standings import spreadsheet_cell
 from benchmarks.progress import bar, say
 from benchmarks.text import table
-from hydro_gym.anchors import Anchors
-from hydro_gym.errors import InputError
-from hydro_gym.protocol import evaluate
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 from hydro_gym.referee import Limits, Refused, printable, read_policy, score_content
+from hydro_gym.scoring.anchors import Anchors
+from hydro_gym.scoring.protocol import evaluate
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
-from hydro_gym.units import Array
 from optimizers.methods import train
 from optimizers.problem import Problem
 

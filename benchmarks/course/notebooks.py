@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.course.variant import clean
-from hydro_gym.files import check_writable, write_file
+from hydro_gym.base.files import check_writable, write_file
 
 SOURCES = sorted((Path(__file__).parent / "lessons").glob("*.md"))
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.text import table
-from hydro_gym.protocol import Evaluation
-from hydro_gym.run import Run
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.scoring.protocol import Evaluation
+from hydro_gym.scoring.run import Run
 
 _WEEKS = np.arange(1, WEEKS + 1)
 

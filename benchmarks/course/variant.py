@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.errors import InputError, unknown
-from hydro_gym.river import River
-from hydro_gym.river_file import load_river, river_to_dict
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.river_file import load_river, river_to_dict
 from hydro_gym.tasks import Task, make_task
 
 RIVERS = ("romaine", "single")

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import stdtrit
 
-from hydro_gym.agents.actors import as_actor
-from hydro_gym.anchors import Anchors, shipped_anchors
+from hydro_gym.agents.plain_agent import as_actor
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
 from hydro_gym.policies import load_policy
-from hydro_gym.protocol import run_protocol
-from hydro_gym.river import River
+from hydro_gym.rivers.river import River
+from hydro_gym.scoring.anchors import Anchors, shipped_anchors
+from hydro_gym.scoring.protocol import run_protocol
 from hydro_gym.tasks import Seed, Task
-from hydro_gym.units import HM3_PER_FLOW_WEEK, Array
 from optimizers import methods
 from optimizers.bound import upper_bound
 from optimizers.problem import Problem

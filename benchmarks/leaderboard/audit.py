@@ -8,8 +8,8 @@ import msgspec
 
 from benchmarks.leaderboard.board import stored_policy
 from benchmarks.leaderboard.entry import FILE, Entry, Result, Seen, read_entry, result_of, seen_in
-from hydro_gym.errors import InputError
-from hydro_gym.outlook import NO_SIGHT
+from hydro_gym.base.errors import InputError
+from hydro_gym.episodes.forecast_columns import NO_SIGHT
 from hydro_gym.referee import LIMITS, Limits, Refused, score_content
 from hydro_gym.tasks import Seed, get_task
 

@@ -17,9 +17,9 @@ from benchmarks.leaderboard.entry import (
     result_of,
     seen_in,
 )
-from hydro_gym.errors import InputError, unknown
-from hydro_gym.files import PathLike, check_writable, write_file
-from hydro_gym.outlook import NO_SIGHT, Sight
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import PathLike, check_writable, write_file
+from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.policies.catalogue import retired_path, shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, score_content, suffix_of
 from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, task_id

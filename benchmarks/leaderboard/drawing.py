@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.units import WEEKS
+from hydro_gym.base.units import WEEKS
 
 PLOTS = {"stored": "Water stored, hm³", "river_flow": "River flow, m³/s", "energy": "Energy, GWh a week"}
 

@@ -10,12 +10,12 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from hydro_gym.errors import InputError
-from hydro_gym.files import read_json
-from hydro_gym.outlook import Sight
-from hydro_gym.protocol import Evaluation
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import read_json
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.scoring.protocol import Evaluation
 from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
-from hydro_gym.units import WEEKS, Array
 
 FORMAT = "leaderboard entry"
 VERSION = 2  # 1 did not record the forecast

@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from benchmarks.leaderboard.entry import Entry, Result
-from hydro_gym.anchors import Anchors
+from hydro_gym.base.units import Array
+from hydro_gym.scoring.anchors import Anchors
 from hydro_gym.statistics import central, mean_draws, middle_seeds, probability_of_improvement, seed_draws
 from hydro_gym.tasks import SUITE, Task
-from hydro_gym.units import Array
 
 
 def rank(task: Task, entries: Sequence[Entry], anchors: Anchors) -> dict[str, Any]:

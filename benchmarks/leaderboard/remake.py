@@ -17,12 +17,12 @@ from benchmarks.leaderboard.board import add, entry_folder
 from benchmarks.leaderboard.entry import read_entry
 from benchmarks.leaderboard.standings import standings, task_rows
 from benchmarks.progress import bar, say
-from hydro_gym import anchors
-from hydro_gym.errors import InputError
-from hydro_gym.files import write_file
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import write_file
 from hydro_gym.forecast.psr import PSR
-from hydro_gym.grid import MAX_RESERVOIRS
 from hydro_gym.policies.catalogue import load_policy, shipped_path, shipped_policies
+from hydro_gym.policies.state_grid import MAX_RESERVOIRS
+from hydro_gym.scoring import anchors
 from hydro_gym.tasks import SUITE, get_task
 from optimizers import methods
 from optimizers.problem import Problem

@@ -16,8 +16,8 @@ from benchmarks.leaderboard.ranking import rank
 from benchmarks.pages import number, percent, render
 from benchmarks.progress import bar, say
 from benchmarks.text import table
-from hydro_gym.errors import InputError
-from hydro_gym.files import PathLike, check_writable, write_file
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.referee import LIMITS, Limits, Refused
 from hydro_gym.tasks import PROTOCOL, SUITE, Seed, get_task
 

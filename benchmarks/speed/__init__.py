@@ -6,9 +6,9 @@ import platform
 from typing import Any
 
 from benchmarks.progress import bar
-from hydro_gym.errors import unknown
-from hydro_gym.river_file import RiverLike, load_river
-from hydro_gym.rollout import cores
+from hydro_gym.base.errors import unknown
+from hydro_gym.policies.linear_rollout import cores
+from hydro_gym.rivers.river_file import RiverLike, load_river
 
 PARTS = {
     "steps": "Steps a second",

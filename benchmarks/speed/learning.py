@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.river import River
+from hydro_gym.rivers.river import River
 from optimizers import ppo
 from optimizers.problem import Problem
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hydro_gym.files import MEGABYTE
+from hydro_gym.base.files import MEGABYTE
 from hydro_gym.inflows.records import read_record
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.speed.steps import OURS, rollout, vector
 from benchmarks.speed.timing import Contender, interleave
 from benchmarks.text import table
-from hydro_gym.files import MEGABYTE
-from hydro_gym.river import River
-from hydro_gym.river_file import load_river
+from hydro_gym.base.files import MEGABYTE
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.river_file import load_river
 
 
 def _chain(sites: int) -> River:

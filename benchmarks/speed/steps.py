@@ -11,8 +11,8 @@ from benchmarks.speed.timing import Contender, interleave, spread, spread_text
 from benchmarks.text import table
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.linear import CONSTANT
-from hydro_gym.river import River
-from hydro_gym.rollout import Rollout
+from hydro_gym.policies.linear_rollout import Rollout
+from hydro_gym.rivers.river import River
 
 OURS, CARTPOLE = "HydroCascade-v0", "CartPole-v1"
 _STEPS = 521  # one episode and its restart, so that drawing inflows and resetting are counted

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
 
 Contender = Callable[[], int]
 """Does a piece of work, and returns how many steps that was."""

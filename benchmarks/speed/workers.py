@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 import hydro_gym
-from hydro_gym.rollout import cores
+from hydro_gym.policies.linear_rollout import cores
 from optimizers import methods
 from optimizers.cluster import Cluster
 from optimizers.problem import Problem

@@ -11,8 +11,8 @@ import numpy as np
 
 from hydro_gym.agents.layers import descends
 from hydro_gym.agents.trees import each_leaf, part
-from hydro_gym.errors import InputError
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 
 Decide = Callable[[Any, Array], Any]
 """From a batch of what the agent sees, and which of those begin an episode, to its actions."""

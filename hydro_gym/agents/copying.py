@@ -14,8 +14,8 @@ from typing import Any
 import cloudpickle
 
 from hydro_gym.agents.layers import is_container, keeps_books, peel
-from hydro_gym.errors import InputError
-from hydro_gym.river import River
+from hydro_gym.base.errors import InputError
+from hydro_gym.rivers.river import River
 
 _SHARED = (type, types.ModuleType, River, type(threading.Lock()), type(threading.RLock()))
 _BLANK: dict[str, Any] = {"class_attributes": {}, "_renderer": None}  # SB3's table of methods, and our window

@@ -9,8 +9,8 @@ import numpy as np
 from hydro_gym.agents.layers import is_container, is_env
 from hydro_gym.agents.stack import Stack
 from hydro_gym.agents.trees import each_leaf
-from hydro_gym.errors import InputError, InputWarning
-from hydro_gym.units import WEEKS
+from hydro_gym.base.errors import InputError, InputWarning
+from hydro_gym.base.units import WEEKS
 
 MAX_PINNED_BYTES = 100_000
 

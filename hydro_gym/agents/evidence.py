@@ -10,11 +10,11 @@ from hydro_gym import wrappers
 from hydro_gym.agents.layers import descends, spaces_of
 from hydro_gym.agents.stack import Stack, statistics_in
 from hydro_gym.agents.stages import Stage
+from hydro_gym.base.errors import InputError, InputWarning
 from hydro_gym.env import HydroCascadeEnv
-from hydro_gym.errors import InputError, InputWarning
-from hydro_gym.marks import marks_of
-from hydro_gym.observation import SEASON_SIZE, SEASONS, Observer
-from hydro_gym.outlook import Sight
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.episodes.space_marks import marks_of
+from hydro_gym.simulator.observation import SEASON_SIZE, SEASONS, Observer
 from hydro_gym.tasks import SUITE, Task
 
 PASS_ENV = "Pass env=, the environment that it was trained in with all its wrappers, or a function that makes it"

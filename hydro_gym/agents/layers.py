@@ -5,8 +5,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from hydro_gym.errors import InputError
-from hydro_gym.face import Face
+from hydro_gym.base.errors import InputError
+from hydro_gym.episodes.env_base import Face
 
 # By name, since most of their libraries need not be installed. They only check, log or draw, and some hold files.
 _BOOKKEEPERS = {

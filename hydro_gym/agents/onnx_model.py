@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.agents.actors import Act, Actor
-from hydro_gym.errors import InputError
-from hydro_gym.files import MAX_ARCHIVE_BYTES, PathLike, read_bytes
-from hydro_gym.observation import Observer
-from hydro_gym.outlook import NO_SIGHT, Sight
-from hydro_gym.river import River
-from hydro_gym.units import Array
+from hydro_gym.agents.plain_agent import Act, Actor
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import MAX_ARCHIVE_BYTES, PathLike, read_bytes
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Observer
 
 VERSION = 1
 _KEY = "hydro_gym"

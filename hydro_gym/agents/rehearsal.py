@@ -5,15 +5,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hydro_gym.cascade import ALL, MAX_YEARS, Cascade
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.episodes.batch import ALL, MAX_YEARS, Cascade
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.episodes.inflow_years import Lanes
+from hydro_gym.episodes.variation import Start
 from hydro_gym.inflows.sources import Replay
-from hydro_gym.outlook import Sight
-from hydro_gym.stepping import WEEKS_LEFT
-from hydro_gym.supply import Lanes
+from hydro_gym.simulator.step_kernels import WEEKS_LEFT
 from hydro_gym.tasks import Task
-from hydro_gym.units import WEEKS, Array
-from hydro_gym.variation import Start
 
 
 class Rehearsal(Cascade):

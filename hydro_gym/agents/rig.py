@@ -9,8 +9,8 @@ import numpy as np
 from hydro_gym.agents.layers import is_batch, spaces_of
 from hydro_gym.agents.rehearsal import Rehearsal
 from hydro_gym.agents.trees import each_leaf, part
-from hydro_gym.autoreset import AutoresetMode
-from hydro_gym.units import Array
+from hydro_gym.base.autoreset_mode import AutoresetMode
+from hydro_gym.base.units import Array
 
 Pin = tuple[Any, str, Any]
 """A layer, one of its attributes, and the value that it must keep."""

@@ -11,13 +11,13 @@ from hydro_gym.agents.copying import Blueprint, members
 from hydro_gym.agents.layers import descends, is_container, is_env, keeps_books, peel
 from hydro_gym.agents.rehearsal import Rehearsal
 from hydro_gym.agents.rig import Rig
-from hydro_gym.cascade import Cascade
-from hydro_gym.errors import InputError, InputWarning
-from hydro_gym.observation import Observer
-from hydro_gym.outlook import Sight
-from hydro_gym.river import River
+from hydro_gym.base.errors import InputError, InputWarning
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.batch import Cascade
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Observer
 from hydro_gym.tasks import SUITE, Task, get_task
-from hydro_gym.units import Array
 
 
 class Stack:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from hydro_gym.agents.trees import each_leaf, part
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
 from hydro_gym.wrappers.actions import MAX_ACTIONS
 
 _RENAMED = {"power": "pow", "equal": "eq", "not_equal": "ne", "absolute": "abs", "fabs": "abs", "rint": "round"}

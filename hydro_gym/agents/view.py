@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.agents.stages import Stage, Week
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
 
 
 class View:

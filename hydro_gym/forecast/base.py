@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.units import WEEKS, Array
 
 
 class Forecast(ABC):

@@ -10,8 +10,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from hydro_gym.errors import InputError, unknown
-from hydro_gym.files import DATA
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import DATA
 from hydro_gym.forecast.base import Forecast, Oracle, WeeklyMean
 from hydro_gym.forecast.psr import PSR, VERSION
 from hydro_gym.inflows.catalogue import load_model, shipped_models

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from hydro_gym.compiled import inline, kernel
-from hydro_gym.errors import InputError
-from hydro_gym.files import PathLike, pack_archive, read_archive, write_file
+from hydro_gym.base.compiling import inline, kernel
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import PathLike, pack_archive, read_archive, write_file
+from hydro_gym.base.simd_packs import LANES, aligned, column, fma, lane, lane_sum, maximum, packed, zero
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.lanes import LANES, aligned, column, fma, lane, lane_sum, maximum, packed, zero
-from hydro_gym.units import WEEKS, Array
 
 VERSION = 1
 BINS = 20

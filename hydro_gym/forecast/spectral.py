@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import svds
 from threadpoolctl import threadpool_limits
 
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.forecast.psr import BINS, PSR
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.units import WEEKS, Array
 
 _LENGTH = 3  # of histories and of tests, in weeks
 _SEQUENCES = BINS**_LENGTH

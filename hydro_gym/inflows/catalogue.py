@@ -7,13 +7,13 @@ from typing import Any
 
 import msgspec
 
-from hydro_gym.errors import InputError, unknown
-from hydro_gym.files import DATA, PathLike, check_format, read_json
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import DATA, PathLike, check_format, read_json
 from hydro_gym.inflows.model import FORMAT, VERSION, InflowModel
 from hydro_gym.inflows.par1 import PAR1
 from hydro_gym.inflows.records import Record
 from hydro_gym.inflows.snowpack import Snowpack
-from hydro_gym.river import River
+from hydro_gym.rivers.river import River
 
 STANDARD = "romaine"
 FOLDER = DATA / "inflows"

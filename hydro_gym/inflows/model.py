@@ -7,11 +7,11 @@ from typing import Any, Protocol, Self
 import msgspec
 import numpy as np
 
-from hydro_gym.compiled import kernel
-from hydro_gym.errors import InputError
-from hydro_gym.files import PathLike, write_file
+from hydro_gym.base.compiling import kernel
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import PathLike, write_file
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.records import Record
-from hydro_gym.units import WEEKS, Array
 
 FORMAT = "inflow model"
 VERSION = 1

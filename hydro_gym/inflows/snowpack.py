@@ -11,11 +11,11 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from hydro_gym.compiled import inline, kernel
-from hydro_gym.errors import InputError
+from hydro_gym.base.compiling import inline, kernel
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.model import InflowModel, Noise, describe_record, week_before
 from hydro_gym.inflows.records import Record
-from hydro_gym.units import WEEKS, Array
 
 SEASON_WEEKS = 20
 MAX_RESIDUALS = 1000

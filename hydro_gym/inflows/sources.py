@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.errors import InputError, InputWarning
-from hydro_gym.files import PathLike
+from hydro_gym.base.errors import InputError, InputWarning
+from hydro_gym.base.files import PathLike
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.records import Record, read_record
-from hydro_gym.river import MAX_NUMBER, River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import MAX_NUMBER, River
 
 InflowsLike = Any
 """What `inflows=` takes: None, a model, a shipped model's name, a path, a `Record`, a pandas series or an array."""

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.files import PathLike, pack_archive, write_file
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import PathLike, pack_archive, write_file
+from hydro_gym.base.units import Array
 from hydro_gym.forecast.psr import PSR
-from hydro_gym.observation import Observer, Reading, forecast_names
-from hydro_gym.river import River
-from hydro_gym.river_file import STANDARD, river_to_dict, shipped_name
-from hydro_gym.units import Array
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.river_file import STANDARD, river_to_dict, shipped_name
+from hydro_gym.simulator.observation import Observer, Reading, forecast_names
 
 VERSION = 1
 

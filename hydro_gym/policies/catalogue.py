@@ -3,13 +3,13 @@
 import importlib
 from pathlib import Path
 
-from hydro_gym.errors import InputError, unknown
-from hydro_gym.files import DATA, PathLike, read_archive
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import DATA, PathLike, read_archive
 from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.policies.base import VERSION, Policy
-from hydro_gym.river_file import load_river
+from hydro_gym.rivers.river_file import load_river
 from hydro_gym.tasks import STANDARD, SUITE, task_id
 
 FOLDER = DATA / "policies"

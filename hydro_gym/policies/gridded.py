@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.grid import Grid
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.policies.state_grid import Grid
+from hydro_gym.rivers.river import River
 
 
 class GridPolicy(Policy):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydro_gym.observation import Reading
-from hydro_gym.plant import plant_of
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of
+from hydro_gym.simulator.observation import Reading
 
 
 class Holds(NamedTuple):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hydro_gym.observation import Reading
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
 from hydro_gym.policies.hold import holds_of
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Reading
 
 OWN, BELOW, CONSTANT, FORECAST = range(4)
 """The features: a reservoir's own volume, the total volume of those below it, 1, and the coming week's forecast."""

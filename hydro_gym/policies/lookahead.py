@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hydro_gym.bellman import Backup, Week, steady_weeks
-from hydro_gym.errors import InputError
-from hydro_gym.grid import between
-from hydro_gym.observation import Reading
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import PolicyForecast, shaped
+from hydro_gym.policies.bellman import Backup, Week, steady_weeks
 from hydro_gym.policies.gridded import GridPolicy
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.policies.state_grid import between
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Reading
 
 RESOLUTION = 1e-3
 """Of the releases, as a share of the top flow."""

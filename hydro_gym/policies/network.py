@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.observation import Reading
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
 from hydro_gym.policies.hold import holds_of
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Reading
 
 MAX_WIDTH = 1024
 MAX_DEPTH = 8

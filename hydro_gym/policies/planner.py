@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.observation import Reading
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
-from hydro_gym.river import MAX_NUMBER, River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import MAX_NUMBER, River
+from hydro_gym.simulator.observation import Reading
 
 MAX_HORIZON = 52
 MAX_PLAN = 2_000  # sites and constraints, times weeks
@@ -87,7 +87,7 @@ class PlannerPolicy(Policy):
         self._local = threading.local()  # Each thread has its own solvers, by week, made when first needed.
 
     def requests(self, reading: Reading) -> Array:
-        from hydro_gym.policies.plan import Plan  # HiGHS and SciPy's optimisers are slow to import.
+        from hydro_gym.policies.planner_lp import Plan  # HiGHS and SciPy's optimisers are slow to import.
 
         plans, requests = vars(self._local).setdefault("plans", {}), np.empty(reading.volumes.shape)
         for n, week in enumerate(reading.week - 1):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hydro_gym.observation import Reading
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
 from hydro_gym.policies.hold import holds_of
-from hydro_gym.river import River
-from hydro_gym.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Reading
 
 CATCH_UP = 4
 """The weeks over which the rule plans to return to its guide curve."""

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from hydro_gym.compiled import kernel
-from hydro_gym.grid import between
-from hydro_gym.lanes import column
-from hydro_gym.observation import Reading
-from hydro_gym.physics import route
-from hydro_gym.plant import plant_of, unpack, views
+from hydro_gym.base.compiling import kernel
+from hydro_gym.base.simd_packs import column
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import PolicyForecast, shaped
 from hydro_gym.policies.gridded import GridPolicy
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.policies.state_grid import between
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of, unpack, views
+from hydro_gym.simulator.observation import Reading
+from hydro_gym.simulator.physics import route
 
 
 class TablePolicy(GridPolicy):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hydro_gym.action_ranges import ActionRanges
-from hydro_gym.errors import InputError
-from hydro_gym.observation import SEASONS, Reading
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.episodes.action_ranges import ActionRanges
+from hydro_gym.episodes.standardising import Standardiser
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, inputs_of
-from hydro_gym.river import River
-from hydro_gym.standardising import Standardiser
-from hydro_gym.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import SEASONS, Reading
 
 
 class TwinPolicy(Policy):

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from hydro_gym.river import River
+from hydro_gym.rivers.river import River
 
 MAX_COLUMNS, MAX_ROWS = 12, 10
 

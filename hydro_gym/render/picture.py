@@ -6,6 +6,7 @@ from typing import Any
 
 from PIL import Image
 
+from hydro_gym.base.units import WEEKS
 from hydro_gym.render import text
 from hydro_gym.render.canvas import (
     BROKEN,
@@ -23,8 +24,7 @@ from hydro_gym.render.canvas import (
     write,
 )
 from hydro_gym.render.layout import lay_out
-from hydro_gym.river import River
-from hydro_gym.units import WEEKS
+from hydro_gym.rivers.river import River
 
 MARGIN, HEADER, MIN_WIDTH = 20, 92, 640
 CELL_WIDTH, CELL_HEIGHT = 190, 166  # a site, with its name above and its captions below

@@ -8,7 +8,7 @@ import numpy as np
 from hydro_gym.render.picture import Scene
 from hydro_gym.render.text import describe_week
 from hydro_gym.render.window import Window
-from hydro_gym.river import River
+from hydro_gym.rivers.river import River
 
 
 class Renderer:

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
 
+from hydro_gym.base.units import WEEKS
 from hydro_gym.render.layout import tributaries
-from hydro_gym.river import Constraint, River, Site
-from hydro_gym.units import WEEKS
+from hydro_gym.rivers.river import Constraint, River, Site
 
 MONTHS = "January February March April May June July August September October November December"
 BAR = 20  # characters

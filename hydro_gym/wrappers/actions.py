@@ -5,11 +5,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.action_ranges import ActionRanges
-from hydro_gym.cascade import read_actions
-from hydro_gym.errors import InputError, whole_number
-from hydro_gym.marks import derived
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.action_ranges import ActionRanges
+from hydro_gym.episodes.batch import read_actions
+from hydro_gym.episodes.space_marks import derived
 from hydro_gym.wrappers.base import base_of, flat_box, ranged_actions
 
 MAX_ACTIONS = 10_000

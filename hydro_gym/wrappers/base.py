@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.cascade import Cascade
+from hydro_gym.base.errors import InputError
 from hydro_gym.env import HydroCascadeEnv
-from hydro_gym.errors import InputError
-from hydro_gym.marks import derived
-from hydro_gym.observation import Observer
-from hydro_gym.river import River
-from hydro_gym.standardising import Standardiser
+from hydro_gym.episodes.batch import Cascade
+from hydro_gym.episodes.space_marks import derived
+from hydro_gym.episodes.standardising import Standardiser
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.observation import Observer
 
 
 def base_of(env: gym.Env[Any, Any], wrapper: object, instead: str = "") -> HydroCascadeEnv:

@@ -3,12 +3,12 @@
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.marks import derived
-from hydro_gym.observation import FLOW_CEILING
-from hydro_gym.outlook import Sight
-from hydro_gym.stepping import WEEK
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.episodes.space_marks import derived
+from hydro_gym.simulator.observation import FLOW_CEILING
+from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.wrappers.base import base_of, flat_box
 
 

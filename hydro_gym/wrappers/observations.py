@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
 from hydro_gym.wrappers.base import base_of, flat_box, standardiser_for
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from hydro_gym.shaping import Shaping
-from hydro_gym.units import Array
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.shaping import Shaping
 from hydro_gym.wrappers.base import base_of
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from hydro_gym.shaping import FOR_LEARNING
+from hydro_gym.episodes.shaping import FOR_LEARNING
 from hydro_gym.wrappers.actions import MinimumFlowActions
 from hydro_gym.wrappers.base import base_of
 from hydro_gym.wrappers.observations import StandardisedObservation

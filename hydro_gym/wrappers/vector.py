@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from hydro_gym.action_ranges import ActionRanges
-from hydro_gym.cascade import read_actions
-from hydro_gym.errors import InputError
-from hydro_gym.shaping import FOR_LEARNING, Shaping
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
+from hydro_gym.episodes.action_ranges import ActionRanges
+from hydro_gym.episodes.batch import read_actions
+from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.base import ranged_actions, standardiser_for
 

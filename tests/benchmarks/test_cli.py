@@ -9,7 +9,7 @@ from benchmarks.cli import main
 from benchmarks.measures import EFFORTS, Effort, losses
 from benchmarks.results import load_results
 from hydro_gym import load_model, load_policy, load_river, simulate
-from hydro_gym.files import DATA
+from hydro_gym.base.files import DATA
 from optimizers import methods, ppo
 
 SMALL = {"linear": {"restarts": 2, "years": 20, "threshold": 3}, "dp": {"nodes": 60, "levels": 5}}

@@ -7,7 +7,7 @@ import scipy.stats
 from benchmarks import fit_report as report
 from benchmarks import inflow_statistics as stats
 from benchmarks import remake_models
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.forecast import make_forecast
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows import fit_model, load_model, read_record

@@ -13,7 +13,7 @@ from gymnasium import wrappers as theirs
 
 from hydro_gym import InputError, InputWarning, evaluate, export_onnx, make_task
 from hydro_gym import wrappers as ours
-from hydro_gym.score import score
+from hydro_gym.simulator.score import score
 
 sb3 = pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
 pytest.importorskip("onnxruntime", reason="needs the extra `onnx`")

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.forecast import catalogue, make_forecast
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.forecast.spectral import Settings, learn_psr

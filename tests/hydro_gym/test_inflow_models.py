@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows import fit_model, load_model, read_record
 from hydro_gym.inflows.catalogue import KINDS, shipped_models
 from hydro_gym.inflows.snowpack import season_opening

@@ -41,7 +41,7 @@ def by_hand(model, wrapper, forecast):
         action, state = model.predict(model.get_env().normalize_obs(observation), state, deterministic=True)
         observation, reward, _, _, info = env.step(action)
         total += reward
-    return hydro_gym.score.score(SMALL.river, total, info["volumes"], 2)
+    return hydro_gym.simulator.score.score(SMALL.river, total, info["volumes"], 2)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hydro_gym
-from hydro_gym import lanes, load_river, rollout, simulate
+from hydro_gym import load_river, simulate
+from hydro_gym.base import simd_packs as lanes
+from hydro_gym.policies import linear_rollout as rollout
 from hydro_gym.policies.linear import LinearPolicy
-from hydro_gym.rollout import Rollout
+from hydro_gym.policies.linear_rollout import Rollout
 from hydro_gym.vector import HydroCascadeVectorEnv
 from tests.strategies import rivers
 

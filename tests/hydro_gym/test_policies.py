@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
-from hydro_gym.files import pack_archive, read_archive, write_file
+from hydro_gym.base.files import pack_archive, read_archive, write_file
 from hydro_gym.forecast import make_forecast
 from hydro_gym.policies.linear import LinearPolicy
 from optimizers.methods import METHODS

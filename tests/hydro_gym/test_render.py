@@ -13,7 +13,7 @@ from PIL import Image
 import hydro_gym
 from hydro_gym.render import Renderer, canvas, describe_river, draw_river
 from hydro_gym.render.layout import lay_out
-from hydro_gym.river_file import river_to_dict
+from hydro_gym.rivers.river_file import river_to_dict
 
 ID = "hydro_gym:HydroCascade-v0"
 SHAPES = {"chain": lambda i: i - 1, "star": lambda i: 0, "binary": lambda i: (i - 1) // 2}

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 
 from hydro_gym import InputError, load_river
-from hydro_gym.files import DATA
-from hydro_gym.river import week_indices
-from hydro_gym.river_file import river_to_dict, shipped_rivers
+from hydro_gym.base.files import DATA
+from hydro_gym.rivers.river import week_indices
+from hydro_gym.rivers.river_file import river_to_dict, shipped_rivers
 from tests.strategies import rivers
 
 STARTER = (DATA / "starter.toml").read_text(encoding="utf-8")

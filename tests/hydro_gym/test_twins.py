@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 import hydro_gym
 from hydro_gym import InputError, wrappers
-from hydro_gym.shaping import Shaping
+from hydro_gym.episodes.shaping import Shaping
 from hydro_gym.tasks import SUITE
 from tests.strategies import rivers
 

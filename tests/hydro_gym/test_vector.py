@@ -9,7 +9,7 @@ from gymnasium.vector import SyncVectorEnv
 
 import hydro_gym
 from hydro_gym import InputError
-from hydro_gym.autoreset import AutoresetMode
+from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.vector import HydroCascadeVectorEnv
 

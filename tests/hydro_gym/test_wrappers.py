@@ -11,8 +11,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import hydro_gym
 from hydro_gym import InputError, wrappers
-from hydro_gym.river_file import river_to_dict
-from hydro_gym.shaping import Shaping
+from hydro_gym.episodes.shaping import Shaping
+from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.wrappers import (
     DictObservation,
     DiscreteActions,

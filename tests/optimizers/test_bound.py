@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 from hydro_gym import InputError, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.linear import LinearPolicy, weight_sets
-from hydro_gym.programme import penalty_pieces
-from hydro_gym.river import PowerCurve
+from hydro_gym.policies.river_lp import penalty_pieces
+from hydro_gym.rivers.river import PowerCurve
 from optimizers import interior
 from optimizers.bound import relax, upper_bound
 from optimizers.schedule import best_schedule

@@ -7,7 +7,7 @@ import socket
 import pytest
 
 import hydro_gym
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from optimizers import Cluster, Problem, Store, train, work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import bits

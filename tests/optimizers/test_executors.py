@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from optimizers import Cluster, Problem, train, work
 from optimizers.work import Unit, Work
 from tests.optimizers import tiny

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 
 from hydro_gym import InputError, load_model, load_river, simulate
-from hydro_gym.files import DATA
+from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.table import TablePolicy
-from hydro_gym.river_file import river_to_dict
+from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, ppo, settings_for, train
 from optimizers.discrete import TooLarge, inflow_chain, volume_grid
 from optimizers.linear_space import LinearSpace

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.observation import SEASONS
 from hydro_gym.policies.planner import PlannerPolicy
+from hydro_gym.simulator.observation import SEASONS
 from optimizers import mpc
 from optimizers.bound import upper_bound
 from optimizers.problem import Problem, Stream
@@ -92,7 +92,7 @@ def test_damaged_tables_are_refused(planner, change, message):
 
 
 def test_a_failed_solve_is_told(planner, monkeypatch):
-    from hydro_gym.policies import plan
+    from hydro_gym.policies import planner_lp as plan
 
     monkeypatch.setitem(plan._OPTIONS, "simplex_iteration_limit", 1)
     with pytest.warns(RuntimeWarning, match="no plan"):

@@ -11,7 +11,7 @@ import pytest
 import hydro_gym
 from benchmarks import measures
 from benchmarks.comparison import Comparison
-from hydro_gym.errors import InputError, InputWarning
+from hydro_gym.base.errors import InputError, InputWarning
 from optimizers import METHODS, Problem, Store, methods, train, work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.flow_units import spaced, units_in, without_units
 from hydro_gym.inflows.records.flows import is_number, rough_values
 from hydro_gym.inflows.records.headings import TIME_ROLES, mentions, other_words, plain, role_of, words

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.headings import plain
-from hydro_gym.units import Array
 
 DAY = 86_400
 """Seconds."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.records.dates import DAY, day_text
-from hydro_gym.units import WEEKS, Array
 
 DUPLICATES = ("first", "last", "mean")
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from hydro_gym.errors import unknown
+from hydro_gym.base.errors import unknown
 from hydro_gym.inflows.records.headings import plain
 
 _CUBIC_FOOT = 0.3048**3

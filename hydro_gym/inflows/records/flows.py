@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 
 DECIMALS = {"point": ".", "comma": ","}
 

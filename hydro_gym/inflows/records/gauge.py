@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.dates import DAY, day_text, read_dates
 from hydro_gym.inflows.records.days import is_weekly, to_days
 from hydro_gym.inflows.records.flow_units import M3S, Unit
@@ -17,7 +18,6 @@ from hydro_gym.inflows.records.suspects import Suspect, coded_zeros, odd_stretch
 from hydro_gym.inflows.records.table import Table
 from hydro_gym.inflows.records.water_years import check_order
 from hydro_gym.inflows.records.years import complete_years, gaps_text
-from hydro_gym.units import Array
 
 MAX_FLOW = 1e6
 """In m³/s: about three times the Amazon in flood."""

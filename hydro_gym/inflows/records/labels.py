@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.flows import is_number
 from hydro_gym.inflows.records.headings import role_of
-from hydro_gym.units import Array
 
 MAX_NAMES = 2000
 """A column with more different values than this is no label."""

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.dates import CLOCK, is_date, regular_steps
 from hydro_gym.inflows.records.flow_units import units_in
 from hydro_gym.inflows.records.flows import is_number

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.columns import choose_column
 from hydro_gym.inflows.records.dates import is_date, month_number
 from hydro_gym.inflows.records.flows import is_number, is_whole

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.dates import DATE_ORDERS, DAY, day_text, is_date, month_number, stamp_or_nan
 from hydro_gym.inflows.records.flows import is_number, is_whole
 from hydro_gym.inflows.records.headings import TIME_ROLES, role_of

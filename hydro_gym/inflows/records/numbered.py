@@ -8,14 +8,14 @@ from itertools import permutations
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.records.dates import month_number
 from hydro_gym.inflows.records.flow_units import units_in
 from hydro_gym.inflows.records.flows import is_number, is_whole
 from hydro_gym.inflows.records.headings import role_of
 from hydro_gym.inflows.records.layout import Layout, Rows, as_text, is_title, time_roles, uncommented, whole_headings
 from hydro_gym.inflows.records.water_years import check_words
-from hydro_gym.units import WEEKS, Array
 
 _SEARCHED = 10
 """The first columns, among which the date's parts are looked for."""

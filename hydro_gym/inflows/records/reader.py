@@ -7,8 +7,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from hydro_gym.errors import InputError, unknown, whole_number
-from hydro_gym.files import MEGABYTE, PathLike, read_bytes, read_text
+from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.files import MEGABYTE, PathLike, read_bytes, read_text
 from hydro_gym.inflows.records.dates import DATE_ORDERS
 from hydro_gym.inflows.records.days import DUPLICATES
 from hydro_gym.inflows.records.flow_units import unit_named

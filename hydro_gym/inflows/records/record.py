@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydro_gym.errors import InputError
-from hydro_gym.units import Array
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 
 FAR = 2.0
 """A record more than this many times larger or smaller than a river's inflow gets a warning."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import zrxp
 from hydro_gym.inflows.records.dates import is_date
 from hydro_gym.inflows.records.flows import is_number, is_whole

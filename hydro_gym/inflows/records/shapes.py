@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import chain, islice, pairwise
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.columns import titled_as_levels
 from hydro_gym.inflows.records.headings import mentions
 from hydro_gym.inflows.records.layout import Layout, NoFlows, Rows, column_of, dated_layout

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.dates import DAY, day_text, is_date, month_number
 from hydro_gym.inflows.records.days import year_of
 from hydro_gym.inflows.records.flow_units import is_unit
@@ -14,7 +15,6 @@ from hydro_gym.inflows.records.flows import rough_values
 from hydro_gym.inflows.records.headings import TIME_ROLES, plain, words
 from hydro_gym.inflows.records.labels import Label
 from hydro_gym.inflows.records.table import Table
-from hydro_gym.units import Array
 
 ALL = "all"
 _FEW = 12

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.dates import DAY, day_text
 from hydro_gym.inflows.records.labels import Label
-from hydro_gym.units import Array
 
 LONG_RUN = 32
 """Days. Agencies fill whole months with one estimate."""

@@ -3,7 +3,7 @@
 from array import array
 from dataclasses import dataclass, field
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.labels import Label
 from hydro_gym.inflows.records.rows import MAX_ROWS, Sheet
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.dates import DAY, MONTHS
 from hydro_gym.inflows.records.days import new_year, year_of
 from hydro_gym.inflows.records.headings import plain, words
-from hydro_gym.units import Array
 
 _WATER = r"(?:water|wasser|abfluss|vann|vatten|h?[iy]dr(?:o|olo\w*)?)"
 _YEAR = r"(?:years?|yr|jahre?s?|annees?|ann?os?|ar|aret|rok|jaar|vuosi)"

@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from hydro_gym.errors import InputError
-from hydro_gym.files import MEGABYTE
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import MEGABYTE
 from hydro_gym.inflows.records.flows import Exact
 from hydro_gym.inflows.records.rows import Row, Sheet, trim
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.records.dates import day_text
 from hydro_gym.inflows.records.days import week_of, year_of
-from hydro_gym.units import WEEKS, Array
 
 
 def complete_years(

@@ -14,7 +14,7 @@ from benchmarks.course import NotYet, check, class_rng, class_task
 from benchmarks.course.cases import CASES
 from benchmarks.course.checks import TRIALS
 from benchmarks.course.notebooks import SOURCES, build
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 
 VARIANT = 'Année "2027" \\1'
 

@@ -15,9 +15,9 @@ from benchmarks.leaderboard import audit, standings
 from benchmarks.leaderboard import board as boards
 from benchmarks.leaderboard.entry import FORMAT, VERSION, Entry, check_text, folder_name
 from hydro_gym import InputError
-from hydro_gym.anchors import shipped_anchors
-from hydro_gym.files import read_json
+from hydro_gym.base.files import read_json
 from hydro_gym.referee import LIMITS
+from hydro_gym.scoring.anchors import shipped_anchors
 
 SINGLE = "HydroSingle-v0"
 

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.leaderboard.board import entry_folder
 from benchmarks.leaderboard.standings import publish, standings
 from hydro_gym import get_task
-from hydro_gym.anchors import shipped_anchors
-from hydro_gym.files import write_file
+from hydro_gym.base.files import write_file
+from hydro_gym.scoring.anchors import shipped_anchors
 
 TASK = get_task("HydroSingle-v0")
 MARKUP = "</td><script>document.title='ran'</script>"

@@ -9,7 +9,7 @@ from benchmarks.leaderboard.board import entries
 from benchmarks.leaderboard.ranking import rank
 from benchmarks.leaderboard.standings import rank_label
 from hydro_gym import evaluate, get_task, load_policy, make_task
-from hydro_gym.anchors import shipped_anchors
+from hydro_gym.scoring.anchors import shipped_anchors
 from hydro_gym.statistics import iqm_interval
 from optimizers.bound import upper_bound
 

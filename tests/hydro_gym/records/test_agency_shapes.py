@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import read_record
 
 HEIGHTS = "".join(f"  01.01.{year}   ;410,{year % 100}\n" for year in range(1961, 1992, 2))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import read_record
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import read_record
 
 CFS, HM3_A_DAY, ACRE_FOOT_A_DAY = 0.028316846592, 1e6 / 86_400, 1233.48183754752 / 86_400

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.reader import read_gauge
 
 MIXTURES = 100

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import read_record
 
 CFS = 0.028316846592

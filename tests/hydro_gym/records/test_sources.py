@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from hydro_gym.errors import InputError
+from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import read_record, workbook
 
 

@@ -1,0 +1,90 @@
+"""How kernels are compiled: Numba's options and its cache, in one place."""
+
+import contextlib
+import functools
+import importlib.util
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+from hydro_gym.base.errors import InputError
+
+_PACKAGE = __name__.partition(".")[0]
+_HOME = Path(__file__).parents[__name__.count(".")]
+_IMPORT = re.compile(r"\n *(?:from (\S+) )?import (\([^)]*|.*)")
+
+
+@functools.cache
+def _source(module: str) -> tuple[int, list[str]]:
+    """The checksum of a module's source, and every name that it imports. Nothing, if the name is not a module's."""
+    stem = f"{_HOME}/{module.replace('.', '/')}"
+    for file, package in (f"{stem}.py", module.rpartition(".")[0]), (f"{stem}/__init__.py", module):
+        with contextlib.suppress(OSError):
+            content, imported = Path(file).read_bytes(), list[str]()
+            for origin, names in _IMPORT.findall(f"\n{content.decode()}"):
+                origin = importlib.util.resolve_name(origin, package)
+                imported += [origin, *(f"{origin}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))]
+            return zlib.crc32(content), imported
+    return 0, []
+
+
+@functools.cache
+def _stamp(module: str) -> int:
+    """A checksum of `module` and all of ours that it imports, however indirectly: all that its kernels can inline."""
+    ours, reached = {_PACKAGE, module.partition(".")[0]}, [module]
+    for each in reached:
+        reached += sorted({name for name in _source(each)[1] if name.partition(".")[0] in ours} - set(reached))
+    return zlib.crc32(str([_source(each)[0] for each in reached]).encode())
+
+
+class _QuickCache(FunctionCache):
+    """Loads a kernel without first importing all that Numba needs to compile one, which takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(Exception):  # Whatever goes wrong, Numba's own way is still open.
+            if (found := self._load_overload(signature, context)) is not None:
+                return found
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged file can raise anything. With an empty index, the kernel is compiled and saved.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):  # A full disk, or damage that it keeps us from mending, costs the cache.
+            super().save_overload(signature, data)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel, compiled into its callers. It cannot allocate, and pays for no reference counts."""
+    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry to compiled code: cached on disk, and run without the GIL. Its caller allocates every array.
+
+    Fast-math stays off, so that packs and plain numbers give the same bits on every processor.
+    """
+    if numba.config.DISABLE_JIT:
+        return _needs_the_compiler
+    # Numba notices edits to a kernel's own file only, so the stamp is part of the name under which it is cached.
+    function.__qualname__ += f"_{_stamp(function.__module__):08x}"
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    with contextlib.suppress(RuntimeError):  # A read-only install without a writable home has nowhere for a cache.
+        compiled._cache = _QuickCache(function)
+    return compiled
+
+
+def _needs_the_compiler(*_: Any, **__: Any) -> None:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but hydro-gym's kernels use vector instructions and cannot run as plain Python. "
+        "Unset it. To step through a Numba function of your own, call its .py_func."
+    )

@@ -1,0 +1,258 @@
+"""A batch of episodes on one river: all that the single and the vector environment share."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.simd_packs import LANES, aligned
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.episodes.forecast_columns import Outlook, Sight
+from hydro_gym.episodes.inflow_years import Generated, Lanes, open_supply
+from hydro_gym.episodes.own_streams import OwnStreams
+from hydro_gym.episodes.variation import Start, read_start, read_water
+from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.inflows.model import InflowModel
+from hydro_gym.inflows.sources import InflowSource
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator import step_kernels as stepping
+from hydro_gym.simulator.kernel_layout import COST, ENERGY, REVENUE, plant_of
+from hydro_gym.simulator.observation import FLOW_CEILING, SEASON_SIZE, Observer
+from hydro_gym.simulator.step_kernels import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
+
+DEFAULT_YEARS = 10
+MAX_YEARS = 1_000_000
+ALL = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Everything about an environment that changes. It shares no memory with it, and can be restored many times."""
+
+    river: River
+    arrays: tuple[Array, ...]
+    rng: Mapping[str, Any]
+    streams: OwnStreams | None = None
+
+
+class Cascade:
+    """Lanes that each run their own episode. Every result is in new arrays, which the caller may keep."""
+
+    def __init__(
+        self,
+        river: River,
+        source: InflowSource,
+        sight: Sight,
+        years: int | None,
+        lanes: int,
+        *,
+        forecast_model: InflowModel | None = None,
+        water: Any = None,
+        start_week: Any = None,
+        start_volumes: Any = None,
+        max_weeks: int | None = None,
+    ) -> None:
+        self.river, self.plant, self.lanes = river, plant_of(river), lanes
+        self.supply = open_supply(source, lanes)
+        # Never a model fitted to replayed years, which would let later inflows into earlier observations.
+        self.model = forecast_model or (source if isinstance(source, InflowModel) else default_model(river))
+        self._calendar = None if isinstance(source, InflowModel) else source.calendar
+        most = MAX_YEARS if self._calendar is None else len(self._calendar)
+        default = DEFAULT_YEARS if self._calendar is None and max_weeks is None else most
+        self.weeks = WEEKS * (default if years is None else whole_number("years", years, 1, most))
+        if max_weeks is not None:
+            self.weeks = min(self.weeks, whole_number("max_episode_steps", max_weeks, 1, MAX_YEARS * WEEKS))
+        self.years = -(-self.weeks // WEEKS)
+        self._usual_inflows = default_model(river).weekly_mean
+
+        given = {key: value for key, value in (("week", start_week), ("volumes", start_volumes)) if value is not None}
+        self._usual_start = read_start(Start(river.start_volumes), given, river, lanes, None)
+        self._water = None if water is None else read_water(water)
+        blank = {"week": np.zeros(lanes, np.int64), "volumes": np.zeros((lanes, len(river.dams)))}
+        self.drawn = {f"start_{key}": blank[key] for key in given}  # what `info` tells of each lane's episode
+        if self._water:
+            self.drawn["water"] = np.ones(lanes)
+        self.streams: OwnStreams | None = None
+
+        sight = sight.checked()
+        self.observer = Observer(river, sight.names)
+        self.outlooks: list[Outlook] = []
+        self.shown = None if sight.forecast is None else self.follow(sight)  # in the observation itself
+
+        # Rows a large power of two apart would crowd into the same few cache sets.
+        self._width = lanes + 8 * (lanes % 256 == 0)
+        plant = self.plant
+        self.state = aligned(plant.state_rows + 1, self._width)
+        self.year = aligned(WEEKS, self._width)  # each lane's inflows this year
+        self.clock = np.zeros((2, lanes), np.int64)
+        self.started = np.zeros(lanes, bool)
+
+        rows = np.r_[plant.volume, plant.state_rows, plant.past]
+        scales = 1 / self.observer.units[SEASON_SIZE : self.observer.base_size]
+        self._sources = np.column_stack([rows, scales, np.where(rows < plant.volume.stop, 1, FLOW_CEILING)])
+        self._out_shape = (lanes, len(self.observer.names))
+        self._action_shape = (lanes, len(river.dams))
+
+        self._inflow_row = end = plant.ledger_rows
+        self._ledger_shape = (end + 2 + len(river.dams), self._width)
+        self.number_rows = {"energy": ENERGY, "revenue": REVENUE, "cost": COST, "inflow": end, "river_flow": end + 1}
+        self.number_rows |= {f"cost_{rule.name}": plant.cost.start + c for c, rule in enumerate(river.constraints)}
+        self.vector_rows = {
+            "volumes": slice(end + 2, None),
+            "turbined": plant.turbined,
+            "spilled": plant.spilled,
+            "breaches": plant.breach,
+        }
+        self.rows = (*self.number_rows.items(), *self.vector_rows.items())
+        self.mask_keys = [f"_{key}" for key, _ in self.rows]
+
+    @property
+    def sight(self) -> Sight:
+        """The forecast that is followed, in the observation or by a wrapper."""
+        return self.outlooks[0].sight if self.outlooks else Sight()
+
+    def follow(self, sight: Sight) -> Outlook:
+        """Keep a forecast up to date with every lane from now on."""
+        self.outlooks.append(Outlook(sight.checked(), self.model, self.observer.flow_unit, self.lanes))
+        return self.outlooks[-1]
+
+    def read_options(self, options: Mapping[str, Any] | None) -> Start:
+        """Check `reset`'s options, before anything changes."""
+        return read_start(self._usual_start, options, self.river, self.lanes, self._calendar)
+
+    def seed_apart(self, seeds: Mapping[int, np.random.SeedSequence]) -> None:
+        """Give these lanes streams of their own."""
+        self.streams = self.streams or OwnStreams(self.lanes)
+        self.streams.seed(seeds, self.clock)
+
+    def reset(self, rng: np.random.Generator, start: Start | None = None, lanes: Lanes = ALL) -> None:
+        """Begin new episodes in `lanes`."""
+        begin = partial(self._begin, start or self._usual_start)
+        if self.streams:
+            self.streams.begin(begin, np.arange(self.lanes)[lanes], rng, self.clock, self._by_lane())
+        else:
+            begin(slice(self.lanes) if lanes is ALL else lanes, rng)
+
+    def _begin(self, start: Start, lanes: Lanes, rng: np.random.Generator) -> None:
+        volumes, week, year = start
+        count = len(self.started[lanes])
+        self.supply.start(lanes, rng, year)
+        if self._water:
+            low, high = self._water
+            self.drawn["water"][lanes] = low if low == high else rng.uniform(low, high, count)
+        self._fetch_year(lanes, rng)
+        if volumes is None:
+            volumes = rng.uniform(self.river.dead_volumes, self.river.full_volumes, (count, len(self.river.dams)))
+        elif volumes.ndim == 2:
+            volumes = volumes[lanes]
+        if week is None:
+            weeks, places = rng.integers(WEEKS, size=count), np.arange(self.lanes)[lanes]
+            for each in np.unique(weeks):
+                self._start_in(int(each), year, places[weeks == each])
+        else:
+            self._start_in(week, year, lanes)
+        self.state[self.plant.volume, lanes] = np.atleast_2d(volumes).T
+        if "start_week" in self.drawn:
+            self.drawn["start_week"][lanes] = self.clock[WEEK, lanes] + 1
+        if "start_volumes" in self.drawn:
+            self.drawn["start_volumes"][lanes] = volumes
+
+    def _start_in(self, week: int, year: int, lanes: Lanes) -> None:
+        last_inflow = self._usual_inflows[week - 1]
+        self.state[:, lanes] = np.r_[self.plant.start(self.river.start_volumes, last_inflow), last_inflow][:, None]
+        length = self.weeks
+        if self._calendar is not None:
+            length = min(length, (len(self._calendar) - year) * WEEKS - week)
+        self.clock[WEEK, lanes], self.clock[WEEKS_LEFT, lanes], self.started[lanes] = week, length, True
+        for outlook in self.outlooks:
+            outlook.start(lanes, week)
+
+    def _fetch_year(self, lanes: Lanes, rng: np.random.Generator) -> None:
+        self.year[:, lanes] = self.supply.next_year(lanes, rng)
+        if self._water:
+            self.year[:, lanes] *= self.drawn["water"][lanes]
+
+    def runnable(self) -> bool:
+        """Whether every lane has begun, and has inflows left. Generated ones go on past the episode's end."""
+        return bool(self.started.all() and (isinstance(self.supply, Generated) or self.clock[WEEKS_LEFT].min() > 0))
+
+    def observe(self) -> Array:
+        """Every lane's observation, as it stands."""
+        out = np.empty(self._out_shape, np.float32)
+        self._call_kernel(np.empty((0, 0)), np.empty((0, 0)), out)
+        if self.shown:
+            self.shown.write(self.clock[WEEK], out)
+        return out
+
+    def blank_ledger(self) -> Array:
+        """The ledger of a week in which nothing has happened yet."""
+        ledger = np.zeros(self._ledger_shape)
+        ledger[self.vector_rows["volumes"]] = self.state[self.plant.volume]
+        return ledger
+
+    def step(self, actions: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        """Run a week under checked `actions`. Returns the observations, the ledger and `stepping`'s events."""
+        out, ledger = np.empty(self._out_shape, np.float32), np.empty(self._ledger_shape)
+        weeks = self.clock[WEEK].copy() if self.outlooks else None
+        events = self._call_kernel(actions, ledger, out)
+        if events & NOT_A_NUMBER:
+            lane = np.flatnonzero(np.isnan(actions).any(axis=1))[0]
+            which = f" of environment {lane}" * (self.lanes > 1)
+            raise InputError(f"The action{which} contains NaN: {actions[lane]}. Check the policy; nothing has changed.")
+        if weeks is not None:
+            inflows = ledger[self._inflow_row]
+            for outlook in self.outlooks:
+                outlook.forecast.observe(outlook.states, weeks, inflows[: self.lanes])
+            if self.shown:
+                self.shown.write(self.clock[WEEK], out)
+        if self.streams:
+            self.streams.tick(self._fetch_year, np.flatnonzero(self.clock[WEEK] == 0), rng, self._by_lane())
+        elif events & NEW_YEAR:
+            due = self.clock[WEEK] == 0
+            self._fetch_year(slice(self.lanes) if due.all() else np.flatnonzero(due), rng)
+        return out, ledger, events
+
+    def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
+        step = stepping.step_many if self.lanes >= LANES else stepping.step_few
+        return step(self.plant.data, self.state, self.clock, self.year, self._sources, actions, ledger, out)
+
+    def _changing(self) -> list[Array]:
+        forecasts = [outlook.states for outlook in self.outlooks]
+        return [self.state, self.year, self.clock, self.started, self.supply.state, *forecasts, *self.drawn.values()]
+
+    def _by_lane(self) -> list[Array]:
+        """Views of all that changes, with the lanes on the last axis."""
+        arrays = self._changing()
+        return [*arrays[:5], *(array.T for array in arrays[5:])]
+
+    def snapshot(self, rng: np.random.Generator) -> Snapshot:
+        arrays = tuple(array.copy() for array in self._changing())
+        return Snapshot(self.river, arrays, rng.bit_generator.state, self.streams and copy.deepcopy(self.streams))
+
+    def restore(self, snapshot: Snapshot, rng: np.random.Generator) -> None:
+        if not isinstance(snapshot, Snapshot):
+            raise InputError(f"restore takes what snapshot() returned, not a {type(snapshot).__name__}.")
+        arrays = self._changing()
+        alike = [(a.shape, a.dtype) for a in arrays] == [(a.shape, a.dtype) for a in snapshot.arrays]
+        if not alike or snapshot.river != self.river:
+            raise InputError("The snapshot is of an environment with another river, size, forecast or other arguments.")
+        rng.bit_generator.state, self.streams = snapshot.rng, snapshot.streams and copy.deepcopy(snapshot.streams)
+        for array, saved in zip(arrays, snapshot.arrays, strict=True):
+            array[...] = saved
+
+
+def read_actions(actions: Any, shape: tuple[int, ...]) -> Array:
+    """`actions` as a new float64 array, if they have `shape`."""
+    try:
+        array = np.array(actions, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"An action must be numbers of the shape {shape}, not {actions!r:.80}.") from None
+    if array.shape != shape:
+        raise InputError(
+            f"An action must have the shape {shape}, with one value for each reservoir, not {array.shape}."
+        )
+    return array

@@ -1,0 +1,82 @@
+"""What the single and the vector environment offer alike: their arguments, copies and pictures."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.base.errors import unknown
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.episodes.batch import Cascade, Snapshot
+from hydro_gym.episodes.inflow_years import Lanes
+from hydro_gym.episodes.space_marks import marked
+from hydro_gym.simulator.observation import Reading
+from hydro_gym.simulator.step_kernels import WEEK
+
+if TYPE_CHECKING:
+    from hydro_gym.render import Renderer
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
+
+
+class Face:
+    """A Gymnasium face on a `Cascade`. It comes before Gymnasium's class among an environment's bases."""
+
+    metadata: dict[str, Any]
+    _renderer: "Renderer | None" = None
+
+    def __init__(self, cascade: Cascade, render_mode: str | None) -> None:
+        if render_mode is not None and render_mode not in METADATA["render_modes"]:
+            raise unknown("render_mode", render_mode, METADATA["render_modes"])
+        self.cascade, self.render_mode = cascade, render_mode
+        self.river, self.years, self.observation_names = cascade.river, cascade.years, cascade.observer.names
+        # What `render` shows of each lane: a week, from 1, and its ledger.
+        self._shown_weeks = np.ones(cascade.lanes, int)
+        self._shown = cascade.blank_ledger()[:, : cascade.lanes]
+
+    def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+        """Of one environment's observation and action."""
+        actions = gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
+        observations = marked(self.cascade.observer.space(), river=self.river.name, **self.cascade.sight.labels)
+        return observations, marked(actions, wrappers=())
+
+    def decode(self, observation: Array) -> Reading:
+        """One observation or a batch in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`."""
+        return self.cascade.observer.decode(observation)
+
+    def snapshot(self) -> Snapshot:
+        """A copy of every episode as it stands, with the random stream and the forecast's state."""
+        return self.cascade.snapshot(self.np_random)  # type: ignore[attr-defined]
+
+    def _show(self, ledger: Array | None, begun: Lanes | None = None) -> None:
+        """Keep for `render` the week that gave `ledger`, and then the start of the lanes that have just `begun`."""
+        if self.render_mode is None:
+            return
+        cascade = self.cascade
+        coming = cascade.clock[WEEK]
+        if ledger is not None:
+            self._shown_weeks, self._shown = (coming - 1) % WEEKS + 1, ledger[:, : cascade.lanes].copy()
+        if begun is not None:
+            self._shown_weeks[begun] = coming[begun] + 1
+            self._shown[:, begun] = cascade.blank_ledger()[:, : cascade.lanes][:, begun]
+        if self.render_mode == "human":
+            self._draw(0)
+
+    def _draw(self, lane: int) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn('render() needs a render_mode, as in gym.make(..., render_mode="rgb_array").')
+            return None
+        if self._renderer is None:
+            from hydro_gym.render import Renderer
+
+            self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
+        info = {key: self._shown[row, lane] for key, row in self.cascade.rows}
+        return self._renderer.draw(int(self._shown_weeks[lane]), info)
+
+    def _close_renderer(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_renderer": None}  # A window cannot be copied.

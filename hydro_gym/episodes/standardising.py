@@ -1,0 +1,59 @@
+"""Bringing an observation to order one, by figures that are fixed in advance."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.inflows.model import InflowModel
+from hydro_gym.simulator.kernel_layout import plant_of
+from hydro_gym.simulator.observation import SEASON_SIZE, Observer, by_week
+
+LIMIT = 10.0
+"""Standardised values stop here."""
+
+TRICKLE = 0.01
+"""Of the observation's flow unit, added before a logarithm so that a dry week has one."""
+
+
+class Standardiser:
+    """(value − centre) × scale, by tables (52, columns) for the coming week. Inflows go in as their logarithms."""
+
+    def __init__(self, observer: Observer, centre: Array, scale: Array) -> None:
+        self.centre, self.scale = centre, scale
+        self._logged = np.arange(len(observer.names)) >= observer.base_size
+        self._logged[observer.last_inflow] = True
+
+    @classmethod
+    def of(cls, observer: Observer, model: InflowModel) -> "Standardiser":
+        """Volumes go by their working range, and past flows by their mean. An inflow is an anomaly for its own week."""
+        river, names = observer.river, observer.names
+        centre, width = np.zeros((WEEKS, len(names))), np.ones((WEEKS, len(names)))
+        floor = river.working_volumes / river.full_volumes
+        volumes, flows = slice(SEASON_SIZE, observer.last_inflow), slice(observer.last_inflow + 1, observer.base_size)
+        centre[:, volumes], width[:, volumes] = (1 + floor) / 2, (1 - floor) / 3
+        usual = np.repeat(river.drained_shares, plant_of(river).sites["memory"]) * model.mean_flow / observer.flow_unit
+        centre[:, flows], width[:, flows] = usual, usual / 1.5 + TRICKLE
+
+        # The log-normal distribution that has each week's mean and spread.
+        mean, spread = model.weekly_mean / observer.flow_unit + TRICKLE, model.weekly_spread / observer.flow_unit
+        variance = np.log1p((spread / mean) ** 2)
+        middle, deviation = np.log(mean) - variance / 2, np.maximum(np.sqrt(variance), 0.05)
+        for column in observer.last_inflow, *range(observer.base_size, len(names)):
+            kind, _, ahead = names[column].partition("_")
+            weeks = (np.arange(WEEKS) + (-1 if kind == "last" else int(ahead) - 1)) % WEEKS
+            if kind == "spread":
+                centre[:, column] = np.log(spread + TRICKLE)[weeks]
+            else:
+                centre[:, column], width[:, column] = middle[weeks], deviation[weeks]
+        return cls(observer, centre, 1 / width)
+
+    def space(self) -> gym.spaces.Box:
+        return gym.spaces.Box(-LIMIT, LIMIT, self._logged.shape, np.float32)
+
+    def __call__(self, observation: Any) -> Any:
+        """For one observation, or a batch."""
+        values = np.where(self._logged, np.log(np.abs(observation) + TRICKLE), observation)
+        centre, scale = by_week(observation, self.centre, self.scale)
+        return np.minimum(np.maximum((values - centre) * scale, -LIMIT), LIMIT).astype(np.float32)

@@ -1,0 +1,165 @@
+"""The linear programme that a planner solves in one week of the year, kept ready in HiGHS."""
+
+import warnings
+from typing import Any, Protocol
+
+import highspy
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtr
+
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.river_lp import Programme, add_flow_rules, concave_pieces, relative_heads, route
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of
+
+SHORTAGE = 0.1
+"""What it costs to find a reservoir emptier than planned and so below its intake, as a share of that water's value."""
+
+# Scaling and exact edge weights take longer to set up than so few steps save.
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_iteration_limit": 50_000,
+}
+
+
+class Tables(Protocol):
+    """What a plan is built from. `PlannerPolicy` has them, and explains each."""
+
+    river: River
+    horizon: int
+    weekly_means: Array
+    usual_volumes: Array
+    usual_flows: Array
+    end_values: Array
+    headroom: Array
+    reserve: Array
+    spill_costs: Array
+    margins: Array
+
+
+class Plan:
+    """Only totals and limits change between calls, so each solve takes a few dual simplex steps.
+
+    Every solve starts from the basis of a usual year, never from the last call's: an action depends on its observation
+    alone.
+    """
+
+    def __init__(self, tables: Tables, week: int) -> None:
+        self.river = river = tables.river
+        weeks, dams = (week + np.arange(tables.horizon)) % WEEKS, list(river.dams)
+        programme, unlimited = Programme(), np.full((len(weeks), len(river.sites)), np.inf)
+        outflow, balance, release = route(programme, river, np.zeros(len(weeks)), unlimited)
+        programme.add(release, programme.columns(-1e-4, unlimited))  # Of equal plans, the one that spills least.
+
+        first_pieces, self._widths = [], []
+        for i, site in enumerate(river.sites):
+            widths, yields = concave_pieces(site)
+            heads = relative_heads(site, tables.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
+            pieces = programme.columns(river.prices[weeks, None] * heads * yields, np.sqrt(heads) * widths)
+            programme.add(release[:, i, None], pieces)
+            if i in dams:
+                first_pieces.append(pieces[0])
+                self._widths.append(widths)
+        for r, i in enumerate(dams):
+            widths, worths = _storage(tables, r, weeks)
+            stored = programme.columns(worths * HM3_PER_FLOW_WEEK, widths / HM3_PER_FLOW_WEEK)
+            programme.add(balance[:, i, None], stored)
+            programme.add(balance[1:, i, None], stored[:-1], -1.0)
+
+        # Inside a steady window, the weeks that have passed join the plan as fixed flows.
+        windows = [rule.window for rule in river.constraints if rule.kind == "steady_flow"]
+        passed = max((window.index(week) for window in windows if week in window), default=0)
+        past = programme.columns(0.0, np.full((passed, len(river.sites)), np.inf))
+        flows = np.vstack([past, outflow])
+        add_flow_rules(programme, river, flows, np.full(flows.shape, np.inf), week - passed, tables.margins)
+        table = plant_of(river).sites
+        ago, sites = np.nonzero(np.arange(passed)[:, None] < table["memory"])
+        self._past = table["past"][sites] + ago
+
+        self._changing = np.concatenate([past[::-1][ago, sites], *first_pieces]).astype(np.int32)
+        self._balance, self._releases = balance.ravel().astype(np.int32), outflow[0, dams]
+        self._shares, self._dams, self._dead = np.array([site.share for site in river.sites]), dams, river.dead_volumes
+        self._highs = _load(programme)
+        self._basis: Any = None
+        usual_past = np.repeat(river.drained_shares * tables.weekly_means[week - 1], table["memory"])
+        self.first_releases(tables.usual_volumes[week], tables.weekly_means[weeks], usual_past)
+        self._basis = self._highs.getBasis()
+
+    def first_releases(self, volumes: Array, inflows: Array, past_flows: Array) -> Array:
+        """What the best plan lets out of each reservoir this week, in m³/s."""
+        highs = self._highs
+        totals = inflows[:, None] * self._shares
+        totals[0, self._dams] += np.maximum(volumes - self._dead, 0.0) / HM3_PER_FLOW_WEEK
+        highs.changeRowsBounds(totals.size, self._balance, totals.ravel(), totals.ravel())
+        limits = [past_flows[self._past]]
+        for i, widths, volume in zip(self._dams, self._widths, volumes, strict=True):
+            limits.append(widths * relative_heads(self.river.sites[i], volume) ** 0.5)
+        upper = np.concatenate(limits)
+        lower = np.where(np.arange(len(upper)) < len(self._past), upper, 0.0)
+        highs.changeColsBounds(len(upper), self._changing, lower, upper)
+        if self._basis is not None:
+            highs.clearSolver()
+            highs.setBasis(self._basis)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            warnings.warn(
+                "HiGHS found no plan, so the planner passes on the expected inflow.", RuntimeWarning, stacklevel=2
+            )
+            return inflows[0] * self.river.drained_shares[self._dams]
+        values = highs.getSolution().col_value
+        return np.array([values[column] for column in self._releases])
+
+
+def _storage(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
+    """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and their GWh per hm³."""
+    river, following = tables.river, (weeks + 1) % WEEKS
+    site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
+    dead, full, best_yield = reservoir.dead, reservoir.full, concave_pieces(site)[1][0]
+    headroom, reserve = tables.headroom[weeks[0], :, r, None], tables.reserve[weeks[0], :, r, None]
+    rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
+    usual = tables.usual_volumes[following, r, None]
+    minima = [rule.minima[weeks, None] for rule in rules]
+
+    corners: list[Array] = [np.tile(reservoir.volumes, (len(weeks), 1)), usual, full - headroom * (0.5, 1, 1.5, 2.2)]
+    corners += [floor + reserve * (1, 2) for floor in (np.array(dead), *minima)]
+    corners += [floor - (full - dead) * np.array([0, 0.02, 0.1]) for floor in minima]
+    volumes = np.sort(np.clip(np.hstack(corners), dead, full))
+
+    worth = (river.prices * tables.usual_flows[:, r])[following, None] * best_yield * relative_heads(site, volumes)
+    worth -= tables.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
+    worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
+    for rule, floor in zip(rules, minima, strict=True):
+        worth -= rule.weight * (floor > 0) * _expected_excess(floor - volumes, reserve) ** 1.5
+    below, above = tables.end_values[following[-1], r]
+    worth[-1] += above * volumes[-1] + (below - above) * np.minimum(volumes[-1], usual[-1])
+
+    widths = np.diff(volumes)
+    slopes = np.zeros_like(widths)
+    for t, real in enumerate(widths > 1e-9 * full):
+        rises = np.diff(worth[t])[real] / widths[t, real]
+        slopes[t, real] = isotonic_regression(rises, weights=widths[t, real], increasing=False).x  # made concave
+    return widths, slopes
+
+
+def _expected_excess(mean: Array, spread: Array) -> Array:
+    """The mean of max(x, 0), for a normal x."""
+    z = mean / np.maximum(spread, 1e-9)
+    return np.maximum(mean * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi), 0.0)
+
+
+def _load(programme: Programme) -> Any:
+    gains, matrix, totals, limits = programme.arrays()
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.col_lower_, model.col_upper_ = -gains, np.zeros_like(limits), limits
+    model.row_lower_ = model.row_upper_ = totals
+    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(model)
+    return highs

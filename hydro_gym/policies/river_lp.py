@@ -1,0 +1,143 @@
+"""A river as a linear programme: what the planner, the bound and the best schedule share.
+
+`route` lays out the water's path and `add_flow_rules` its penalties. Each user then adds reservoirs and turbines.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import isotonic_regression
+
+from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.rivers.river import Constraint, River, Site
+
+MAX_PIECES = 8
+
+
+class Programme:
+    """Maximise gains · x, where matrix · x = totals and 0 ≤ x ≤ limits. It is built in blocks that broadcast."""
+
+    def __init__(self) -> None:
+        self._columns: list[tuple[Array, Array]] = []
+        self._totals: list[Array] = []
+        self._entries: list[list[Array]] = []
+        self.height = self.width = 0
+
+    def columns(self, gain: Any, limit: Any) -> Array:
+        """New variables. Returns their places, in the shape of the arguments."""
+        gain, limit = np.broadcast_arrays(gain, limit)
+        self._columns.append((gain.ravel(), limit.ravel()))
+        self.width += gain.size
+        return np.arange(self.width - gain.size, self.width).reshape(gain.shape)
+
+    def rows(self, total: Array) -> Array:
+        """New equations. Returns their places, in the shape of `total`."""
+        self._totals.append(total.ravel())
+        self.height += total.size
+        return np.arange(self.height - total.size, self.height).reshape(total.shape)
+
+    def add(self, rows: Any, columns: Any, factor: Any = 1.0) -> None:
+        self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, factor)])
+
+    def arrays(self) -> tuple[Array, Any, Array, Array]:
+        """The gains, the sparse matrix by columns, the totals and the limits."""
+        gains, limits = (np.concatenate(parts, dtype=float) for parts in zip(*self._columns, strict=True))
+        rows, columns, factors = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
+        matrix = sparse.csc_array((factors, (rows, columns)), shape=(self.height, self.width), dtype=float)
+        matrix.eliminate_zeros()
+        return gains, matrix, np.concatenate(self._totals, dtype=float), limits
+
+
+class Routing(NamedTuple):
+    """Places in a programme, as (weeks, sites). All flows are in m³/s."""
+
+    outflow: Array  # columns
+    balance: Array  # rows: outflow − outflow from above + what is stored = the site's share of the inflow
+    release: Array  # rows: turbined + spilled − outflow = 0
+
+
+def route(programme: Programme, river: River, inflows: Array, most: Array) -> Routing:
+    """Join the sites for some weeks of total `inflows`. No outflow passes `most` (weeks, sites)."""
+    outflow = programme.columns(0.0, most)
+    balance = programme.rows(np.outer(inflows, [site.share for site in river.sites]))
+    release = programme.rows(np.zeros(balance.shape))
+    programme.add(balance, outflow)
+    programme.add(release, outflow, -1.0)
+    for i, site in enumerate(river.sites):
+        if site.flows_to is not None:
+            programme.add(balance[:, river.index[site.flows_to]], outflow[:, i], -1.0)
+    return Routing(outflow, balance, release)
+
+
+def relative_heads(site: Site, volumes: Any) -> Array:
+    assert site.reservoir is not None
+    return np.interp(volumes, site.reservoir.volumes, site.reservoir.heads) / site.reference_head
+
+
+def concave_pieces(site: Site) -> tuple[Array, Array]:
+    """The least concave curve over a site's power curve: each piece's width in m³/s, and its GWh for 1 m³/s."""
+    widths = np.diff(site.power_curve.flows)
+    slopes = isotonic_regression(np.diff(site.power_curve.powers) / widths, weights=widths, increasing=False).x
+    return widths * site.design_flow, slopes * site.capacity * GWH_PER_MW_WEEK / site.design_flow
+
+
+def penalty_pieces(river: River, rule: Constraint) -> tuple[Array, Array]:
+    """Tangents that lie under a rule's cost: the breach at which each takes over, and its slope in GWh a unit.
+
+    They touch at breaches in a geometric series, from one that is cheap beside the water to the largest.
+    """
+    volume = rule.kind == "min_volume"
+    power = 1.5 if volume else 2.0
+    largest = river.mean_inflow if rule.kind == "steady_flow" else rule.minima.max()
+    if rule.weight * largest == 0:
+        return np.zeros(1), np.zeros(1)
+    worth = river.water_values.min() * (1.0 if volume else HM3_PER_FLOW_WEEK)
+    steepest = power * rule.weight * largest ** (power - 1)
+    smallest = np.clip((min(worth / 30, steepest) / steepest) ** (1 / (power - 1)), 1e-6, 1 / 16)
+    touches = largest * np.geomspace(smallest, 1, min(int(np.log(smallest) / np.log(1 / 4)) + 2, MAX_PIECES))
+    slopes, drops = power * touches ** (power - 1), (power - 1) * touches**power
+    return np.diff(drops, prepend=0) / np.diff(slopes, prepend=0), rule.weight * slopes
+
+
+def add_flow_rules(
+    programme: Programme, river: River, outflow: Array, most: Array, first_week: int = 0, margins: Any = 0.0
+) -> None:
+    """Charge the flow constraints on the columns `outflow` (weeks, sites), which start in `first_week` of the year.
+
+    The charge is never above the real one, unless `margins` (52, sites), in m³/s, make the rules stricter. A steady
+    window counts only if all its weeks are there.
+    """
+    weeks = (first_week + np.arange(len(outflow))) % WEEKS
+    margins = np.broadcast_to(margins, (WEEKS, len(river.sites)))
+    for rule in river.constraints:
+        if rule.kind == "min_volume":
+            continue
+        site, (starts, slopes) = river.index[rule.site], penalty_pieces(river, rule)
+        flow, margin = outflow[:, site], margins[weeks, site]
+        if rule.kind == "min_flow":
+            binding = rule.minima[weeks] > 0
+            minima = (rule.minima[weeks] + margin)[binding]
+            rows = programme.rows(minima)
+            programme.add(rows, flow[binding])
+            programme.add(rows, programme.columns(0.0, most[binding, site]), -1.0)
+            _add_breach(programme, rows, 1.0, starts, slopes, minima)
+        else:
+            length = len(rule.window)
+            lasts = np.flatnonzero(weeks == rule.window[-1])
+            windows = lasts[lasts >= length - 1, None] - np.arange(length)
+            rows = programme.rows(np.zeros(windows.shape))
+            programme.add(rows[:, :, None], flow[windows][:, None, :], np.eye(length) - 1 / length)
+            slack = np.maximum((rule.buffer or 0.0) / 2 - margin[windows], 0.0)
+            for side in 1.0, -1.0:
+                _add_breach(programme, rows, side, starts, slopes, most[:, site].max(), slack)
+
+
+def _add_breach(
+    programme: Programme, rows: Array, side: float, starts: Array, slopes: Array, largest: Any, slack: Any = 0.0
+) -> None:
+    """Let `rows` miss their totals on one `side`: by `slack` for nothing, and by up to `largest` more at a price."""
+    ends = np.minimum(np.r_[starts, np.inf], np.broadcast_to(largest, rows.shape)[..., None])
+    widths = np.diff(ends, prepend=0.0)
+    widths[..., 0] += slack
+    programme.add(rows[..., None], programme.columns(-np.r_[0.0, slopes], widths), side)

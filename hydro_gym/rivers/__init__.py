@@ -1,0 +1,1 @@
+"""A river as validated data, its TOML file, and the shipped rivers."""

@@ -1,0 +1,154 @@
+"""Reading a river from its TOML file, with errors that name the site and the field."""
+
+import contextlib
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import MEGABYTE, PathLike, read_text
+from hydro_gym.rivers.river import Constraint, PowerCurve, Reservoir, River, Season, Site
+
+VERSION = 1
+MAX_FILE_BYTES = 1 * MEGABYTE
+STANDARD = "romaine"
+FOLDER = Path(__file__).parent
+
+RiverLike = River | PathLike | Mapping[str, Any]
+
+_TABLES: dict[str, Any] = {
+    "": River,
+    "sites": Site,
+    "constraints": Constraint,
+    "reservoir": Reservoir,
+    "power_curve": PowerCurve,
+    "seasons": Season,
+}
+
+
+def shipped_rivers() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.toml"))
+
+
+def load_river(source: RiverLike = STANDARD) -> River:
+    """A river from a shipped name, the path of a TOML file, or a dict laid out like that file."""
+    if isinstance(source, River):
+        return source
+    if isinstance(source, Mapping):
+        return _convert(source, "The river")
+    if not isinstance(source, str) and not hasattr(source, "__fspath__"):
+        raise InputError(f"river must be a shipped river's name, a TOML file's path or a River, not {source!r}.")
+    if isinstance(source, str) and source in shipped_rivers():
+        return _shipped(source)
+    if not Path(source).suffix and not Path(source).exists():
+        raise InputError(f"{unknown('river', source, shipped_rivers())} Or give the path of a TOML file.")
+    return _read(source)
+
+
+def river_to_dict(river: River) -> dict[str, Any]:
+    """What `load_river` takes back, ready for JSON. Defaults are spelt out, so that equal rivers give equal dicts."""
+    return {"version": VERSION, **msgspec.json.decode(msgspec.json.encode(river))}
+
+
+def shipped_name(river: River) -> str | None:
+    """The name under which this very river ships, if it does."""
+    return next((name for name in shipped_rivers() if _shipped(name) == river), None)
+
+
+@cache
+def _shipped(name: str) -> River:
+    return _read(FOLDER / f"{name}.toml")
+
+
+def _read(path: PathLike) -> River:
+    text = read_text(path, "river", MAX_FILE_BYTES)
+    with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError, InputError):
+        return _convert(tomllib.loads(text), str(path))  # A sound file is not mended, as policies hold its very names.
+    text = _as_typed(text)
+    try:
+        content = _parse(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        quoted = f": {text.split(chr(10))[int(line[1]) - 1].strip()[:80]}" if line else ""
+        raise InputError(
+            f"{path} is not valid TOML. {error}{quoted}\n"
+            'Text needs straight quotes ("), and numbers need a decimal point and no unit.'
+        ) from None
+    _mend_keywords(content)
+    return _convert(content, str(path), strict=False)  # "60" can only mean 60
+
+
+def _as_typed(text: str) -> str:
+    """The text without what a page or a chat adds to it: odd spaces, invisible marks, a code fence."""
+    text = re.sub(r"[^\S\t\n]", " ", re.sub("[\u200b\u2060\ufeff]", "", text))
+    return unicodedata.normalize("NFC", re.sub(r"(?m)^ *```\w* *$", "", text))  # macOS keeps accents apart
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Only now, since curly quotes may rightly stand inside straight ones.
+        return tomllib.loads(re.sub(r'(?m)^([^"#=\n]*= *)[“”„]([^“”"\n]*)[“”]', r'\1"\2"', text))
+
+
+def _mend_keywords(content: dict[str, Any]) -> None:
+    """Spell a site's name or a constraint's kind as it is defined, where only its case, width or full stop differs."""
+
+    def tables(key: str) -> list[dict[str, Any]]:
+        return [each for each in content[key] if isinstance(each, dict)] if isinstance(content.get(key), list) else []
+
+    def folded(word: object) -> str:
+        return unicodedata.normalize("NFKC", str(word)).casefold().strip(" .")
+
+    names = {folded(site.get("name")): site.get("name") for site in tables("sites")}
+    names = names if len(names) == len(tables("sites")) else {}  # Names so alike must be spelt exactly.
+    for table in tables("sites") + tables("constraints"):
+        for key in {"flows_to", "site"} & set(table):
+            table[key] = names.get(folded(table[key]), table[key])
+        if "kind" in table:
+            table["kind"] = folded(table["kind"])
+    if isinstance(version := content.get("version"), str) and re.fullmatch(r"\d{1,3}", version):
+        content["version"] = int(version)
+
+
+def _convert(content: Mapping[str, Any], source: str, strict: bool = True) -> River:
+    fields = dict(content)
+    version = fields.pop("version", None)
+    if not isinstance(version, int):
+        raise InputError(f"{source} gives no format version as a number. Put `version = {VERSION}` on its first line.")
+    if version != VERSION:
+        raise InputError(f"{source} has `version` {version!r}, and this release reads {VERSION}. Upgrade hydro-gym.")
+    try:
+        return msgspec.convert(fields, River, strict=strict)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{source}: {_explain(str(error), fields)}") from None
+
+
+def _explain(message: str, fields: dict[str, Any]) -> str:
+    """msgspec's "... - at `$.sites[2].reservoir`" in the words of the file."""
+    problem, _, path = message.partition(" - at `$")
+    steps = re.findall(r"\.(\w+)(?:\[(\d+)\])?", path)
+    places = []
+    for key, position in steps:
+        if key in ("sites", "constraints") and position:
+            entry = fields[key][int(position)]
+            name = entry.get("name") if isinstance(entry, Mapping) else None
+            places.append(f"{key[:-1]} {name!r}" if name else f"{key[:-1]} number {int(position) + 1}")
+        else:
+            places.append(f"`{key}`")
+    if stray := re.fullmatch(r"Object contains unknown field `(.*)`", problem):
+        problem = str(unknown("key", stray[1], _TABLES[steps[-1][0] if steps else ""].__struct_fields__))
+    elif missing := re.fullmatch(r"Object missing required field (`.*`)", problem):
+        problem = f"{missing[1]} is missing"
+    elif problem.startswith("Invalid enum value"):
+        problem = "must be min_flow, steady_flow or min_volume"
+    elif problem.startswith("Expected"):
+        for theirs, ours in {"float": "a number", "str": "text", "object": "a table", "array": "a list"}.items():
+            problem = re.sub(rf"`{theirs}( \| null)?`", ours, problem)
+    return ": ".join([*places, problem]).rstrip(".") + "."

@@ -1,0 +1,146 @@
+"""Running any policy through given inflows, and keeping what happened in every week."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.forecast.base import Forecast
+from hydro_gym.inflows import InflowModel
+from hydro_gym.inflows.sources import InflowsLike, Replay, resolve_inflows
+from hydro_gym.policies import Policy
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.river_file import STANDARD, RiverLike, load_river
+from hydro_gym.simulator.score import score
+from hydro_gym.vector import HydroCascadeVectorEnv
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Every week of some episodes. Arrays are (episodes, years, 52), with an axis more where they are by something."""
+
+    river: River
+    calendar: tuple[int, ...]  # the name of each year: a record's own, or else from 1
+    inflow: Array  # m³/s
+    reward: Array  # GWh
+    energy: Array  # GWh
+    volumes: Array  # by reservoir, hm³ at the end of the week
+    turbined: Array  # by site, m³/s
+    spilled: Array  # by site, m³/s
+    costs: Array  # by constraint, GWh
+    breaches: Array  # by constraint, m³/s or hm³
+
+    @property
+    def episodes(self) -> int:
+        return len(self.inflow)
+
+    @property
+    def years(self) -> int:
+        """In one episode."""
+        return self.inflow.shape[1]
+
+    @property
+    def river_flow(self) -> Array:
+        return self.turbined[..., -1] + self.spilled[..., -1]
+
+    @property
+    def scores(self) -> Array:
+        """Each episode's score, in GWh a year."""
+        return score(self.river, self.reward.sum(axis=(1, 2)), self.volumes[:, -1, -1], self.years)
+
+    def broken_years(self) -> Array:
+        """(episodes, years, constraints): whether a year's largest breach passes the constraint's tolerance."""
+        return self.breaches.max(axis=2) > np.array([rule.broken_past for rule in self.river.constraints])
+
+    def summary(self) -> dict[str, Any]:
+        """The score, the mean `energy` and `cost` in GWh a year, and each constraint's record, ready for JSON.
+
+        `mean_breach` is the mean of a year's largest breach, over the broken years.
+        """
+        worst = self.breaches.max(axis=2).reshape(self.episodes * self.years, -1)
+        by_year, constraints = self.broken_years().reshape(worst.shape), {}
+        for rule, breaches, broken in zip(self.river.constraints, worst.T, by_year.T, strict=True):
+            constraints[rule.name] = {
+                "years_broken": int(broken.sum()),
+                "share_broken": float(broken.mean()),
+                "mean_breach": float(breaches[broken].mean()) if broken.any() else 0.0,
+                "tolerance": rule.broken_past,
+                "unit": rule.unit,
+            }
+        return {
+            "score": float(self.scores.mean()),
+            "energy": float(self.energy.sum(axis=2).mean()),
+            "cost": float(self.costs.sum(axis=(2, 3)).mean()),
+            "years": len(worst),
+            "share_broken": float(by_year.any(axis=1).mean()),
+            "constraints": constraints,
+        }
+
+    def table(self) -> dict[str, Array]:
+        """A tidy table, one row a week, as columns whose names end in their unit. `pandas.DataFrame` takes it."""
+        episode, year, week = np.indices(self.inflow.shape)
+        columns = {"episode": episode + 1, "year": np.array(self.calendar)[year], "week": week + 1}
+        columns |= {"inflow_m3s": self.inflow, "river_flow_m3s": self.river_flow}
+        columns |= {"reward_gwh": self.reward, "energy_gwh": self.energy, "cost_gwh": self.costs.sum(axis=-1)}
+        for r, name in enumerate(self.river.reservoir_names):
+            columns[f"volume_{name}_hm3"] = self.volumes[..., r]
+        for i, site in enumerate(self.river.sites):
+            columns[f"turbined_{site.name}_m3s"] = self.turbined[..., i]
+            columns[f"spilled_{site.name}_m3s"] = self.spilled[..., i]
+        for c, rule in enumerate(self.river.constraints):
+            columns[f"cost_{rule.name}_gwh"] = self.costs[..., c]
+            columns[f"breach_{rule.name}_{'hm3' if rule.kind == 'min_volume' else 'm3s'}"] = self.breaches[..., c]
+        return {name: values.ravel() for name, values in columns.items()}
+
+
+def simulate(
+    policy: Callable[[Array], Any],
+    inflows: InflowsLike,
+    *,
+    river: RiverLike | None = None,
+    forecast: str | Forecast | None = None,
+    batched: bool = False,
+) -> Run:
+    """Run a policy from the starting volumes through a record, or an array (years × 52) or (episodes × years × 52).
+
+    A `Policy` brings its river and its forecast. Any other callable gets one observation at a time, an episode after
+    another, from the environment that `river` and `forecast` describe; with `batched`, every episode's at once.
+    """
+    if isinstance(policy, Policy):
+        policy.check_river(policy.river if river is None else load_river(river))
+        river, forecast = policy.river, policy.forecast if forecast is None else forecast
+        policy, batched = policy.fresh(), True
+    river = load_river(STANDARD if river is None else river)
+    source = resolve_inflows(inflows, river)
+    if isinstance(source, InflowModel):
+        raise InputError("simulate replays given inflows. Draw some first, with model.sample(years, rng).")
+    if batched:
+        return Run(river, source.calendar, source.table, **replay_weeks(policy, source, river, Sight(forecast)))
+    episodes = (source._replace(table=episode[None]) for episode in source.table)
+    parts = [replay_weeks(lambda batch: [policy(batch[0])], each, river, Sight(forecast)) for each in episodes]
+    return Run(river, source.calendar, source.table, **joined(parts))
+
+
+def joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def replay_weeks(act: Callable[[Array], Any], replay: Replay, river: River, sight: Sight) -> dict[str, Array]:
+    """The fields of a `Run`, where `act` takes every episode's observation at once."""
+    episodes, years, _ = replay.table.shape
+    envs = HydroCascadeVectorEnv(episodes, river=river, inflows=replay, **sight.arguments)
+    observations, info = envs.reset(seed=0)
+    keys = ("energy", "volumes", "turbined", "spilled", "breaches")
+    kept = {key: np.empty((episodes, years, WEEKS, *info[key].shape[1:])) for key in keys}
+    reward, costs = np.empty_like(kept["energy"]), np.empty_like(kept["breaches"])
+    for year, week in np.ndindex(years, WEEKS):
+        observations, reward[:, year, week], _, _, info = envs.step(act(observations))
+        for key in keys:
+            kept[key][:, year, week] = info[key]
+        for c, rule in enumerate(river.constraints):
+            costs[:, year, week, c] = info[f"cost_{rule.name}"]
+    return {"reward": reward, "costs": costs, **kept}

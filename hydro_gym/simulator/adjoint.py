@@ -1,0 +1,120 @@
+"""The physics run backwards: how a sum of rewards changes with every request and every earlier state.
+
+The forward pass is `physics.advance` itself. Each function here undoes its namesake there, reading from the ledger
+which branch was taken. A name that starts with `d_` is the derivative of the sum of rewards by that quantity.
+"""
+
+from typing import Any
+
+from hydro_gym.base.compiling import inline, kernel
+from hydro_gym.base.simd_packs import LANES, column, packed, sqrt
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.simulator.kernel_layout import MIN_FLOW, MIN_VOLUME, Layout, Water, unpack, views
+from hydro_gym.simulator.physics import advance, generation, relative_head
+
+
+@kernel
+def forward(data: Array, week: int, inflows: Array, before: Array, after: Array, ledger: Array) -> None:
+    """Run a week from the state `before`, which has its requests, into `after`. Lanes come in whole packs."""
+    plant = unpack(data)
+    for first in range(0, before.shape[1], LANES):
+        for row in range(len(before)):
+            packed(after, first)[row] = packed(before, first)[row]
+        advance(plant, views(plant, packed(after, first), packed(ledger, first)), week, packed(inflows, first)[0], True)
+
+
+@kernel
+def backward(data: Array, week: int, before: Array, after: Array, ledger: Array, d_state: Array) -> None:
+    """Turn `d_state` from the derivative by the state after a week into that by the state and requests before it."""
+    plant = unpack(data)
+    for lane in range(before.shape[1]):
+        book = column(ledger, lane)
+        start, end = views(plant, column(before, lane), book), views(plant, column(after, lane), book)
+        d_water = views(plant, column(d_state, lane), book)
+        _remember(plant, d_water)
+        _penalise(plant, start, end, d_water, week)
+        _route(plant, start, end, d_water, plant.price[week])
+
+
+@inline
+def _remember(plant: Layout, d_water: Water) -> None:
+    for i in range(len(plant.sites)):
+        site = plant.sites[i]
+        d_flow = 0.0
+        for row in range(site.past + site.memory - 1, site.past - 1, -1):
+            d_newer = d_water.past[row]
+            d_water.past[row] = d_flow
+            d_flow = d_newer
+        d_water.outflow[i] = d_flow
+
+
+@inline
+def _penalise(plant: Layout, start: Water, end: Water, d_water: Water, week: int) -> None:
+    for c in range(len(plant.rules)):
+        rule = plant.rules[c]
+        site = plant.sites[rule.site]
+        if end.breach[c] == 0:
+            continue
+        if rule.kind == MIN_FLOW:
+            d_water.outflow[rule.site] += 2 * rule.weight * end.breach[c]
+        elif rule.kind == MIN_VOLUME:
+            d_water.volume[site.reservoir] += 1.5 * rule.weight * sqrt(end.breach[c])
+        else:
+            mean = end.outflow[rule.site] / rule.length
+            for lag in range(rule.length - 1):
+                mean += start.past[site.past + lag] / rule.length
+            d_now = _d_stray(rule, end.outflow[rule.site] - mean)
+            d_mean = -d_now
+            for lag in range(rule.length - 1):
+                d_mean -= _d_stray(rule, start.past[site.past + lag] - mean)
+            d_water.outflow[rule.site] += d_now + d_mean / rule.length
+            for lag in range(rule.length - 1):
+                d_water.past[site.past + lag] += (
+                    _d_stray(rule, start.past[site.past + lag] - mean) + d_mean / rule.length
+                )
+
+
+@inline
+def _d_stray(rule: Any, stray: float) -> float:
+    return -2 * rule.weight * (max(stray - rule.slack, 0.0) + min(stray + rule.slack, 0.0))
+
+
+@inline
+def _route(plant: Layout, start: Water, end: Water, d_water: Water, price: float) -> None:
+    for i in range(len(plant.sites) - 1, -1, -1):
+        site, turbined = plant.sites[i], end.turbined[i]
+        r = site.reservoir
+        head = 1.0 if r < 0 else relative_head(site, start.volume[r])
+        speed = sqrt(head)
+        d_turbined, d_speed = site.power_slope, 0.0
+        for k in range(site.power_hinges):
+            bend = site.power_bend[k] * (turbined > speed * site.power_knot[k])
+            d_turbined += bend
+            d_speed -= bend * site.power_knot[k]
+        d_turbined *= price * head
+        d_speed *= price * head
+
+        d_available = d_water.outflow[i]
+        if r < 0:
+            d_available += d_turbined * (end.spilled[i] == 0)
+        else:
+            d_kept = (HM3_PER_FLOW_WEEK * d_water.volume[r] - d_water.outflow[i]) * (end.spilled[i] == 0)
+            d_available += d_kept
+            d_turbined -= d_kept
+            d_water.request[r] = 0.0
+            if turbined == start.request[r]:
+                d_water.request[r] = d_turbined
+            elif turbined == speed * site.design_flow:
+                d_speed += d_turbined * site.design_flow
+            else:
+                d_available += d_turbined
+            d_head = price * generation(site, turbined, 1.0, speed) + d_speed / (2 * speed)
+            slope = site.head_slope
+            for k in range(site.head_hinges):
+                slope += site.head_bend[k] * (start.volume[r] > site.head_knot[k])
+            d_water.volume[r] = d_available / HM3_PER_FLOW_WEEK + d_head * slope
+
+        above = site.above
+        while above >= 0:
+            d_water.outflow[above] += d_available
+            above = plant.sites[above].beside

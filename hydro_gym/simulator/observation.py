@@ -1,0 +1,87 @@
+"""What a policy sees: the observation's layout, its space, and the way back to real units."""
+
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of
+
+# The slow wave gives the time of year, and the fast ones set each week well apart from the next.
+_PERIODS = (52, 13, 4)
+SEASONS = (
+    np.array(
+        [[wave(2 * np.pi * week / period) for period in _PERIODS for wave in (np.sin, np.cos)] for week in range(WEEKS)]
+    )
+    .round(6)
+    .astype(np.float32)
+)
+SEASON_SIZE = SEASONS.shape[1]
+_YEAR_WAVE, _HALF_A_WEEK = SEASONS[:, :2].T.copy(), float(np.cos(np.pi / WEEKS))
+
+FLOW_CEILING = 50.0
+"""Scaled flows stop here, at a hundred times the mean inflow, so that the space is bounded."""
+
+
+def by_week(observation: Any, *tables: Array) -> list[Any]:
+    """Each table's row for the coming week of a plain observation, or of a batch, by arithmetic that can be traced."""
+    nearest = (observation[..., :2] @ _YEAR_WAVE > _HALF_A_WEEK).astype(float)
+    return [nearest @ table for table in tables]
+
+
+class Reading(NamedTuple):
+    """An observation in real units. Each field has the observation's leading axes."""
+
+    week: Array  # the coming week, from 1
+    volumes: Array  # by reservoir, hm³
+    last_inflow: Array  # m³/s
+    past_flows: Array  # the outflows that the observation names `flow_<site>_<weeks ago>`, m³/s
+    forecast: Array  # the appended columns, m³/s: the expected inflows, then their spreads; empty without a forecast
+
+
+def forecast_names(horizon: int, spread: bool) -> tuple[str, ...]:
+    return tuple(f"{kind}_{week + 1}" for kind in ("forecast", "spread")[: 1 + spread] for week in range(horizon))
+
+
+class Observer:
+    """The layout of a river's observations, with `extra` forecast columns at the end."""
+
+    def __init__(self, river: River, extra: tuple[str, ...] = ()) -> None:
+        memories = zip(river.sites, plant_of(river).sites["memory"], strict=True)
+        self.river = river
+        self.names = (
+            *(f"{wave}_{period}" for period in _PERIODS for wave in ("sin", "cos")),
+            *(f"volume_{name}" for name in river.reservoir_names),
+            "last_inflow",
+            *(f"flow_{site.name}_{ago + 1}" for site, memory in memories for ago in range(memory)),
+            *extra,
+        )
+        self.flow_unit = 2 * river.mean_inflow  # m³/s
+        self.last_inflow = SEASON_SIZE + len(river.dams)  # its column, after which all are flows
+        self.base_size = len(self.names) - len(extra)
+        self.units = np.full(len(self.names), self.flow_unit)
+        self.units[: self.last_inflow] = np.r_[np.ones(SEASON_SIZE), river.full_volumes]
+
+    def space(self) -> gym.spaces.Box:
+        low, high = np.zeros((2, len(self.names)), np.float32)
+        low[:SEASON_SIZE], high[: self.last_inflow], high[self.last_inflow :] = -1, 1, FLOW_CEILING
+        return gym.spaces.Box(low, high)
+
+    def decode(self, observation: Array) -> Reading:
+        """One observation, or a batch of them, in real units. Columns that a wrapper appended are forecasts too."""
+        observation = np.asarray(observation)
+        if observation.shape[-1:] < self.units.shape:
+            raise InputError(
+                f"An observation of the river {self.river.name!r} has {len(self.names)} values here "
+                f"({', '.join(self.names)}), but this one has the shape {observation.shape}."
+            )
+        real = observation * np.float64(self.flow_unit)
+        real[..., : self.last_inflow] = observation[..., : self.last_inflow] * self.units[: self.last_inflow]
+        week = np.rint(np.arctan2(real[..., 0], real[..., 1]) * (WEEKS / (2 * np.pi))).astype(int) % WEEKS + 1
+        inflow, end = self.last_inflow, self.base_size
+        return Reading(
+            week, real[..., SEASON_SIZE:inflow], real[..., inflow], real[..., inflow + 1 : end], real[..., end:]
+        )
