@@ -24,11 +24,12 @@ from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.network import NetworkPolicy
-from optimizers import methods, ppo
-from optimizers.discrete import TooLarge
-from optimizers.problem import Problem
-from optimizers.store import Store, Tree
-from optimizers.work import Progress, Unit, Work, ignore, shares_of
+from optimizers import catalogue
+from optimizers.jobs.store import Store, Tree
+from optimizers.jobs.work import Progress, Unit, Work, ignore, shares_of
+from optimizers.methods import ppo
+from optimizers.training.discrete import TooLarge
+from optimizers.training.problem import Problem
 
 HORIZON = 12  # weeks of forecast errors
 MAX_SEEDS = 1000
@@ -66,10 +67,10 @@ class Comparison(Findings):
                 "years": f"{len(record.years)} of {record.years[0]}-{record.years[-1]}",
                 "flows' digest": hashlib.sha256(record.weeks.tobytes()).hexdigest()[:12],
             },
-            **methods.description(self.problem),
+            **catalogue.description(self.problem),
             "test episodes": [len(self.inflows), self.few],
             "source of": {name: self._source(name) for name in names},
-            "setting of": {name: dataclasses.asdict(methods.settings_for(name, self.budget)) for name in names},
+            "setting of": {name: dataclasses.asdict(catalogue.settings_for(name, self.budget)) for name in names},
         }
 
     def run(
@@ -125,7 +126,7 @@ class Comparison(Findings):
         """Methods that are one long unit go first, then the search that cma-psr waits for, so that the end is short."""
 
         def place(name: str) -> tuple[bool, bool, int]:
-            split = hasattr(methods.settings_for(name, self.budget), "restarts")
+            split = hasattr(catalogue.settings_for(name, self.budget), "restarts")
             return split, name != "linear-psr", -self._names.index(name)  # The champions are listed last.
 
         trainings = [(name, k) for name in sorted(self._names, key=place) for k in range(self._count(name))]
@@ -145,7 +146,7 @@ class Comparison(Findings):
         return "shipped" if self.shipped else "trained"
 
     def _count(self, name: str) -> int:
-        return len(self.repeats) if self._source(name) == "trained" and methods.METHODS[name].stochastic else 1
+        return len(self.repeats) if self._source(name) == "trained" and catalogue.METHODS[name].stochastic else 1
 
     def _after(self, name: str, k: int, then: Callable[[Policy], None]) -> None:
         """Call `then` with a method's policy, now or when it is ready."""
@@ -170,12 +171,14 @@ class Comparison(Findings):
 
         def train(settings: Any) -> None:
             problem = self.repeats[k]
-            methods.add_training(self._work, name, problem, settings, ready, lambda done: progress(0.9 * done), refused)
+            catalogue.add_training(
+                self._work, name, problem, settings, ready, lambda done: progress(0.9 * done), refused
+            )
 
         if self._source(name) == "trained":
-            settings = methods.settings_for(name, self.budget)
+            settings = catalogue.settings_for(name, self.budget)
             if name == "cma-psr" and ("linear-psr", k) in self._waiting:
-                return self._after("linear-psr", k, lambda rival: train(methods.matched(settings, rival)))
+                return self._after("linear-psr", k, lambda rival: train(catalogue.matched(settings, rival)))
             return train(settings)
         policy = load_policy(name)
         try:
@@ -206,7 +209,7 @@ class Comparison(Findings):
             if self._work.executor:
                 self._write_results(self._folder, complete=False)
 
-        self._add_score(methods.unit_key(label, name), policy, scored)
+        self._add_score(catalogue.unit_key(label, name), policy, scored)
 
     def _add_score(self, label: str, policy: Policy, then: Callable[[Measured, Measured | None], None]) -> None:
         def receive(result: Tree) -> None:
@@ -227,13 +230,13 @@ class Comparison(Findings):
 
         def score(points: Tree) -> None:
             for strictness, policy in points:
-                label = methods.unit_key(f"frontier-{strictness:g}", "champion")
+                label = catalogue.unit_key(f"frontier-{strictness:g}", "champion")
                 self._add_score(label, policy, partial(keep, strictness))
 
         def train(start: Policy) -> None:
             if isinstance(start, NetworkPolicy):
-                arguments = (self.problem, methods.settings_for("champion", self.budget), start)
-                key = methods.unit_key("frontier", "champion")
+                arguments = (self.problem, catalogue.settings_for("champion", self.budget), start)
+                key = catalogue.unit_key("frontier", "champion")
                 self._work.add(Unit(key, units.frontier, arguments, score, progress))
 
         self._after("champion", 0, train)

@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 from benchmarks.measures import shown_reservoir
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.river import River
-from optimizers.methods import METHODS
+from optimizers.catalogue import METHODS
 
 Results = dict[str, Any]
 

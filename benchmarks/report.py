@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks import figures, pages
 from hydro_gym.render import describe_river
 from hydro_gym.rivers.river_file import load_river
-from optimizers.methods import METHODS
+from optimizers.catalogue import METHODS
 
 
 def report_page(results: dict[str, Any], series: dict[str, Any]) -> str:

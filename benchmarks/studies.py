@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from benchmarks.measures import measure, paired
 from benchmarks.pages import number, percent
 from hydro_gym import Policy, load_model, load_policy, load_river, simulate
-from optimizers.methods import VALIDATION_EPISODES, settings_for, train
-from optimizers.problem import Problem, Stream
+from optimizers.catalogue import VALIDATION_EPISODES, settings_for, train
+from optimizers.training.problem import Problem, Stream
 
 EPISODES = 300
 

@@ -11,12 +11,12 @@ from hydro_gym.policies import Policy
 from hydro_gym.policies.network import NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
-from optimizers import champion
-from optimizers.bound import upper_bound
-from optimizers.problem import Problem, Stream
-from optimizers.schedule import best_schedule
-from optimizers.store import Tree
-from optimizers.work import Leg
+from optimizers.bounds.relaxation import upper_bound
+from optimizers.bounds.schedule import best_schedule
+from optimizers.jobs.store import Tree
+from optimizers.jobs.work import Leg
+from optimizers.methods import champion
+from optimizers.training.problem import Problem, Stream
 
 
 def score(policy: Policy, problem: Problem, episodes: int, few: int, record: Record | None, leg: Leg) -> Tree:

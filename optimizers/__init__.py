@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import hydro_gym_names
 
 if TYPE_CHECKING:
-    from optimizers.cluster import Cluster
-    from optimizers.methods import METHODS, settings_for, train
-    from optimizers.problem import Problem
-    from optimizers.store import Store
+    from optimizers.catalogue import METHODS, settings_for, train
+    from optimizers.jobs.cluster import Cluster
+    from optimizers.jobs.store import Store
+    from optimizers.training.problem import Problem
 
 __all__ = ["METHODS", "Cluster", "Problem", "Store", "settings_for", "train"]
 
@@ -24,5 +24,5 @@ def __getattr__(name: str) -> Any:
     """These names load when first used, so that the command line starts without Numba."""
     if name not in __all__:
         raise AttributeError(f"module 'optimizers' has no attribute {name!r}")
-    home = "cluster" if name == "Cluster" else "methods"
+    home = {"Cluster": "jobs.cluster", "Store": "jobs.store", "Problem": "training.problem"}.get(name, "catalogue")
     return getattr(importlib.import_module(f"optimizers.{home}"), name)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from optimizers.methods import METHODS
+from optimizers.catalogue import METHODS
 
 ROOT = Path(__file__).parents[1]
 EXTRAS = ["torch", "stable_baselines3", "distributed", "onnxruntime", "pandas", "nbformat", "jupytext"]

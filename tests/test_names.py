@@ -64,7 +64,7 @@ def test_the_notebooks_and_the_public_names_import(files, first, python):
 {first}
 {imports}
 import pickle, benchmarks, optimizers
-from optimizers.bound import upper_bound
+from optimizers.bounds.relaxation import upper_bound
 assert optimizers.train is train and pickle.loads(pickle.dumps(optimizers.Problem)) is Problem
 assert not hasattr(optimizers, "absent")
 for name in {NAMES}:
@@ -81,5 +81,5 @@ from benchmarks.course import train
 from optimizers import train as mine
 assert callable(train) and mine.whose == "mine"
 """
-    said = python([*PACKAGE, "optimizers/methods.py", "optimizers/train.py"], program)
-    assert "needs its own optimizers.methods, which hides yours" in said
+    said = python([*PACKAGE, "optimizers/catalogue.py", "optimizers/train.py"], program)
+    assert "needs its own optimizers.catalogue, which hides yours" in said

@@ -42,8 +42,8 @@ def compare(
     from benchmarks.comparison import Comparison
     from benchmarks.text import results_text
     from hydro_gym.rivers.river_file import load_river
-    from optimizers.methods import METHODS, VALIDATION_EPISODES
-    from optimizers.problem import Problem
+    from optimizers.catalogue import METHODS, VALIDATION_EPISODES
+    from optimizers.training.problem import Problem
 
     wanted = list(METHODS) if chosen is None else chosen.replace(",", " ").split() or [chosen]
     for name in wanted:
@@ -75,7 +75,7 @@ def compare(
 
 
 def _check_folder(folder: Path, overwrite: bool, resume: bool) -> None:
-    from optimizers.store import Store
+    from optimizers.jobs.store import Store
 
     stopped = Store.exists(folder / _SAVED)  # The store then asks for --resume or --overwrite itself.
     if folder.is_dir() and any(folder.iterdir()) and not (overwrite or stopped):
@@ -86,7 +86,7 @@ def _check_folder(folder: Path, overwrite: bool, resume: bool) -> None:
 
 def _stopped_folder(run: dict[str, Any]) -> Path | None:
     """The newest stopped run under runs/ that is this one, or else the newest, which the store then refuses."""
-    from optimizers.store import Store
+    from optimizers.jobs.store import Store
 
     stores = [Store(path, resume=True) for path in sorted(Path("runs").glob(f"*/{_SAVED}")) if Store.exists(path)]
     stores = [store for store in stores if not store.differences(run)] or stores
@@ -128,9 +128,9 @@ def bound(
     from benchmarks.measures import EFFORTS
     from hydro_gym.inflows.catalogue import model_for
     from hydro_gym.rivers.river_file import load_river
-    from optimizers.bound import upper_bound
-    from optimizers.problem import Problem, Stream
-    from optimizers.schedule import best_schedule
+    from optimizers.bounds.relaxation import upper_bound
+    from optimizers.bounds.schedule import best_schedule
+    from optimizers.training.problem import Problem, Stream
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to bound. Choose one.")

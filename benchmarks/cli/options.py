@@ -20,8 +20,8 @@ from hydro_gym.base.files import check_writable
 if TYPE_CHECKING:
     from hydro_gym.inflows import InflowModel, Record
     from hydro_gym.rivers.river import River
-    from optimizers.cluster import Cluster
-    from optimizers.store import Store
+    from optimizers.jobs.cluster import Cluster
+    from optimizers.jobs.store import Store
 
 Budget = Annotated[Literal["quick", "full"], Option(help="How hard to try.")]
 Seed = Annotated[int, Option(min=0, help="All that is random follows from it.")]
@@ -117,7 +117,7 @@ class Running:
 
     def executor(self) -> AbstractContextManager["Cluster | None"]:
         from hydro_gym.policies.linear_rollout import cores
-        from optimizers.cluster import Cluster
+        from optimizers.jobs.cluster import Cluster
 
         if self.scheduler is not None:
             return Cluster.connect(self.scheduler)
@@ -128,7 +128,7 @@ class Running:
     @contextmanager
     def store(self, folder: Path, overwrite: bool) -> Iterator["Store"]:
         """The run's `Store`, with a word on how to go on if the run stops."""
-        from optimizers.store import Store
+        from optimizers.jobs.store import Store
 
         def saved() -> str:
             counts = {"finished unit": store.count("unit"), "checkpoint": store.count("checkpoint")}

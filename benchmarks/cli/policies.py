@@ -36,21 +36,21 @@ def train(
 ) -> None:
     """Train one method on generated years. A record is only fitted, never trained on."""
     from hydro_gym.rivers.river_file import load_river
-    from optimizers import methods
-    from optimizers.problem import Problem
+    from optimizers import catalogue
+    from optimizers.training.problem import Problem
 
     if malformed := [change for change in changes or [] if "=" not in change]:
         raise InputError(f"--set takes NAME=VALUE, as in restarts=10, not {malformed[0]!r}.")
     if inflows and record_path:
         raise InputError("--inflows and --record each give the model to train on. Choose one.")
-    settings = methods.settings_for(method, budget, dict(change.split("=", 1) for change in changes or []))
+    settings = catalogue.settings_for(method, budget, dict(change.split("=", 1) for change in changes or []))
     check_writable(out, overwrite)
     river = load_river(river_name)
     model = options.choose_model(river, reading.read(record_path, river), kind, inflows)
-    problem = Problem(river, model, seed, methods.VALIDATION_EPISODES[budget])
+    problem = Problem(river, model, seed, catalogue.VALIDATION_EPISODES[budget])
     with running.store(out.with_name(f"{out.name}.resume"), overwrite) as store:
         with running.executor() as executor, bar(method) as progress:
-            policy = methods.train(method, problem, settings, progress=progress, executor=executor, store=store)
+            policy = catalogue.train(method, problem, settings, progress=progress, executor=executor, store=store)
         policy.save(out, overwrite=overwrite)
     print(policy.describe())
     print(f"Score on the validation inflows: {policy.about['validation_score']:,.1f} GWh a year. Saved as {out}.")
@@ -78,7 +78,7 @@ def evaluate(
     from hydro_gym.policies import load_policy
     from hydro_gym.rivers.river_file import load_river
     from hydro_gym.scoring.run import simulate
-    from optimizers.problem import Problem, Stream
+    from optimizers.training.problem import Problem, Stream
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to score on. Choose one.")

@@ -8,9 +8,9 @@ from benchmarks.course.pictures import mark_months, plot_run, score_table
 from benchmarks.course.variant import class_rng, class_task, size
 from hydro_gym.policies.rule import RulePolicy
 from hydro_gym.policies.table import TablePolicy
-from optimizers.linear_space import LinearSpace
-from optimizers.methods import settings_for, train
-from optimizers.problem import Problem
+from optimizers.catalogue import settings_for, train
+from optimizers.training.linear_space import LinearSpace
+from optimizers.training.problem import Problem
 
 __all__ = [
     "LinearSpace",

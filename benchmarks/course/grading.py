@@ -20,8 +20,8 @@ from hydro_gym.scoring.anchors import Anchors
 from hydro_gym.scoring.protocol import evaluate
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
-from optimizers.methods import train
-from optimizers.problem import Problem
+from optimizers.catalogue import train
+from optimizers.training.problem import Problem
 
 MAX_FILES = 1000
 MARKS = {"half-open": 0, "rule": 50, "champion": 100}

@@ -12,9 +12,9 @@ from hydro_gym.rivers.river import River
 from hydro_gym.scoring.anchors import Anchors, shipped_anchors
 from hydro_gym.scoring.protocol import run_protocol
 from hydro_gym.tasks import Seed, Task
-from optimizers import methods
-from optimizers.bound import upper_bound
-from optimizers.problem import Problem
+from optimizers import catalogue
+from optimizers.bounds.relaxation import upper_bound
+from optimizers.training.problem import Problem
 
 __all__ = ["anchors_for"]
 
@@ -25,7 +25,7 @@ def anchors_for(task: Task, seed: Seed = None, progress: Callable[[float], None]
 
 
 def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], None] = lambda _: None) -> Anchors:
-    rule = load_policy("rule", task.id) if task.official else methods.train("rule", Problem(task.river, task.known))
+    rule = load_policy("rule", task.id) if task.official else catalogue.train("rule", Problem(task.river, task.known))
     inflows, solved = task.test_inflows(seed), []
     for episode in inflows[: task.bounded]:
         solved.append(upper_bound(task.river, episode))

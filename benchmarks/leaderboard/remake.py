@@ -24,8 +24,8 @@ from hydro_gym.policies.catalogue import load_policy, shipped_path, shipped_poli
 from hydro_gym.policies.state_grid import MAX_RESERVOIRS
 from hydro_gym.scoring import anchors
 from hydro_gym.tasks import SUITE, get_task
-from optimizers import methods
-from optimizers.problem import Problem
+from optimizers import catalogue
+from optimizers.training.problem import Problem
 
 BOARD = Path("leaderboard")
 DOCS = Path("docs/tasks.md")
@@ -36,15 +36,15 @@ def remake_policies(id: str, names: list[str]) -> None:
     if not SUITE[id].policies:  # It has the standard task's.
         return
     task = get_task(id)
-    problem = Problem(task.river, task.known, 0, methods.VALIDATION_EPISODES["quick"])
+    problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES["quick"])
     for name in names:
         if name in ("dp", "sdp") and len(task.river.dams) > MAX_RESERVOIRS:
             continue
-        settings = methods.settings_for(name)
+        settings = catalogue.settings_for(name)
         if name == "cma-psr" and "linear-psr" in shipped_policies(id):  # Or it would train that rival again.
-            settings = methods.matched(settings, load_policy("linear-psr", id))
+            settings = catalogue.matched(settings, load_policy("linear-psr", id))
         with bar(f"{id} {name}") as progress:
-            policy = methods.train(name, problem, settings, threads=1, progress=progress)
+            policy = catalogue.train(name, problem, settings, threads=1, progress=progress)
         if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
             policy = policy.described(psr_of=SUITE[id].inflows)
             policy.forecast = "psr"
@@ -60,7 +60,7 @@ def remake_anchors(id: str) -> None:
 def remake_entries(id: str, names: list[str]) -> None:
     """Only those whose policy, notes or protocol have changed."""
     for name in (name for name in names if name in shipped_policies(id)):
-        notes, cost = f"Shipped with hydro-gym: {methods.METHODS[name].summary}.", _cost(name, id)
+        notes, cost = f"Shipped with hydro-gym: {catalogue.METHODS[name].summary}.", _cost(name, id)
         try:
             entry = read_entry(entry_folder(BOARD, id, name))
             stored = entry.policies[0].sha256, entry.notes, entry.training_cost
@@ -76,8 +76,8 @@ def _cost(name: str, id: str) -> str:
     unless = {"evaluations": None}  # `cma-psr` takes these from block search.
     budgets = [
         budget
-        for budget in methods.BUDGETS
-        if dataclasses.asdict(methods.settings_for(name, budget)) | unless == about["settings"] | unless
+        for budget in catalogue.BUDGETS
+        if dataclasses.asdict(catalogue.settings_for(name, budget)) | unless == about["settings"] | unless
     ]
     budget = {0: "Settings of its own", 2: "The same at either budget"}.get(len(budgets)) or f"The {budgets[0]} budget"
     where = " on the standard task" * (get_task(id).known != get_task(id).model)
@@ -97,14 +97,14 @@ def with_tables(page: str, content: dict[str, Any]) -> str:
 
 def shipped_standings(board: Path) -> dict[str, Any]:
     """Of the shipped policies alone, so that others' entries leave the docs as they are."""
-    return standings(board, only=lambda entry: entry.name in methods.METHODS and entry.policies[0].shipped)
+    return standings(board, only=lambda entry: entry.name in catalogue.METHODS and entry.policies[0].shipped)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=["policies", "anchors", "board"])
     parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
-    parser.add_argument("--method", action="append", choices=list(methods.METHODS), help="only this method; likewise")
+    parser.add_argument("--method", action="append", choices=list(catalogue.METHODS), help="only this method; likewise")
     arguments = parser.parse_args()
     if arguments.what == "board" and not DOCS.is_file():
         parser.error("run this at the root of the clone")
@@ -113,7 +113,7 @@ def main() -> None:
             remake_anchors(id)
         else:
             remake = remake_policies if arguments.what == "policies" else remake_entries
-            remake(id, arguments.method or list(methods.METHODS))
+            remake(id, arguments.method or list(catalogue.METHODS))
     if arguments.what == "board":
         write_file(DOCS, with_tables(DOCS.read_text(encoding="utf-8"), shipped_standings(BOARD)), overwrite=True)
 

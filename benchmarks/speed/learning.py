@@ -7,8 +7,8 @@ import numpy as np
 
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river import River
-from optimizers import ppo
-from optimizers.problem import Problem
+from optimizers.methods import ppo
+from optimizers.training.problem import Problem
 
 
 def measure(river: River) -> dict[str, Any]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import hydro_gym
 from hydro_gym.policies.linear_rollout import cores
-from optimizers import methods
-from optimizers.cluster import Cluster
-from optimizers.problem import Problem
-from optimizers.store import Tree
-from optimizers.work import Leg, Unit, Work
+from optimizers import catalogue
+from optimizers.jobs.cluster import Cluster
+from optimizers.jobs.store import Tree
+from optimizers.jobs.work import Leg, Unit, Work
+from optimizers.training.problem import Problem
 
 METHOD = "linear-psr"
 CHANGES = {"restarts": 50, "years": 120}  # to the quick budget, so that both timings take under a minute
@@ -28,7 +28,7 @@ def measure() -> dict[str, Any]:
         return {"skipped": "It needs two cores."}
     problem, settings = (
         Problem(hydro_gym.load_river(), hydro_gym.load_model()),
-        methods.settings_for(METHOD, "quick", CHANGES),
+        catalogue.settings_for(METHOD, "quick", CHANGES),
     )
     one, two = (_search(workers, problem, settings) for workers in (1, 2))
     units = one["unit_seconds"]
@@ -66,7 +66,7 @@ def projected_speed_up(unit_seconds: list[float], overhead: float, workers: int)
 
 def _timed_restart(problem: Problem, settings: Any, restart: int, leg: Leg) -> Tree:
     began = time.perf_counter()
-    trained = methods.train_restart(METHOD, problem, settings, restart)
+    trained = catalogue.train_restart(METHOD, problem, settings, restart)
     return restart, time.perf_counter() - began, trained
 
 

@@ -10,7 +10,8 @@ from benchmarks.measures import EFFORTS, Effort, losses
 from benchmarks.results import load_results
 from hydro_gym import load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
-from optimizers import methods, ppo
+from optimizers import catalogue
+from optimizers.methods import ppo
 
 SMALL = {"linear": {"restarts": 2, "years": 20, "threshold": 3}, "dp": {"nodes": 60, "levels": 5}}
 SMALL |= {"linear-psr": SMALL["linear"], "sdp": SMALL["dp"], "champion": {"updates": 30, "packs": 1, "width": 8}}
@@ -21,9 +22,11 @@ def cli(capsys, tmp_path, monkeypatch):
     """Runs a command in an empty folder, at small sizes. Returns its exit code, output and error text."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(EFFORTS, "quick", Effort(12, 3))
-    monkeypatch.setitem(methods.VALIDATION_EPISODES, "quick", 6)
-    usual = methods.settings_for
-    monkeypatch.setattr(methods, "settings_for", lambda n, b="quick", c=None: usual(n, b, SMALL.get(n, {}) | (c or {})))
+    monkeypatch.setitem(catalogue.VALIDATION_EPISODES, "quick", 6)
+    usual = catalogue.settings_for
+    monkeypatch.setattr(
+        catalogue, "settings_for", lambda n, b="quick", c=None: usual(n, b, SMALL.get(n, {}) | (c or {}))
+    )
 
     def run(line):
         with pytest.raises(SystemExit) as ended:
@@ -90,7 +93,7 @@ def test_ctrl_c_leaves_the_finished_methods_readable(cli, tmp_path, monkeypatch)
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("optimizers.dp.train", interrupt)
+    monkeypatch.setattr("optimizers.methods.dp.train", interrupt)
     code, _, err = cli("compare --river single --methods rule,dp --out run")
     results = load_results(tmp_path / "run/results.json")
     assert code == 130 and "Traceback" not in err and not results["complete"] and list(results["methods"]) == ["rule"]

@@ -14,7 +14,8 @@ from benchmarks import measures
 from benchmarks.cli import main
 from benchmarks.comparison import Comparison
 from benchmarks.text import results_text
-from optimizers import METHODS, Store, champion, train
+from optimizers import METHODS, Store, train
+from optimizers.methods import champion
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits
 

@@ -10,7 +10,7 @@ from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import pack_archive, read_archive, write_file
 from hydro_gym.forecast import make_forecast
 from hydro_gym.policies.linear import LinearPolicy
-from optimizers.methods import METHODS
+from optimizers.catalogue import METHODS
 
 KINDS = ["rule", "linear", "table", "lookahead", "network", "twin", "planner"]
 TARGETS = {

@@ -10,9 +10,9 @@ from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.linear import LinearPolicy, weight_sets
 from hydro_gym.policies.river_lp import penalty_pieces
 from hydro_gym.rivers.river import PowerCurve
-from optimizers import interior
-from optimizers.bound import relax, upper_bound
-from optimizers.schedule import best_schedule
+from optimizers.bounds.relaxation import relax, upper_bound
+from optimizers.bounds.schedule import best_schedule
+from optimizers.numerics import interior_point as interior
 from tests.strategies import random_river, rivers
 
 SHIPPED = ["romaine", "single", "branched"]

@@ -8,7 +8,8 @@ import pytest
 
 import hydro_gym
 from hydro_gym.base.errors import InputError
-from optimizers import Cluster, Problem, Store, train, work
+from optimizers import Cluster, Problem, Store, train
+from optimizers.jobs import work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import bits
 from tests.processes import LIMIT, LOOPBACK, Processes, wait_for

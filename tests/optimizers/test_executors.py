@@ -9,8 +9,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from hydro_gym.base.errors import InputError
-from optimizers import Cluster, Problem, train, work
-from optimizers.work import Unit, Work
+from optimizers import Cluster, Problem, train
+from optimizers.jobs import work
+from optimizers.jobs.work import Unit, Work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import bits
 
@@ -33,7 +34,7 @@ def test_threads_and_processes_give_the_policy_of_one_thread(monkeypatch):
 
 def test_two_ppo_trainings_on_threads_do_not_mix_their_draws(monkeypatch):
     pytest.importorskip("stable_baselines3")
-    from optimizers.methods import add_training
+    from optimizers.catalogue import add_training
 
     expected = {seed: bits(train("ppo", tiny.problem(seed), tiny.settings("ppo"))) for seed in (0, 1)}
     monkeypatch.setattr(work, "LEG_SECONDS", 0)
@@ -70,7 +71,7 @@ def test_a_problem_travels_without_inflows_and_draws_them_once_where_it_arrives(
 def test_a_psr_of_its_own_travels_with_a_problem(monkeypatch):
     problem = Problem(tiny.problem().river, tiny.problem().model.scaled(1.25))
     sent = pickle.dumps(problem)
-    monkeypatch.setattr("optimizers.problem.psr_for", None)
+    monkeypatch.setattr("optimizers.training.problem.psr_for", None)
     assert (pickle.loads(sent).psr.means == problem.psr.means).all()
 
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from hydro_gym import load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.network import NetworkPolicy
-from optimizers import champion
-from optimizers.backprop import Unrolled
-from optimizers.problem import Problem
-from optimizers.scaling import standardisation
-from optimizers.soap import Soap
+from optimizers.methods import champion
+from optimizers.numerics.soap import Soap
+from optimizers.training.backprop import Unrolled
+from optimizers.training.problem import Problem
+from optimizers.training.scaling import standardisation
 from tests.strategies import rivers
 
 cases = given(st.one_of(st.just(load_river()), rivers()), st.integers(0, 2**32))
@@ -72,5 +72,5 @@ def test_soap_crosses_a_skewed_valley_faster_than_adam(monkeypatch):
         return ((target - point) * (curvature @ (target - point))).sum()
 
     with_bases = loss_after_training()
-    monkeypatch.setattr("optimizers.soap._REFRESH", 1)  # The bases then stay the identity, which is Adam.
+    monkeypatch.setattr("optimizers.numerics.soap._REFRESH", 1)  # The bases then stay the identity, which is Adam.
     assert with_bases < loss_after_training() / 2

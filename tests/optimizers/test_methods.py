@@ -7,10 +7,11 @@ from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.rivers.river_file import river_to_dict
-from optimizers import METHODS, Problem, ppo, settings_for, train
-from optimizers.discrete import TooLarge, inflow_chain, volume_grid
-from optimizers.linear_space import LinearSpace
-from optimizers.problem import Stream
+from optimizers import METHODS, Problem, settings_for, train
+from optimizers.methods import ppo
+from optimizers.training.discrete import TooLarge, inflow_chain, volume_grid
+from optimizers.training.linear_space import LinearSpace
+from optimizers.training.problem import Stream
 from tests.strategies import rivers
 
 SEARCH = {"restarts": 2, "years": 20, "threshold": 3}

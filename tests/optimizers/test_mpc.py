@@ -9,10 +9,10 @@ from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.planner import PlannerPolicy
 from hydro_gym.simulator.observation import SEASONS
-from optimizers import mpc
-from optimizers.bound import upper_bound
-from optimizers.problem import Problem, Stream
-from optimizers.training import Log
+from optimizers.bounds.relaxation import upper_bound
+from optimizers.methods import mpc
+from optimizers.training.log import Log
+from optimizers.training.problem import Problem, Stream
 from tests.strategies import rivers
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no plan")

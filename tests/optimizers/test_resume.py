@@ -12,7 +12,8 @@ import hydro_gym
 from benchmarks import measures
 from benchmarks.comparison import Comparison
 from hydro_gym.base.errors import InputError, InputWarning
-from optimizers import METHODS, Problem, Store, methods, train, work
+from optimizers import METHODS, Problem, Store, catalogue, train
+from optimizers.jobs import work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits
 from tests.processes import LIMIT, Processes, wait_for
@@ -42,7 +43,7 @@ def test_a_search_repeats_only_its_unfinished_restarts(tmp_path):
 
 
 def test_cma_keeps_the_search_that_sets_its_evaluations(tmp_path, monkeypatch):
-    from optimizers import block_search
+    from optimizers.methods import block_search
 
     monkeypatch.setitem(block_search.BUDGETS, "quick", tiny.settings("linear-psr"))
     stop("cma-psr", tmp_path, 4)
@@ -56,7 +57,7 @@ def test_a_long_training_goes_on_from_any_checkpoint_to_the_same_bits(name, legs
     if name == "ppo":
         pytest.importorskip("stable_baselines3")
     monkeypatch.setattr(work, "LEG_SECONDS", 0)
-    key = methods.unit_key(f"{name}-3-0", name)
+    key = catalogue.unit_key(f"{name}-3-0", name)
     for _ in range(legs - 1):
         assert stop(name, tmp_path, 1) == [("checkpoint", key)]
     policy, saved = finish(name, tmp_path)
@@ -140,14 +141,14 @@ def test_the_first_format_still_resumes(name, samples, tmp_path, monkeypatch):
     seconds = train(name, tiny.problem(), tiny.settings(name), store=store).about["timings"]["seconds"]
     assert len(seconds) > len(earlier) > 0
     kept = seconds[: len(earlier)] == [point[1] for point in earlier]
-    assert kept == (methods.revision(name) == 1)
+    assert kept == (catalogue.revision(name) == 1)
 
 
 def test_the_first_releases_default_comparison_is_still_this_ones(samples, release):
     """If this fails, raise the revision of the method whose settings changed, or have the store migrate the rest."""
     pytest.importorskip("stable_baselines3")
     release()
-    problem = Problem(hydro_gym.load_river(), hydro_gym.load_model(), 0, methods.VALIDATION_EPISODES["quick"])
+    problem = Problem(hydro_gym.load_river(), hydro_gym.load_model(), 0, catalogue.VALIDATION_EPISODES["quick"])
     run = Comparison(problem, "quick").description(list(METHODS))
     assert Store(samples / "resume-v1" / "compare-default", resume=True).differences(run) == []
 
@@ -164,14 +165,14 @@ def test_a_comparison_of_the_first_release_repeats_only_what_has_changed(samples
     shutil.copytree(samples / "resume-v1" / "compare", tmp_path / "resume")
     with pytest.warns(InputWarning, match="0.1.0 .* meaning of ppo has"), StoppingStore(tmp_path / "resume") as store:
         results = Comparison(tiny.problem(), "quick").run(names, tmp_path, store=store)
-    again = [methods.unit_key(label, name) for name in names[-2:] for label in (f"{name}-3-0", f"score-{name}")]
+    again = [catalogue.unit_key(label, name) for name in names[-2:] for label in (f"{name}-3-0", f"score-{name}")]
     assert [key for _, key in store.saved] == [*again, "bound-0"]
     assert results["complete"] and list(results["methods"]) == names
     assert results["methods"]["ppo"]["settings"]["epochs"] == 1
 
 
 def test_a_revised_method_starts_again_once_with_what_depends_on_it(tmp_path, release, monkeypatch):
-    from optimizers import block_search
+    from optimizers.methods import block_search
 
     monkeypatch.setitem(block_search.BUDGETS, "quick", tiny.settings("linear-psr"))
     first = stop("cma-psr", tmp_path, 1)

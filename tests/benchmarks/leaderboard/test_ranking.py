@@ -11,7 +11,7 @@ from benchmarks.leaderboard.standings import rank_label
 from hydro_gym import evaluate, get_task, load_policy, make_task
 from hydro_gym.scoring.anchors import shipped_anchors
 from hydro_gym.statistics import iqm_interval
-from optimizers.bound import upper_bound
+from optimizers.bounds.relaxation import upper_bound
 
 ROOT = Path(__file__).parents[3]
 TASK = get_task("HydroSingle-v0")

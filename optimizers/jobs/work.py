@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.policies.linear_rollout import cores
-from optimizers.cluster import Cluster
-from optimizers.store import Store, Tree
+from optimizers.jobs.cluster import Cluster
+from optimizers.jobs.store import Store, Tree
 
 LEG_SECONDS = 15.0
 

@@ -5,7 +5,7 @@ import numpy as np
 from hydro_gym.base.units import Array
 from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, LinearPolicy, reservoirs_below
 from hydro_gym.policies.linear_rollout import Rollout
-from optimizers.problem import Problem
+from optimizers.training.problem import Problem
 
 
 class LinearSpace:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.simulator.kernel_layout import plant_of
-from optimizers.problem import Problem
+from optimizers.training.problem import Problem
 
 
 def standardisation(problem: Problem) -> dict[str, Array]:

@@ -16,14 +16,14 @@ from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies import Policy
 from hydro_gym.rivers.river_file import river_to_dict
-from optimizers.problem import Problem
-from optimizers.store import Store, Tree
-from optimizers.training import Log, Point, Trained, best_of
-from optimizers.work import Leg, Progress, Unit, Work, fail, ignore, shares_of
+from optimizers.jobs.store import Store, Tree
+from optimizers.jobs.work import Leg, Progress, Unit, Work, fail, ignore, shares_of
+from optimizers.training.log import Log, Point, Trained, best_of
+from optimizers.training.problem import Problem
 
 
 class Method(NamedTuple):
-    module: str  # in this package, imported when needed
+    module: str  # in `optimizers.methods`, imported when needed
     summary: str
     changes: Mapping[str, Any] = {}  # to the module's settings
     stochastic: bool = True  # whether the seed changes its policy, if only through the training inflows
@@ -50,7 +50,7 @@ VALIDATION_EPISODES = {"quick": 100, "full": 400}
 def _module(name: str) -> Any:
     if name not in METHODS:
         raise unknown("method", name, METHODS)
-    return importlib.import_module(f"optimizers.{METHODS[name].module}")
+    return importlib.import_module(f"optimizers.methods.{METHODS[name].module}")
 
 
 def revision(name: str) -> int:

@@ -13,9 +13,9 @@ from hydro_gym.base.units import WEEKS
 from hydro_gym.policies.bellman import Backup, Week, steady_weeks
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.rivers.river import Constraint, River
-from optimizers.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
-from optimizers.problem import Problem
-from optimizers.training import Log, Trained
+from optimizers.training.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem
 
 _BAND = 25 / 35  # The paper's band of 265 to 290 m³/s, as a share of its buffer.
 

@@ -10,9 +10,9 @@ from hydro_gym.policies import Policy
 from hydro_gym.policies.planner import MAX_HORIZON, PlannerPolicy, longest_horizon
 from hydro_gym.policies.river_lp import concave_pieces
 from hydro_gym.scoring.run import simulate
-from optimizers.problem import Problem, Stream
-from optimizers.schedule import best_schedule
-from optimizers.training import Log, Trained
+from optimizers.bounds.schedule import best_schedule
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem, Stream
 
 FITTING_YEARS = 2000
 END_VALUES = (1.15, 0.95)

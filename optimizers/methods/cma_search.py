@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.base.errors import whole_number
-from optimizers.linear_space import LinearSpace
-from optimizers.problem import Problem
-from optimizers.training import Log, Trained
+from optimizers.training.linear_space import LinearSpace
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
-from optimizers.backprop import Parameters, Unrolled
-from optimizers.problem import Problem, Stream
-from optimizers.scaling import standardisation
-from optimizers.soap import Soap
-from optimizers.store import Tree
-from optimizers.training import Log, Trained
+from optimizers.jobs.store import Tree
+from optimizers.numerics.soap import Soap
+from optimizers.training.backprop import Parameters, Unrolled
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem, Stream
+from optimizers.training.scaling import standardisation
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS
 from hydro_gym.policies.rule import RulePolicy
-from optimizers.problem import Problem
-from optimizers.training import Log, Trained
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem
 
 
 @dataclass(frozen=True)

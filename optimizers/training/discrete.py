@@ -7,7 +7,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.state_grid import MAX_RESERVOIRS, Grid, between
 from hydro_gym.rivers.river import River
-from optimizers.problem import Problem
+from optimizers.training.problem import Problem
 
 _FEWEST, _MOST = 4, 120  # volumes of one reservoir
 _YEARS = 20_000  # from which the chain is counted

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydro_gym.policies import Policy
-from optimizers.problem import Problem, Stream
-from optimizers.store import Tree
-from optimizers.work import Leg, Paused, Progress, ignore
+from optimizers.jobs.store import Tree
+from optimizers.jobs.work import Leg, Paused, Progress, ignore
+from optimizers.training.problem import Problem, Stream
 
 
 class Point(NamedTuple):

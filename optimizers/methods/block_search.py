@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.base.units import Array
-from optimizers.linear_space import LinearSpace
-from optimizers.problem import Problem
-from optimizers.training import Log, Trained
+from optimizers.training.linear_space import LinearSpace
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem
 
 
 @dataclass(frozen=True)

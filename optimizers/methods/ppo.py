@@ -13,9 +13,9 @@ from hydro_gym.policies.network import MAX_WIDTH
 from hydro_gym.policies.twin import TwinPolicy
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.vector import for_learning
-from optimizers.problem import Problem, Stream
-from optimizers.store import Tree
-from optimizers.training import Log, Trained
+from optimizers.jobs.store import Tree
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem, Stream
 
 
 @dataclass(frozen=True)

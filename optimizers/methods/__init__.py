@@ -1,0 +1,1 @@
+"""One file a method, and nothing else. `optimizers.catalogue` names them."""

@@ -1,0 +1,1 @@
+"""Solvers and optimisers that know nothing of rivers."""

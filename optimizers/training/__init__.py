@@ -1,0 +1,1 @@
+"""What the methods share: the problem, the log, and the spaces and gradients that they search by."""
