@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 
-from benchmarks.fit_report import fit_statistics, forecast_errors
-from benchmarks.pages import number, percent
+from benchmarks.fit_report.report import fit_statistics, forecast_errors
+from benchmarks.output.pages import number, percent
 from benchmarks.remake_models import KINDS, YEARS
 from hydro_gym.base.errors import InputError
 from hydro_gym.inflows import Record, fit_model, load_model, read_record

@@ -8,8 +8,8 @@ python -m benchmarks.studies race        the time in which champion passes the s
 import argparse
 from collections.abc import Iterator
 
-from benchmarks.measures import measure, paired
-from benchmarks.pages import number, percent
+from benchmarks.comparison.measures import measure, paired
+from benchmarks.output.pages import number, percent
 from hydro_gym import Policy, load_model, load_policy, load_river, simulate
 from optimizers.catalogue import VALIDATION_EPISODES, settings_for, train
 from optimizers.training.problem import Problem, Stream

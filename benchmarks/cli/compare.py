@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from benchmarks.cli import options
-from benchmarks.progress import bar, say
+from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import check_writable
 
@@ -39,8 +39,8 @@ def compare(
 
     With a record this follows the paper: fit a model to it, train on generated years, and score on the record.
     """
-    from benchmarks.comparison import Comparison
-    from benchmarks.text import results_text
+    from benchmarks.comparison.run import Comparison
+    from benchmarks.comparison.text import results_text
     from hydro_gym.rivers.river_file import load_river
     from optimizers.catalogue import METHODS, VALIDATION_EPISODES
     from optimizers.training.problem import Problem
@@ -125,7 +125,7 @@ def bound(
     """
     import numpy as np
 
-    from benchmarks.measures import EFFORTS
+    from benchmarks.comparison.measures import EFFORTS
     from hydro_gym.inflows.catalogue import model_for
     from hydro_gym.rivers.river_file import load_river
     from optimizers.bounds.relaxation import upper_bound

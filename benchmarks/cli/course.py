@@ -62,7 +62,7 @@ def play(
     seed: Annotated[int | None, Option(min=0, help="Which year to play; by default, a new one.")] = None,
 ) -> None:
     """Run the river for a year by hand, and then see what the shipped policies did."""
-    from benchmarks import play as game
+    from benchmarks.course import play as game
     from hydro_gym.tasks import get_task
 
     game.play(get_task(task), secrets.randbelow(10_000) if seed is None else seed)

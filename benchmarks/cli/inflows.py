@@ -32,8 +32,8 @@ def fit(
     """Fit an inflow model to a record's complete years."""
     import numpy as np
 
-    from benchmarks.fit_report import fit_report, fit_statistics
-    from benchmarks.text import fit_text
+    from benchmarks.fit_report.report import fit_report, fit_statistics
+    from benchmarks.fit_report.text import fit_text
     from hydro_gym.inflows import fit_model
     from hydro_gym.rivers.river_file import STANDARD, load_river
 

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from benchmarks.cli import options
-from benchmarks.progress import say
+from benchmarks.output.progress import say
 from hydro_gym.base.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Keep a board of scores that it computes itself.")

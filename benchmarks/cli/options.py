@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from benchmarks.progress import say
+from benchmarks.output.progress import say
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from benchmarks.cli import options
-from benchmarks.progress import bar, say
+from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable, write_file
 
@@ -72,8 +72,8 @@ def evaluate(
     reading: options.Reading,
 ) -> None:
     """Score a policy on a record, or else on held-out generated years."""
-    from benchmarks.measures import EFFORTS, estimate
-    from benchmarks.text import summary_text
+    from benchmarks.comparison.measures import EFFORTS, estimate
+    from benchmarks.output.text import summary_text
     from hydro_gym.inflows.catalogue import model_for
     from hydro_gym.policies import load_policy
     from hydro_gym.rivers.river_file import load_river

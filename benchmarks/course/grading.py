@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.standings import spreadsheet_cell
-from benchmarks.progress import bar, say
-from benchmarks.text import table
+from benchmarks.output.progress import bar, say
+from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from hydro_gym.referee import Limits, Refused, printable, read_policy, score_content

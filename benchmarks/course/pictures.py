@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.text import table
+from benchmarks.output.text import table
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.scoring.protocol import Evaluation
 from hydro_gym.scoring.run import Run

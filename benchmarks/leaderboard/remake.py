@@ -16,7 +16,7 @@ from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entry_folder
 from benchmarks.leaderboard.entry import read_entry
 from benchmarks.leaderboard.standings import standings, task_rows
-from benchmarks.progress import bar, say
+from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import write_file
 from hydro_gym.forecast.psr import PSR

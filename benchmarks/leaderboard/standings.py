@@ -13,9 +13,9 @@ from benchmarks.leaderboard.audit import rescore
 from benchmarks.leaderboard.board import entries, entry_folder
 from benchmarks.leaderboard.entry import Entry
 from benchmarks.leaderboard.ranking import rank
-from benchmarks.pages import number, percent, render
-from benchmarks.progress import bar, say
-from benchmarks.text import table
+from benchmarks.output.pages import number, percent, render
+from benchmarks.output.progress import bar, say
+from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.referee import LIMITS, Limits, Refused

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.text import table
+from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records.gauge import Gauge
 from hydro_gym.inflows.records.years import years_text

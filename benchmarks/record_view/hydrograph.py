@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from benchmarks.pages import figure_style, png
+from benchmarks.output.pages import figure_style, png
 from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.days import year_of
 from hydro_gym.inflows.records.gauge import Gauge

@@ -5,7 +5,7 @@ import inspect
 import platform
 from typing import Any
 
-from benchmarks.progress import bar
+from benchmarks.output.progress import bar
 from hydro_gym.base.errors import unknown
 from hydro_gym.policies.linear_rollout import cores
 from hydro_gym.rivers.river_file import RiverLike, load_river

@@ -8,9 +8,9 @@ import gymnasium as gym
 import msgspec
 import numpy as np
 
+from benchmarks.output.text import table
 from benchmarks.speed.steps import OURS, rollout, vector
 from benchmarks.speed.timing import Contender, interleave
-from benchmarks.text import table
 from hydro_gym.base.files import MEGABYTE
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.river_file import load_river

@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from benchmarks.output.text import table
 from benchmarks.speed.timing import Contender, interleave, spread, spread_text
-from benchmarks.text import table
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.linear import CONSTANT
 from hydro_gym.policies.linear_rollout import Rollout

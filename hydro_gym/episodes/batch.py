@@ -19,7 +19,7 @@ from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.sources import InflowSource
 from hydro_gym.rivers.river import River
-from hydro_gym.simulator import step_kernels as stepping
+from hydro_gym.simulator import step_kernels
 from hydro_gym.simulator.kernel_layout import COST, ENERGY, REVENUE, plant_of
 from hydro_gym.simulator.observation import FLOW_CEILING, SEASON_SIZE, Observer
 from hydro_gym.simulator.step_kernels import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
@@ -195,7 +195,7 @@ class Cascade:
         return ledger
 
     def step(self, actions: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
-        """Run a week under checked `actions`. Returns the observations, the ledger and `stepping`'s events."""
+        """Run a week under checked `actions`. Returns the observations, the ledger and the kernel's events."""
         out, ledger = np.empty(self._out_shape, np.float32), np.empty(self._ledger_shape)
         weeks = self.clock[WEEK].copy() if self.outlooks else None
         events = self._call_kernel(actions, ledger, out)
@@ -217,7 +217,7 @@ class Cascade:
         return out, ledger, events
 
     def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
-        step = stepping.step_many if self.lanes >= LANES else stepping.step_few
+        step = step_kernels.step_many if self.lanes >= LANES else step_kernels.step_few
         return step(self.plant.data, self.state, self.clock, self.year, self._sources, actions, ledger, out)
 
     def _changing(self) -> list[Array]:

@@ -4,10 +4,10 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import claims
 from benchmarks.cli import main
-from benchmarks.measures import EFFORTS, Effort, losses
-from benchmarks.results import load_results
+from benchmarks.comparison import claims
+from benchmarks.comparison.measures import EFFORTS, Effort, losses
+from benchmarks.comparison.results import load_results
 from hydro_gym import load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
 from optimizers import catalogue
@@ -236,6 +236,6 @@ def test_energy_and_losses_add_up_to_what_the_water_could_give():
 
 
 def test_the_first_version_of_results_opens(samples):
-    from benchmarks.text import results_text
+    from benchmarks.comparison.text import results_text
 
     assert "score over dp" in results_text(load_results(samples / "results-v1.json"))

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import hydro_gym
-from benchmarks import measures
 from benchmarks.cli import main
-from benchmarks.comparison import Comparison
-from benchmarks.text import results_text
+from benchmarks.comparison import measures
+from benchmarks.comparison.run import Comparison
+from benchmarks.comparison.text import results_text
 from optimizers import METHODS, Store, train
 from optimizers.methods import champion
 from tests.optimizers import tiny
@@ -29,13 +29,13 @@ def small_budget():
             module = importlib.import_module(f"optimizers.{METHODS[name].module}")
             patch.setitem(module.BUDGETS, "quick", tiny.settings(name))
         patch.setitem(measures.EFFORTS, "quick", measures.Effort(4, 2))
-        patch.setattr("benchmarks.comparison._BOUNDS_A_UNIT", 1)
+        patch.setattr("benchmarks.comparison.run._BOUNDS_A_UNIT", 1)
         yield
 
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("benchmarks.report.report_page", lambda *_: "")
+    monkeypatch.setattr("benchmarks.comparison.report.report_page", lambda *_: "")
 
 
 def compare(folder, names=NAMES, seeds=2, **where):

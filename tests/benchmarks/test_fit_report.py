@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from benchmarks import fit_report as report
-from benchmarks import inflow_statistics as stats
 from benchmarks import remake_models
+from benchmarks.fit_report import report
+from benchmarks.fit_report import statistics as stats
 from hydro_gym.base.errors import InputError
 from hydro_gym.forecast import make_forecast
 from hydro_gym.forecast.psr import PSR

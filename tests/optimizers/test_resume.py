@@ -9,8 +9,8 @@ import signal
 import pytest
 
 import hydro_gym
-from benchmarks import measures
-from benchmarks.comparison import Comparison
+from benchmarks.comparison import measures
+from benchmarks.comparison.run import Comparison
 from hydro_gym.base.errors import InputError, InputWarning
 from optimizers import METHODS, Problem, Store, catalogue, train
 from optimizers.jobs import work
@@ -160,7 +160,7 @@ def test_a_comparison_of_the_first_release_repeats_only_what_has_changed(samples
         settings = tiny.settings(name, **({"epochs": 1} if name == "ppo" else {}))
         monkeypatch.setitem(importlib.import_module(type(settings).__module__).BUDGETS, "quick", settings)
     monkeypatch.setitem(measures.EFFORTS, "quick", measures.Effort(4, 2))
-    monkeypatch.setattr("benchmarks.report.report_page", lambda *_: "")
+    monkeypatch.setattr("benchmarks.comparison.report.report_page", lambda *_: "")
     release("ppo")
     shutil.copytree(samples / "resume-v1" / "compare", tmp_path / "resume")
     with pytest.warns(InputWarning, match="0.1.0 .* meaning of ppo has"), StoppingStore(tmp_path / "resume") as store:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hydro_gym
-from benchmarks import play as game
+from benchmarks.course import play as game
 
 TASK = hydro_gym.get_task()
 INFLOWS = TASK.model.sample(1, np.random.default_rng(7))

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import units
-from benchmarks.measures import Measured
-from benchmarks.progress import bar, say
-from benchmarks.results import Findings
+from benchmarks.comparison import work_units
+from benchmarks.comparison.measures import Measured
+from benchmarks.comparison.results import Findings
+from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.files import write_file
 from hydro_gym.base.units import Array
@@ -94,7 +94,7 @@ class Comparison(Findings):
             complete = True
         finally:
             if self.policies or complete:
-                from benchmarks.report import report_page
+                from benchmarks.comparison.report import report_page
 
                 results = self._write_results(folder, complete)
                 write_file(folder / "report.html", report_page(results, self.pictured()), overwrite=True)
@@ -216,7 +216,7 @@ class Comparison(Findings):
             then(Measured(**result["generated"]), result["record"] and Measured(**result["record"]))
 
         arguments = (policy, self.problem, len(self.inflows), self.few, self.record)
-        self._work.add(Unit(f"score-{label}", units.score, arguments, receive))
+        self._work.add(Unit(f"score-{label}", work_units.score, arguments, receive))
 
     def _has_frontier(self) -> bool:
         return (
@@ -237,7 +237,7 @@ class Comparison(Findings):
             if isinstance(start, NetworkPolicy):
                 arguments = (self.problem, catalogue.settings_for("champion", self.budget), start)
                 key = catalogue.unit_key("frontier", "champion")
-                self._work.add(Unit(key, units.frontier, arguments, score, progress))
+                self._work.add(Unit(key, work_units.frontier, arguments, score, progress))
 
         self._after("champion", 0, train)
 
@@ -257,11 +257,11 @@ class Comparison(Findings):
 
         if self.record:
             arguments, then = (river, self.record, self.budget), partial(setattr, self, "record_bound")
-            self._work.add(Unit("bound-record", units.record_bound, arguments, then, whole, too_large))
+            self._work.add(Unit("bound-record", work_units.record_bound, arguments, then, whole, too_large))
         for first, share in zip(firsts, shares, strict=True):
             episodes = self.inflows[: self.few][first : first + _BOUNDS_A_UNIT]
             self._work.add(
-                Unit(f"bound-{first}", units.bounds, (river, episodes), partial(keep, first), share, too_large)
+                Unit(f"bound-{first}", work_units.bounds, (river, episodes), partial(keep, first), share, too_large)
             )
 
     def _skip(self, name: str, reason: str) -> None:

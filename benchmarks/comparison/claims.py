@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from benchmarks.measures import Measured, paired
+from benchmarks.comparison.measures import Measured, paired
 from hydro_gym.rivers.river import River
 
 NEAR = 0.85

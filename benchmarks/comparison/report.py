@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from benchmarks import figures, pages
+from benchmarks.comparison import figures
+from benchmarks.output import pages
 from hydro_gym.render import describe_river
 from hydro_gym.rivers.river_file import load_river
 from optimizers.catalogue import METHODS

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measures import measure
+from benchmarks.comparison.measures import measure
 from hydro_gym.base.units import Array
 from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy

@@ -1,30 +1,8 @@
-"""Results as plain text, for the terminal."""
+"""A comparison's results, for the terminal."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from hydro_gym.inflows import Record
-
-
-def table(rows: list[list[str]], left: int = 1) -> str:
-    """Aligned columns: the first `left` to the left, and the others to the right."""
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(cell.ljust(widths[k]) if k < left else cell.rjust(widths[k]) for k, cell in enumerate(row)).rstrip()
-        for row in rows
-    )
-
-
-def summary_text(summary: dict[str, Any]) -> str:
-    interval = " (95% interval {:,.1f} to {:,.1f})".format(*summary["interval"]) if "interval" in summary else ""
-    lines = [
-        [key, f"{summary[key]:,.1f} GWh a year{interval * (key == 'score')}"] for key in ("score", "energy", "cost")
-    ]
-    for name, rule in summary["constraints"].items():
-        broken = f"broken by over {rule['tolerance']:g} {rule['unit']} in {rule['years_broken']:,} years"
-        size = f", by {rule['mean_breach']:,.1f} {rule['unit']} on average" * bool(rule["years_broken"])
-        lines.append([name, f"{broken} ({rule['share_broken']:.1%}){size}"])
-    return table(lines, left=2)
+from benchmarks.output.text import table
 
 
 def results_text(results: dict[str, Any]) -> str:
@@ -66,16 +44,3 @@ def _seeds_text(results: dict[str, Any], where: str) -> str:
         label = name + "*" * (name in results["slow"])
         rows.append([label, str(len(entry["seeds"])), *(f"{entry[where][key]:,.1f}" for key in keys)])
     return f"The table above is of the first seed. The score over all seeds, on the same inflows:\n{table(rows)}"
-
-
-def fit_text(record: "Record", statistics: dict[str, Any]) -> str:
-    from benchmarks.fit_report import MEASURES
-
-    def cell(value: float | None) -> str:
-        return "–" if value is None else f"{value:,.1f}"
-
-    rows = [["", "record", "standard error", statistics["model"]]]
-    for key, label in MEASURES.items():
-        rows.append([label[0], *(cell(statistics[key][part]) for part in ("record", "record_error", "model"))])
-    years = f"{len(record.years)} complete years of {record.years[0]}–{record.years[-1]}"
-    return f"{record.name}: {years}, with a mean flow of {record.mean_flow:,.3f} m³/s.\n{table(rows)}"

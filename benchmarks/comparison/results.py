@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import hydro_gym
-from benchmarks import claims
-from benchmarks.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
+from benchmarks.comparison import claims
+from benchmarks.comparison.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
 from hydro_gym.base.files import PathLike, read_json
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows import Record

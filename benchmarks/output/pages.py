@@ -33,7 +33,7 @@ _TEMPLATES.filters |= {"number": number, "percent": percent}
 
 
 def render(template: str, **values: Any) -> str:
-    """A page from `benchmarks/templates`. Every value is escaped."""
+    """A page from the folder `templates`. Every value is escaped."""
     return _TEMPLATES.get_template(template).render(**values)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.progress import say
-from benchmarks.text import table
+from benchmarks.output.progress import say
+from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.env import HydroCascadeEnv

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from benchmarks.measures import shown_reservoir
+from benchmarks.comparison.measures import shown_reservoir
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.river import River
 from optimizers.catalogue import METHODS

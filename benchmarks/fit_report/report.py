@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import inflow_statistics as stats
+from benchmarks.fit_report import statistics as stats
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import InflowModel, Record, fit_model

@@ -1,0 +1,1 @@
+"""How well an inflow model reproduces its record."""

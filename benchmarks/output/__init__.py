@@ -1,0 +1,1 @@
+"""What a person sees: pages, tables in the terminal, and progress."""
