@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.episodes.env_base import METADATA, Face
+from hydro_gym.episodes.env_base import METADATA, EnvBase
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.episodes.inflow_years import Replayed
 from hydro_gym.forecast.base import Forecast
@@ -19,7 +19,7 @@ from hydro_gym.simulator.kernel_layout import REWARD
 from hydro_gym.simulator.step_kernels import TRUNCATED
 
 
-class HydroCascadeEnv(Face, gym.Env[Array, Array]):
+class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
     """Operate a river of hydropower stations, a week at a time, for the most energy within its constraints.
 
     The tables are for the standard river, where water runs R4 → R3 → R2 → R1 and R1 stores nothing. Every vector is in
@@ -129,7 +129,7 @@ class HydroCascadeEnv(Face, gym.Env[Array, Array]):
         super().__init__(cascade, render_mode)
         self.observation_space, self.action_space = self._spaces()
         self._action_shape = (len(self.river.dams),)
-        self._replaying = isinstance(self.cascade.supply, Replayed)
+        self._replaying = isinstance(self.cascade.inflow_years, Replayed)
         self._runnable = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:

@@ -11,7 +11,7 @@ from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.episodes.env_base import METADATA, Face
+from hydro_gym.episodes.env_base import METADATA, EnvBase
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows.catalogue import model_for
@@ -23,7 +23,7 @@ from hydro_gym.simulator.step_kernels import TRUNCATED, WEEKS_LEFT
 MAX_ENVS = 1_000_000
 
 
-class HydroCascadeVectorEnv(Face, gym.vector.VectorEnv[Array, Array, Array]):
+class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
     """Many `HydroCascadeEnv`s in one call to compiled code, with the same arguments, results and reset options.
 
     `autoreset_mode` is any of Gymnasium's three, and `reset(options={"reset_mask": mask})` restarts some environments.

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.episodes.env_base import Face
+from hydro_gym.episodes.env_base import EnvBase
 
 # By name, since most of their libraries need not be installed. They only check, log or draw, and some hold files.
 _BOOKKEEPERS = {
@@ -56,7 +56,7 @@ def peel(env: Any) -> Iterator[Any]:
     """The layers of `env`. The last is a hydro-gym environment, or a container."""
     while True:
         yield env
-        if isinstance(env, Face) or is_container(env):
+        if isinstance(env, EnvBase) or is_container(env):
             return
         held = {key: value for key, value in vars(env).items() if is_env(value)}
         inner = [held[key] for key in ("venv", "env", "envs") if key in held][:1] or list(held.values())

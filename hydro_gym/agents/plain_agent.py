@@ -1,4 +1,4 @@
-"""Every sort of policy behind one face, so that the protocol runs them all alike."""
+"""Every sort of policy behind one interface, so that the protocol runs them all alike."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

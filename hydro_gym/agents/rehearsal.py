@@ -26,7 +26,7 @@ class Rehearsal(Cascade):
     def __init__(self, task: Task, inflows: Array, sight: Sight, like: Cascade) -> None:
         shown = sight if like.shown else Sight()
         super().__init__(task.river, Replay.of(inflows), shown, None, len(inflows), forecast_model=task.known)
-        if like.outlooks and not like.shown:
+        if like.followed and not like.shown:
             self.follow(sight)
         told = {
             "water": task.model.scale / task.known.scale,

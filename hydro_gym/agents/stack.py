@@ -121,7 +121,7 @@ def _sight(cascade: Cascade, stated: Sight) -> Sight:
     """Another forecast may stand in the same columns."""
     if stated.forecast is None:
         return cascade.sight
-    if not cascade.outlooks or stated[1:] not in (cascade.sight[1:], Sight()[1:]):
+    if not cascade.followed or stated[1:] not in (cascade.sight[1:], Sight()[1:]):
         raise InputError(
             f"The agent's environment shows the columns {list(cascade.sight.names)} of a forecast, and not "
             f"{list(stated.names)}. It brings its own: leave out the forecast arguments."

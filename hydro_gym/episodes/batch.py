@@ -11,8 +11,8 @@ import numpy as np
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.simd_packs import LANES, aligned
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.episodes.forecast_columns import Outlook, Sight
-from hydro_gym.episodes.inflow_years import Generated, Lanes, open_supply
+from hydro_gym.episodes.forecast_columns import ForecastColumns, Sight
+from hydro_gym.episodes.inflow_years import Generated, Lanes, inflow_years_of
 from hydro_gym.episodes.own_streams import OwnStreams
 from hydro_gym.episodes.variation import Start, read_start, read_water
 from hydro_gym.inflows.catalogue import default_model
@@ -57,7 +57,7 @@ class Cascade:
         max_weeks: int | None = None,
     ) -> None:
         self.river, self.plant, self.lanes = river, plant_of(river), lanes
-        self.supply = open_supply(source, lanes)
+        self.inflow_years = inflow_years_of(source, lanes)
         # Never a model fitted to replayed years, which would let later inflows into earlier observations.
         self.model = forecast_model or (source if isinstance(source, InflowModel) else default_model(river))
         self._calendar = None if isinstance(source, InflowModel) else source.calendar
@@ -80,7 +80,7 @@ class Cascade:
 
         sight = sight.checked()
         self.observer = Observer(river, sight.names)
-        self.outlooks: list[Outlook] = []
+        self.followed: list[ForecastColumns] = []
         self.shown = None if sight.forecast is None else self.follow(sight)  # in the observation itself
 
         # Rows a large power of two apart would crowd into the same few cache sets.
@@ -113,12 +113,12 @@ class Cascade:
     @property
     def sight(self) -> Sight:
         """The forecast that is followed, in the observation or by a wrapper."""
-        return self.outlooks[0].sight if self.outlooks else Sight()
+        return self.followed[0].sight if self.followed else Sight()
 
-    def follow(self, sight: Sight) -> Outlook:
+    def follow(self, sight: Sight) -> ForecastColumns:
         """Keep a forecast up to date with every lane from now on."""
-        self.outlooks.append(Outlook(sight.checked(), self.model, self.observer.flow_unit, self.lanes))
-        return self.outlooks[-1]
+        self.followed.append(ForecastColumns(sight.checked(), self.model, self.observer.flow_unit, self.lanes))
+        return self.followed[-1]
 
     def read_options(self, options: Mapping[str, Any] | None) -> Start:
         """Check `reset`'s options, before anything changes."""
@@ -140,7 +140,7 @@ class Cascade:
     def _begin(self, start: Start, lanes: Lanes, rng: np.random.Generator) -> None:
         volumes, week, year = start
         count = len(self.started[lanes])
-        self.supply.start(lanes, rng, year)
+        self.inflow_years.start(lanes, rng, year)
         if self._water:
             low, high = self._water
             self.drawn["water"][lanes] = low if low == high else rng.uniform(low, high, count)
@@ -168,17 +168,19 @@ class Cascade:
         if self._calendar is not None:
             length = min(length, (len(self._calendar) - year) * WEEKS - week)
         self.clock[WEEK, lanes], self.clock[WEEKS_LEFT, lanes], self.started[lanes] = week, length, True
-        for outlook in self.outlooks:
-            outlook.start(lanes, week)
+        for columns in self.followed:
+            columns.start(lanes, week)
 
     def _fetch_year(self, lanes: Lanes, rng: np.random.Generator) -> None:
-        self.year[:, lanes] = self.supply.next_year(lanes, rng)
+        self.year[:, lanes] = self.inflow_years.next_year(lanes, rng)
         if self._water:
             self.year[:, lanes] *= self.drawn["water"][lanes]
 
     def runnable(self) -> bool:
         """Whether every lane has begun, and has inflows left. Generated ones go on past the episode's end."""
-        return bool(self.started.all() and (isinstance(self.supply, Generated) or self.clock[WEEKS_LEFT].min() > 0))
+        return bool(
+            self.started.all() and (isinstance(self.inflow_years, Generated) or self.clock[WEEKS_LEFT].min() > 0)
+        )
 
     def observe(self) -> Array:
         """Every lane's observation, as it stands."""
@@ -197,7 +199,7 @@ class Cascade:
     def step(self, actions: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
         """Run a week under checked `actions`. Returns the observations, the ledger and the kernel's events."""
         out, ledger = np.empty(self._out_shape, np.float32), np.empty(self._ledger_shape)
-        weeks = self.clock[WEEK].copy() if self.outlooks else None
+        weeks = self.clock[WEEK].copy() if self.followed else None
         events = self._call_kernel(actions, ledger, out)
         if events & NOT_A_NUMBER:
             lane = np.flatnonzero(np.isnan(actions).any(axis=1))[0]
@@ -205,8 +207,8 @@ class Cascade:
             raise InputError(f"The action{which} contains NaN: {actions[lane]}. Check the policy; nothing has changed.")
         if weeks is not None:
             inflows = ledger[self._inflow_row]
-            for outlook in self.outlooks:
-                outlook.forecast.observe(outlook.states, weeks, inflows[: self.lanes])
+            for columns in self.followed:
+                columns.forecast.observe(columns.states, weeks, inflows[: self.lanes])
             if self.shown:
                 self.shown.write(self.clock[WEEK], out)
         if self.streams:
@@ -221,8 +223,16 @@ class Cascade:
         return step(self.plant.data, self.state, self.clock, self.year, self._sources, actions, ledger, out)
 
     def _changing(self) -> list[Array]:
-        forecasts = [outlook.states for outlook in self.outlooks]
-        return [self.state, self.year, self.clock, self.started, self.supply.state, *forecasts, *self.drawn.values()]
+        forecasts = [columns.states for columns in self.followed]
+        return [
+            self.state,
+            self.year,
+            self.clock,
+            self.started,
+            self.inflow_years.state,
+            *forecasts,
+            *self.drawn.values(),
+        ]
 
     def _by_lane(self) -> list[Array]:
         """Views of all that changes, with the lanes on the last axis."""

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
 
 
-class Face:
-    """A Gymnasium face on a `Cascade`. It comes before Gymnasium's class among an environment's bases."""
+class EnvBase:
+    """What Gymnasium sees of a `Cascade`. It comes before Gymnasium's class among an environment's bases."""
 
     metadata: dict[str, Any]
     _renderer: "Renderer | None" = None

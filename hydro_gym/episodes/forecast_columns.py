@@ -50,7 +50,7 @@ class Sight(NamedTuple):
 NO_SIGHT = Sight()
 
 
-class Outlook:
+class ForecastColumns:
     def __init__(self, sight: Sight, model: InflowModel, flow_unit: float, lanes: int) -> None:
         assert sight.forecast is not None
         self.sight, self.forecast, self.flow_unit = sight, make_forecast(sight.forecast, model), flow_unit

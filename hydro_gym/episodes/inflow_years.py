@@ -53,5 +53,5 @@ class Replayed:
         return self.inflows[self.episode[lanes], year].T
 
 
-def open_supply(source: InflowSource, lanes: int) -> Generated | Replayed:
+def inflow_years_of(source: InflowSource, lanes: int) -> Generated | Replayed:
     return Generated(source, lanes) if isinstance(source, InflowModel) else Replayed(*source, lanes)

@@ -24,7 +24,7 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
         base = base_of(env, self, 'pass forecast="psr", forecast_horizon= and forecast_spread= to gym.make_vec')
         gym.ObservationWrapper.__init__(self, env)
         space = flat_box(env.observation_space, self, "observation")
-        if base.cascade.outlooks:
+        if base.cascade.followed:
             raise InputError("This environment has a forecast already. Use forecast= or PSRForecast, not both.")
         self._base, sight = base, base.cascade.follow(Sight("psr", horizon, spread)).sight
         self.observation_names = (*env.get_wrapper_attr("observation_names"), *sight.names)
@@ -37,5 +37,5 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
         out = np.empty(self._shape, np.float32)
         out[0, : len(observation)] = observation
         cascade = self._base.cascade
-        cascade.outlooks[0].write(cascade.clock[WEEK], out)
+        cascade.followed[0].write(cascade.clock[WEEK], out)
         return out[0]
