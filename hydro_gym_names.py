@@ -67,7 +67,7 @@ def _theirs_within(name: str, path: Sequence[str]) -> ModuleSpec | None:
 
 
 def _we_are_importing() -> bool:
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = sys._getframe()  # noqa: SLF001
     while frame and (frame.f_globals is globals() or str(frame.f_globals.get("__name__")).startswith("importlib")):
         frame = frame.f_back
     return frame is not None and _is_ours(frame.f_code.co_filename)

@@ -90,7 +90,10 @@ def forecast_errors(record: Record, model: InflowModel, rng: np.random.Generator
 
 def fit_report(record: Record, model: InflowModel, rng: np.random.Generator) -> str:
     """A self-contained HTML page. It needs the model's PSR, which takes some seconds to learn the first time."""
-    from benchmarks import fit_figures, pages  # Matplotlib is slow to import, and `fit_statistics` does without it.
+    from benchmarks.fit_report import (
+        figures as fit_figures,  # Matplotlib is slow to import, and `fit_statistics` does without it.
+    )
+    from benchmarks.output import pages
 
     measured, generated = _samples(record, model, rng)
     statistics = _statistics(record, model, measured, generated, rng)

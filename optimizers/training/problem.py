@@ -98,5 +98,5 @@ def _received(river: River, model: InflowModel, seed: int, validation_episodes: 
     """A worker keeps its recent problems, and so draws their inflows once for all their units."""
     problem = _known(river, model, seed, validation_episodes)
     if psr is not None:
-        problem._once("psr", lambda: psr)
+        problem._once("psr", lambda: psr)  # noqa: SLF001
     return problem

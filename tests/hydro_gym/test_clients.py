@@ -138,3 +138,18 @@ def test_minari_passes_on_its_own_option(minari):
     observation, _ = collector.reset(options={"minari_autoseed": False, "week": 9})
     assert collector.unwrapped.decode(observation).week == 9
     collector.close()
+
+
+def test_the_learning_examples_run(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
+    examples = Path(MINARI_EXAMPLE).parent
+    monkeypatch.syspath_prepend(examples)
+    monkeypatch.setattr("sys.argv", ["", "--task=HydroSingleShaped-v0", "--steps=10000"])
+    runpy.run_path(str(examples / "single_file_ppo.py"), run_name="__main__")
+    half_open = hydro_gym.evaluate(
+        lambda seen: np.zeros((len(seen), 1)), "HydroSingle-v0", env=gym.make("HydroSingleShaped-v0"), batched=True
+    )
+    assert float(capsys.readouterr().out.split()[1]) > half_open.score + 1
+    monkeypatch.setattr("sys.argv", ["", f"--out={tmp_path}", "--agent=single-file", "--seeds=1", "--rollouts=1"])
+    runpy.run_path(str(examples / "learning_curves.py"), run_name="__main__")
+    assert "| 2,048 |" in capsys.readouterr().out and (tmp_path / "curves.png").exists()

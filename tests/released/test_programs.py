@@ -1,5 +1,6 @@
 """A program written against a release keeps working. Nothing in the folders beside this file may be edited."""
 
+import importlib
 import json
 import pkgutil
 import runpy
@@ -11,6 +12,8 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
+import hydro_gym
+from hydro_gym.former_names import MOVED
 from tests.released import surface
 
 FIRST = Path(__file__).parent / "v1"
@@ -67,3 +70,8 @@ def test_a_saved_spec_makes_its_environment(saved):
     assert [each.name for each in env.spec.additional_wrappers] == [each.name for each in spec.additional_wrappers]
     if not spec.additional_wrappers:
         assert gym.make_vec(spec, 2).reset(seed=0)[0].shape == (2, *env.observation_space.shape)
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_module_that_has_moved_imports_from_where_it_was(old, new):
+    assert importlib.import_module(old) is importlib.import_module(new) is getattr(hydro_gym, old.partition(".")[2])

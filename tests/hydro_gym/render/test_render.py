@@ -184,7 +184,7 @@ def test_record_video(tmp_path):
 
 def test_the_animation_example(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["animation.py", str(tmp_path / "year.gif")])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "animation.py"), run_name="__main__")
+    runpy.run_path(str(Path(__file__).parents[3] / "examples" / "animation.py"), run_name="__main__")
     with Image.open(tmp_path / "year.gif") as gif:
         assert gif.n_frames == 52
     assert (tmp_path / "year.gif").stat().st_size < 600_000
