@@ -1,6 +1,6 @@
 """One week of any river. This is the only copy of the physics.
 
-Every function here compiles for plain numbers and for packs of them (see `simd_packs`), and gives the same bits for both.
+Every function here compiles for plain numbers and for packs of them (see `simd_packs`), with the same bits for both.
 """
 
 from typing import Any
