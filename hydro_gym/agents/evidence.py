@@ -84,8 +84,7 @@ def _check_last_seen(model: Any, stack: Stack) -> None:
         outside = len(stack.layers) == 1 and not all(row in model.observation_space for row in last)
         changed = outside or (all(map(_in_season, seen)) and not _in_season(last))
     if original is not None and descends(model, "OnPolicyAlgorithm"):  # Those keep originals under VecNormalize alone.
-        untouched = last is not None and repr(last) == repr(original)
-        changed |= not untouched and not any(descends(layer, "VecNormalize") for layer in stack.layers)
+        changed |= not _in_season(last) and not any(descends(layer, "VecNormalize") for layer in stack.layers)
     if changed:
         raise InputError(
             "The model's saved state shows that its observations were normalised or otherwise changed in training, by "

@@ -32,7 +32,7 @@ def weeks(env, policy=None, count=60):
 
 
 def test_the_registered_ids_are_the_suite():
-    assert [id for id in gym.registry if id.startswith("Hydro")] == list(SUITE)
+    assert [id for id in gym.registry if id.startswith("Hydro") and "Shaped" not in id] == list(SUITE)
 
 
 @pytest.mark.parametrize("id", SUITE)

@@ -26,7 +26,7 @@ NAMES = ["rule", "linear-psr", "cma-psr", "dp", "sdp"]
 def small_budget():
     with pytest.MonkeyPatch.context() as patch:
         for name in *NAMES, "champion":
-            module = importlib.import_module(f"optimizers.{METHODS[name].module}")
+            module = importlib.import_module(f"optimizers.methods.{METHODS[name].module}")
             patch.setitem(module.BUDGETS, "quick", tiny.settings(name))
         patch.setitem(measures.EFFORTS, "quick", measures.Effort(4, 2))
         patch.setattr("benchmarks.comparison.run._BOUNDS_A_UNIT", 1)
