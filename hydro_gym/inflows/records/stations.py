@@ -114,9 +114,9 @@ def _may_be_station(label: Label, stamps: Array, flows: Sequence[str], duplicate
     if len(edges) > _FEW or np.median(blocks) < 5 or _tells_the_time(label, stamps):
         return False
     returns = len(blocks) > len(np.unique(codes))
-    coded = all(
-        len(name) < 3 or re.search(rf"^\w\W\w$|^(true|false)$|{_RAW}|{_CHECKED}", plain(name)) for name in names
-    )
+    # Under an unknown heading, A and B may as well be stations.
+    letters = r"|^.{0,2}$|^\w\W\w$" * (not label.heading)
+    coded = all(re.search(rf"^(true|false)$|{_RAW}|{_CHECKED}{letters}", plain(name)) for name in names)
     if label.offset > 0 and (returns or "" in label.names):
         return False
     if returns or (coded and label.offset > 0):  # like a quality code, unless the flows change with it

@@ -36,10 +36,12 @@ def check_words(heading: str, titles: str, week_heading: str = "") -> None:
     calendar = re.search(r"calendar (year|week)|\b1(st)? january\b(?! \d)|\bjanuary 1(st)?\b(?! \d)", words(titles))
     # In any language, a title that says when week 1 begins does so because that is not plain.
     first_week = re.compile(rf"\b(?:week|{words(week_heading) or 'week'}) 1 [^\W\d]|\b1 [^\W\d]\D{{3,20}} 1 [^\W\d]")
+    weeks_and_month = re.compile(rf"\b(?:week|{words(week_heading) or 'week'})\D* {_MONTH}(?!.*\d{{4}})")
     for line in [heading, *titles.splitlines()]:
         if _START.search(plain(line)) or (_NAMED.search(words(line)) and not calendar):
             raise _refusal(f"it says {line[:80]!r}")
-        if first_week.search(words(line)) and not re.search(rf"\b(?:{MONTHS[0]}|iso|thursday|5[23]\b)", words(line)):
+        doubtful = first_week.search(words(line)) or weeks_and_month.search(words(line))
+        if doubtful and not re.search(rf"\b(?:{MONTHS[0]}|iso|thursday|5[23]\b)", words(line)):
             raise InputError(f"it may count in water years: it says {line[:80]!r}. {_ADVICE}")
 
 

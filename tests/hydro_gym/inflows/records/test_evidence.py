@@ -106,7 +106,7 @@ def test_a_rival_that_begins_late_is_found(river):
         ("date,Flow (m3/s),Pegel", lambda d, q: f"{d},{q},{q / 7}"),
         ("date,flow,Kvalitet", lambda d, q: f"{d},{q},{d.day % 3}"),
         ("n,date,flow,Jahr,Tag", lambda d, q: f"{d.toordinal()},{d},{q},{d.year},{d.day}"),
-        ("date,flow,x", lambda d, q: f"{d},{q},{'A' if d.year == 1991 else 'P'}"),
+        ("date,flow,code", lambda d, q: f"{d},{q},{'A' if d.year == 1991 else 'P'}"),
         ("date,flow,Kvalitet", lambda d, q: f"{d},{q},{'Godkänd' if d.year == 1991 else 'Grov'}"),
         ("Area (km2): 123\nLake of 500 hm3 and 120 MW\nZone: Europe/Oslo\nDates: dd/mm/yyyy\ndate,flow", "{d},{q}"),
         ("Reservoir volume in hm3\nStation ML\ndate,Discharge (daily mean)", "{d},{q}"),
@@ -174,6 +174,7 @@ def test_other_units_are_never_taken_for_flows(river, heading, after, said):
     [
         ("Messstelle,date,flow", lambda d, q: f"P {d.year % 10},{d},{q}"),
         ("date,flow,Code de la station", lambda d, q: f"{d},{q},Le {d.year % 10}"),
+        ("date,flow,loc", lambda d, q: f"{d},{q},P.{d.year % 10}"),
         ("", lambda d, q: f"0000000{d.year % 10} {d:%Y %m %d} {q} A"),
         ("Ort,date,flow", lambda d, q: (f"P {d.year % 10}" if f"{d:%j}" == "001" else "") + f",{d},{q}"),
         ("Station: P 1\ndate,flow", lambda d, q: "Station: P 2\n" * (f"{d}" == "1992-01-01") + f"{d},{q}"),
@@ -209,11 +210,12 @@ def weeks(form=lambda year, week: f"{year},{week}"):
         ["Semaine 1 = 1er octobre", "Année,Semaine,Débit", *weeks()],
         ["Years run Oct-Sep", "year,week,flow", *weeks()],
         ["Tydzień 1 zaczyna się 1 listopada", "Rok,Tydzień,Q", *weeks()],
+        ["Weeks from the start of the irrigation season (July)", "year,week,flow", *weeks()],
         ["WY,Week,Flow", *weeks()],
         ["year,week,flow", *weeks(lambda year, week: f"{year}/{year % 100 + 1},{week}")],
         ["year,week,flow", *weeks(lambda year, week: f"{year},{(week + 38) % 52 + 1}")],
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_water_years_are_refused_by_name(river, lines):
     with pytest.raises(InputError, match="water years"):
