@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.leaderboard.anchoring import compute_anchors
+from benchmarks.leaderboard.entry import seen_in
 from benchmarks.leaderboard.standings import spreadsheet_cell
 from benchmarks.output.progress import bar, say
 from benchmarks.output.text import table
@@ -26,7 +27,7 @@ from optimizers.training.problem import Problem
 MAX_FILES = 1000
 MARKS = {"half-open": 0, "rule": 50, "champion": 100}
 _FIGURES = ("mark", "score", "normalised", "gap_to_rule", "gap_low", "gap_high", "energy", "cost", "share_broken")
-COLUMNS = ("file", *_FIGURES, "episodes", "reason", "same_as", "river", *MARKS, "bound")
+COLUMNS = ("file", *_FIGURES, "episodes", "reason", "same_as", "river", *MARKS, "bound", "forecast")
 
 Row = dict[str, Any]
 
@@ -101,6 +102,7 @@ def _figures(result: Any, baselines: Baselines) -> Row:
         "gap_to_rule": float(gaps.mean()),
         "gap_low": low,
         "gap_high": high,
+        "forecast": str(seen_in(result)),
         **{key: getattr(result, key) for key in ("score", "energy", "cost", "share_broken", "episodes")},
     }
 
@@ -117,7 +119,11 @@ def as_csv(rows: list[Row]) -> str:
 
 def as_text(rows: list[Row], baselines: Baselines) -> str:
     """The class leaderboard, best first, with the baselines in their places."""
-    entries = [(row["score"], row["file"], f"{row['mark']:.1f}") for row in rows if "mark" in row]
+    entries = [
+        (row["score"], row["file"] + " (oracle)" * row["forecast"].startswith("oracle"), f"{row['mark']:.1f}")
+        for row in rows
+        if "mark" in row
+    ]
     entries += [(score, f"({name})", str(MARKS.get(name, ""))) for name, score in baselines.means().items()]
     lines = [[name, f"{score:,.1f}", mark] for score, name, mark in sorted(entries, reverse=True)]
     refused = [f"Not marked: {row['reason']}" for row in rows if "reason" in row]

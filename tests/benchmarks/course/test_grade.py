@@ -38,6 +38,7 @@ def test_a_folder_is_marked_and_broken_files_get_their_reasons(tmp_path, monkeyp
     marked = rows.pop("'=1+1.npz"), rows.pop("zoé/assignment-1.npz")
     for row in marked:
         assert [float(row[key]) for key in ("mark", "normalised", "gap_to_rule")] == [50, 0, 0]
+        assert row["forecast"] == "none"
         assert float(row["score"]) == pytest.approx(hydro_gym.evaluate(rule, task, seed=SEED).score, abs=1e-3)
         assert float(row["half-open"]) < float(row["rule"]) < float(row["champion"]) < float(row["bound"])
     assert [row["same_as"] for row in marked] == ["", "'=1+1.npz"]
