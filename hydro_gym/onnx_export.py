@@ -81,6 +81,8 @@ def _graph(model: Any, agent: WrappedAgent, columns: int) -> Any:
     except InputError:
         raise
     except Exception as error:  # Torch's errors have no common class.
+        if isinstance(error, ImportError) or "'dynamo'" in str(error):
+            raise InputError(f"torch's exporter cannot start: {error}. Run: pip install -U torch onnxscript") from None
         reason = str(error.__cause__ or error).strip().partition("\n")[0]
         raise _refusal(f"The agent cannot be exported: {reason.rstrip('.'):.300}", agent) from None
 

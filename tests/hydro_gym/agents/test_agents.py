@@ -62,6 +62,15 @@ class Cast(gym.ObservationWrapper):
         return np.array([float(value) for value in observation[::-1]], np.float32) / 2
 
 
+class Notches(gym.ActionWrapper):
+    def __init__(self, env, space):
+        super().__init__(env)
+        self.action_space = space
+
+    def action(self, action):
+        return np.cos(action * np.array([1, 2, 3]))
+
+
 class Backwards(vec_env.VecEnvWrapper):
     def reset(self):
         return self.venv.reset()[:, ::-1].copy()
@@ -103,7 +112,9 @@ EXPORTED = {
         dummy(ours.DictObservation(ours.PSRForecast(gym.make(ID, **more), 2))), norm_obs_keys=["forecast_2"]
     ),
     "CleanRL's, stacked": lambda **more: vec_env.VecFrameStack(dummy(clean_rl(gym.make(ID, **more))), 2),
-    "a stranger's arithmetic": lambda **more: theirs.DiscretizeAction(Features(Cast(gym.make(ID, **more))), 3, True),
+    "a stranger's arithmetic": lambda **more: Notches(
+        Features(Cast(gym.make(ID, **more))), gym.spaces.MultiDiscrete([3, 4, 5])
+    ),
 }
 ONLY_SCORED = {
     "repeated actions": lambda **more: Repeat(gym.make(TWIN, **more)),
@@ -269,7 +280,7 @@ def test_environments_in_worker_processes_bring_their_wrappers():
         (lambda: theirs.TimeAwareObservation(gym.make(ID, max_episode_steps=520)), "a wrapper changed them"),
         (lambda: Cast(gym.make(ID)), "otherwise changed"),
         (lambda: ours.MinimumFlowActions(gym.make(ID)), "model's actions"),
-        (lambda: theirs.DiscretizeAction(gym.make(ID), 3), "model's actions"),
+        (lambda: Notches(gym.make(ID), gym.spaces.Discrete(27)), "model's actions"),
         (lambda: theirs.RescaleAction(gym.make(ID), np.float32(0), np.float32(1)), "model's actions"),
     ],
 )

@@ -31,7 +31,7 @@ def test_a_twin_is_the_same_river_and_is_scored_as_its_task(id):
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_the_native_vector_twin_equals_single_ones(mode):
+def test_the_native_vector_twin_acts_as_single_environments(mode):
     inflows = hydro_gym.load_model().sample(1, np.random.default_rng(0))
     native = gym.make_vec(TWIN, 2, inflows=inflows, forecast="psr", autoreset_mode=mode)
     singles = gym.make_vec(TWIN, 2, "sync", {"autoreset_mode": mode}, inflows=inflows, forecast="psr")
