@@ -1,6 +1,6 @@
 """The manual's learning curves: stock algorithms on the standard task's twin, scored as they train.
 
-python examples/learning_curves.py --out runs/curves        about an hour of one core; needs the extra `rl`
+python examples/learning_curves.py --out runs/curves        over an hour of one core; needs the extra `rl`
 
 Each finished run is kept in the folder, and is not run again. The test inflows only score: nothing is chosen by them.
 """

@@ -28,6 +28,8 @@ def environment_of(model: Any, task: Task, stated: Sight) -> gym.Env[Any, Any]:
         twin = f"hydro_gym:{task.id.replace('-v', 'Shaped-v')}" if task.id in SUITE else "..."
         shown = "".join(f", {key}={seen[key]!r}" for key, usual in Sight().labels.items() if seen[key] != usual)
         raise InputError(f'The model was trained on a twin for learning. {PASS_ENV}: env=gym.make("{twin}"{shown}).')
+    if actions and not seen:
+        raise InputError(f"The model's observations are not in our space, so a wrapper changed them. {PASS_ENV}.")
     sight = _sight_of(model.observation_space, task, stated)
     env: gym.Env[Any, Any] = HydroCascadeEnv(river=task.river, inflows=task.known, **sight.arguments)
     if isinstance(model.action_space, gym.spaces.Discrete):

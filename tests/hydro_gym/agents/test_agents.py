@@ -13,6 +13,7 @@ from gymnasium import wrappers as theirs
 
 from hydro_gym import InputError, InputWarning, evaluate, export_onnx, make_task
 from hydro_gym import wrappers as ours
+from hydro_gym.simulator.observation import Observer
 from hydro_gym.simulator.score import score
 
 sb3 = pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
@@ -27,6 +28,7 @@ from hydro_gym.sb3 import HydroVecEnv  # noqa: E402
 ID, TWIN = "hydro_gym:HydroCascade-v0", "hydro_gym:HydroCascadeShaped-v0"
 SMALL = make_task(episodes=3, years=2)
 INFLOWS = SMALL.test_inflows()
+LIKE_PSR = Observer(SMALL.river, ("forecast_1",)).space()
 
 
 class Repeat(gym.Wrapper):
@@ -279,6 +281,7 @@ def test_environments_in_worker_processes_bring_their_wrappers():
         (lambda: theirs.NormalizeObservation(gym.make(ID)), "a wrapper changed them"),
         (lambda: theirs.TimeAwareObservation(gym.make(ID, max_episode_steps=520)), "a wrapper changed them"),
         (lambda: Cast(gym.make(ID)), "otherwise changed"),
+        (lambda: theirs.TransformObservation(gym.make(ID), lambda seen: np.append(seen, seen[6]), LIKE_PSR), "changed"),
         (lambda: ours.MinimumFlowActions(gym.make(ID)), "model's actions"),
         (lambda: Notches(gym.make(ID), gym.spaces.Discrete(27)), "model's actions"),
         (lambda: theirs.RescaleAction(gym.make(ID), np.float32(0), np.float32(1)), "model's actions"),
