@@ -153,12 +153,12 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         return observations[0], ledger.item(REWARD), False, truncated, self._info(ledger)
 
     def _info(self, ledger: Array) -> dict[str, Any]:
-        values = ledger.ravel()
+        values, cascade = ledger.ravel(), self.cascade
         info = {}
-        for key, rows in self.cascade.rows:
+        for key, rows in cascade.rows:
             info[key] = values[rows]  # NumPy's floats and not Python's, since TorchRL reads each value's dtype.
-        if self.cascade.drawn:
-            info |= {key: drawn[0].copy() for key, drawn in self.cascade.drawn.items()}
+        if cascade.drawn:
+            info |= {key: drawn[0].copy() for key, drawn in cascade.drawn.items()}
         return info
 
     @property

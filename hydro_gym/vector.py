@@ -171,8 +171,9 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
             info[key] = values[row]
         for key, rows in self.cascade.vector_rows.items():
             info[key] = by_env[:, rows]
-        for key, drawn in self.cascade.drawn.items():
-            info[key], info[f"_{key}"] = drawn.copy(), masks[0].copy()
+        if self.cascade.drawn:
+            for key, drawn in self.cascade.drawn.items():
+                info[key], info[f"_{key}"] = drawn.copy(), masks[0].copy()
         return info
 
     @property

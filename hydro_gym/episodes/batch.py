@@ -84,10 +84,10 @@ class Cascade:
         self.shown = None if sight.forecast is None else self.follow(sight)  # in the observation itself
 
         # Rows a large power of two apart would crowd into the same few cache sets.
-        self._width = lanes + 8 * (lanes % 256 == 0)
+        width = lanes + 8 * (lanes % 256 == 0)
         plant = self.plant
-        self.state = aligned(plant.state_rows + 1, self._width)
-        self.year = aligned(WEEKS, self._width)  # each lane's inflows this year
+        self.state = aligned(plant.state_rows + 1, width)
+        self.year = aligned(WEEKS, width)  # each lane's inflows this year
         self.clock = np.zeros((2, lanes), np.int64)
         self.started = np.zeros(lanes, bool)
 
@@ -95,10 +95,9 @@ class Cascade:
         scales = 1 / self.observer.units[SEASON_SIZE : self.observer.base_size]
         self._sources = np.column_stack([rows, scales, np.where(rows < plant.volume.stop, 1, FLOW_CEILING)])
         self._out_shape = (lanes, len(self.observer.names))
-        self._action_shape = (lanes, len(river.dams))
 
         self._inflow_row = end = plant.ledger_rows
-        self._ledger_shape = (end + 2 + len(river.dams), self._width)
+        self._ledger_shape = (end + 2 + len(river.dams), width)
         self.number_rows = {"energy": ENERGY, "revenue": REVENUE, "cost": COST, "inflow": end, "river_flow": end + 1}
         self.number_rows |= {f"cost_{rule.name}": plant.cost.start + c for c, rule in enumerate(river.constraints)}
         self.vector_rows = {

@@ -1,7 +1,19 @@
 """Weekly inflows: reading gauge records, and fitting and sampling models of them."""
 
+from typing import TYPE_CHECKING, Any
+
+from hydro_gym.inflows import records
 from hydro_gym.inflows.catalogue import fit_model, load_model
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.inflows.records import Record, read_record
+from hydro_gym.inflows.records import Record
+
+if TYPE_CHECKING:
+    from hydro_gym.inflows.records import read_record
 
 __all__ = ["InflowModel", "Record", "fit_model", "load_model", "read_record"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "read_record":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return records.read_record

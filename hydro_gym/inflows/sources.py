@@ -10,9 +10,10 @@ import numpy as np
 from hydro_gym.base.errors import InputError, InputWarning
 from hydro_gym.base.files import PathLike
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.inflows import records
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.inflows.records import Record, read_record
+from hydro_gym.inflows.records import Record
 from hydro_gym.rivers.river import MAX_NUMBER, River
 
 InflowsLike = Any
@@ -48,7 +49,7 @@ def resolve_inflows(inflows: InflowsLike, river: River) -> InflowSource:
             return model_for(river, inflows)
     elif not (hasattr(inflows, "iloc") and inflows.ndim == 1):
         return Replay.of(inflows)
-    record = read_record(inflows)
+    record = records.read_record(inflows)
     for message in filter(None, [" ".join(record.notes), record.size_warning(river.mean_inflow)]):
         warnings.warn(f"{record.name}: {message}", InputWarning, stacklevel=2)
     return Replay.of(record)
