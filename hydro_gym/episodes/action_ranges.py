@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.units import WEEKS
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import by_week
 
@@ -23,5 +23,12 @@ class ActionRanges:
 
     def __call__(self, action: Any, observation: Any) -> Any:
         """The plain action, for `action` in the week of the plain `observation`. Both may be batches."""
-        (least,) = by_week(observation, self.least)
-        return least + (1 - least) * np.minimum(np.maximum(action, -1), 1)
+        return _stretched(action, *by_week(observation, self.least))
+
+    def in_week(self, action: Array, week: Any) -> Array:
+        """The same, more quickly, where the coming week is at hand. It counts from 0."""
+        return _stretched(action, self.least[week])
+
+
+def _stretched(action: Any, least: Any) -> Any:
+    return least + (1 - least) * np.minimum(np.maximum(action, -1), 1)

@@ -52,8 +52,9 @@ class Standardiser:
     def space(self) -> gym.spaces.Box:
         return gym.spaces.Box(-LIMIT, LIMIT, self._logged.shape, np.float32)
 
-    def __call__(self, observation: Any) -> Any:
-        """For one observation, or a batch."""
+    def __call__(self, observation: Any, weeks: Array | None = None) -> Any:
+        """For one observation, or a batch. It is quicker where their coming `weeks`, from 0, are at hand."""
         values = np.where(self._logged, np.log(np.abs(observation) + TRICKLE), observation)
-        centre, scale = by_week(observation, self.centre, self.scale)
+        tables = self.centre, self.scale
+        centre, scale = by_week(observation, *tables) if weeks is None else (table.take(weeks, 0) for table in tables)
         return np.minimum(np.maximum((values - centre) * scale, -LIMIT), LIMIT).astype(np.float32)

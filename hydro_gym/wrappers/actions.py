@@ -10,6 +10,7 @@ from hydro_gym.base.units import Array
 from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.batch import read_actions
 from hydro_gym.episodes.space_marks import derived
+from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.wrappers.base import base_of, flat_box, ranged_actions
 
 MAX_ACTIONS = 10_000
@@ -48,7 +49,7 @@ class MinimumFlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordC
         self.action_space = ranged_actions(env.action_space, self._base.river, self)
 
     def action(self, action: Array) -> Array:
-        return self.ranges(read_actions(action, self._shape), self._base.cascade.observe()[0])
+        return self.ranges.in_week(read_actions(action, self._shape), self._base.cascade.clock[WEEK, 0])
 
 
 class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):

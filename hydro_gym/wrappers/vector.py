@@ -11,6 +11,7 @@ from hydro_gym.base.units import Array
 from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.batch import read_actions
 from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
+from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.base import ranged_actions, standardiser_for
 
@@ -52,7 +53,7 @@ class StandardisedObservation(NativeWrapper):
             final, ended = info["final_obs"], np.flatnonzero(info["_final_obs"])
             for lane, seen in zip(ended, self.standardiser(np.stack(final[ended])), strict=True):
                 final[lane] = seen
-        return self.standardiser(observations), rewards, terminated, truncated, info
+        return self.standardiser(observations, self._base.cascade.clock[WEEK]), rewards, terminated, truncated, info
 
 
 class MinimumFlowActions(NativeWrapper):
@@ -65,7 +66,7 @@ class MinimumFlowActions(NativeWrapper):
         self._shape = (self.num_envs, len(self._base.river.dams))
 
     def step(self, actions: Any) -> Step:
-        return self.env.step(self.ranges(read_actions(actions, self._shape), self._base.cascade.observe()))
+        return self.env.step(self.ranges.in_week(read_actions(actions, self._shape), self._base.cascade.clock[WEEK]))
 
 
 class ShapedReward(NativeWrapper):
