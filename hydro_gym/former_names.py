@@ -7,8 +7,12 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "hydro_gym.bellman": "hydro_gym.policies.bellman",
     "hydro_gym.errors": "hydro_gym.base.errors",
     "hydro_gym.files": "hydro_gym.base.files",
+    "hydro_gym.grid": "hydro_gym.policies.state_grid",
+    "hydro_gym.observation": "hydro_gym.simulator.observation",
+    "hydro_gym.plant": "hydro_gym.simulator.kernel_layout",
     "hydro_gym.protocol": "hydro_gym.scoring.protocol",
     "hydro_gym.river": "hydro_gym.rivers.river",
     "hydro_gym.river_file": "hydro_gym.rivers.river_file",
