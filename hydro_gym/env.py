@@ -7,14 +7,13 @@ from typing import Any
 import gymnasium as gym
 
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.batch import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.episodes.env_base import METADATA, EnvBase
+from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
+from hydro_gym.episodes.env_base import METADATA, EnvBase, open_cascade
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.episodes.inflow_years import Replayed
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.inflows.catalogue import model_for
-from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
-from hydro_gym.rivers.river_file import STANDARD, RiverLike, load_river
+from hydro_gym.inflows.sources import InflowsLike
+from hydro_gym.rivers.river_file import STANDARD, RiverLike
 from hydro_gym.simulator.kernel_layout import REWARD
 from hydro_gym.simulator.step_kernels import TRUNCATED
 
@@ -114,14 +113,14 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         weights: Mapping[str, float] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        river = load_river(river) if weights is None else load_river(river).weighted(weights)
-        cascade = Cascade(
+        cascade = open_cascade(
             river,
-            resolve_inflows(inflows, river),
-            Sight(forecast, forecast_horizon, forecast_spread),
-            years,
+            inflows,
+            forecast_model,
+            weights,
+            sight=Sight(forecast, forecast_horizon, forecast_spread),
+            years=years,
             lanes=1,
-            forecast_model=None if forecast_model is None else model_for(river, forecast_model),
             water=water,
             start_week=start_week,
             start_volumes=start_volumes,

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from hydro_gym.agents.adapters import is_model, is_module
-from hydro_gym.agents.evidence import PASS_ENV
+from hydro_gym.agents.evidence import MODULE_NEEDS_ENV
 from hydro_gym.agents.layers import descends
 from hydro_gym.agents.onnx_model import onnx_actor, require_onnx, state_sight
 from hydro_gym.agents.wrapped_agent import WrappedAgent
@@ -47,7 +47,7 @@ def export_onnx(
     if importlib.util.find_spec("onnxscript") is None:
         raise InputError('Exporting needs onnxscript. Install the extra: pip install ".[onnx]" in the clone.')
     if is_module(model) and env is None:
-        raise InputError(f"A torch module does not say what it sees. {PASS_ENV}.")
+        raise InputError(MODULE_NEEDS_ENV)
     agent = WrappedAgent(model, env, task, Sight())
     inflows = task.known.sample_episodes(len(CHECKED_WATER), task.years, np.random.default_rng(0))
     inflows *= np.reshape(CHECKED_WATER, (-1, 1, 1))

@@ -10,13 +10,12 @@ from gymnasium.vector.utils import batch_space
 from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.batch import ALL, Cascade, Snapshot, read_actions
-from hydro_gym.episodes.env_base import METADATA, EnvBase
+from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
+from hydro_gym.episodes.env_base import METADATA, EnvBase, open_cascade
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
-from hydro_gym.inflows.catalogue import model_for
-from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
-from hydro_gym.rivers.river_file import STANDARD, RiverLike, load_river
+from hydro_gym.inflows.sources import InflowsLike
+from hydro_gym.rivers.river_file import STANDARD, RiverLike
 from hydro_gym.simulator.kernel_layout import REWARD
 from hydro_gym.simulator.step_kernels import TRUNCATED, WEEKS_LEFT
 
@@ -59,14 +58,14 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-        river = load_river(river) if weights is None else load_river(river).weighted(weights)
-        cascade = Cascade(
+        cascade = open_cascade(
             river,
-            resolve_inflows(inflows, river),
-            Sight(forecast, forecast_horizon, forecast_spread),
-            years,
-            self.num_envs,
-            forecast_model=None if forecast_model is None else model_for(river, forecast_model),
+            inflows,
+            forecast_model,
+            weights,
+            sight=Sight(forecast, forecast_horizon, forecast_spread),
+            years=years,
+            lanes=self.num_envs,
             water=water,
             start_week=start_week,
             start_volumes=start_volumes,

@@ -44,22 +44,24 @@ def adapt(agent: Any, actions: gym.Space[Any], batched: bool) -> Agent:
     if is_module(agent):  # It keeps a memory of its own, which a copy spares the user's.
         agent = frozen_module(agent)
         function, batched = (lambda seen: _forward(agent, seen, actions)), True
-    return from_callable(function, getattr(agent, "reset", None), batched, side_by_side=batched and function is agent)
+    call, reset = on_batches(function, batched), getattr(agent, "reset", None)
+
+    def decide(seen: Any, starts: Array) -> Any:
+        if reset and starts.all():
+            reset()
+        return call(seen)
+
+    return Agent(lambda: decide, batched and function is agent, remembers=reset is not None)
 
 
-def from_callable(function: Any, reset: Any, batched: bool, side_by_side: bool) -> Agent:
+def on_batches(function: Any, batched: bool) -> Callable[[Any], Any]:
+    """One that is not `batched` gets its own copy of the first observation."""
     if not callable(function):
         raise InputError(
             "A policy is a callable, a Stable-Baselines3 model, a torch module, a shipped policy's name or a path; not "
             f"{function!r:.80}."
         )
-
-    def decide(seen: Any, starts: Array) -> Any:
-        if reset and starts.all():
-            reset()
-        return function(seen) if batched else [function(each_leaf(np.array, part(seen, 0)))]
-
-    return Agent(lambda: decide, side_by_side, remembers=reset is not None)
+    return function if batched else lambda seen: [function(each_leaf(np.array, part(seen, 0)))]
 
 
 def _from_model(model: Any) -> Agent:
@@ -93,13 +95,25 @@ def frozen_module(module: Any) -> Any:
             f"{type(module).__name__} has no forward(). Pass the module that gives the mean action, or the scores of "
             f"discrete actions: {parts or 'it has no parts'}."
         )
-    results = {  # What a last call left in the module has a history, which cannot be copied.
-        id(value): value.detach().clone()
-        for each in module.modules()
-        for value in vars(each).values()
-        if isinstance(value, torch.Tensor) and not value.is_leaf
-    }
+    return detached_copy(module)
+
+
+def detached_copy(module: Any) -> Any:
+    """What a last call left in a module, or in an SB3 policy's distribution, has a history, which cannot be copied."""
+    import torch
+
+    results: dict[int, Any] = {}
+    for holder in [each for inner in module.modules() for each in (inner, _distribution_of(inner))]:
+        for value in vars(holder).values():
+            if isinstance(value, torch.distributions.Distribution) and not descends(holder, "Module"):
+                results[id(value)] = None
+            elif isinstance(value, torch.Tensor) and not value.is_leaf:
+                results[id(value)] = value.detach().cpu().clone()
     return copy.deepcopy(module, results).cpu().eval()
+
+
+def _distribution_of(module: Any) -> Any:
+    return getattr(module, "action_dist", module) if descends(module, "BasePolicy") else module
 
 
 def module_actions(module: Any, seen: Any, actions: gym.Space[Any]) -> Any:

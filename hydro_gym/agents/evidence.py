@@ -18,6 +18,7 @@ from hydro_gym.simulator.observation import SEASON_SIZE, SEASONS, Observer
 from hydro_gym.tasks import SUITE, Task
 
 PASS_ENV = "Pass env=, the environment that it was trained in with all its wrappers, or a function that makes it"
+MODULE_NEEDS_ENV = f"A torch module does not say what it sees. {PASS_ENV}."
 _PASS_NORMALISER = "pass env=VecNormalize.load(its saved statistics, DummyVecEnv([lambda: gym.make(...)]))"
 
 

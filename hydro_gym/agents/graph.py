@@ -1,7 +1,6 @@
 """An agent and its wrappers as one ONNX graph, from the plain observation to the plain action. Needs torch."""
 
 import contextlib
-import copy
 import io
 import logging
 import warnings
@@ -11,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import torch
 
-from hydro_gym.agents.adapters import frozen_module, is_model, module_actions
+from hydro_gym.agents.adapters import detached_copy, frozen_module, is_model, module_actions
 from hydro_gym.agents.traced import Traced
 from hydro_gym.agents.trees import each_leaf
 from hydro_gym.agents.view import View
@@ -23,7 +22,7 @@ class _Whole(torch.nn.Module):
     def __init__(self, agent: Any, view: View, actions: gym.Space[Any]) -> None:
         super().__init__()
         self._view, self._actions, self._is_model = view, actions, is_model(agent)
-        self.network = _copied_policy(getattr(agent, "policy", agent)) if self._is_model else frozen_module(agent)
+        self.network = detached_copy(getattr(agent, "policy", agent)) if self._is_model else frozen_module(agent)
         lstm = getattr(self.network, "lstm_actor", None) if self._is_model else None
         self.memory = view.memory + ([lstm.hidden_size] * 2 * lstm.num_layers if lstm else [])
 
@@ -55,18 +54,6 @@ class _Whole(torch.nn.Module):
             return action
         low, high = (torch.tensor(bound, dtype=torch.float32) for bound in (space.low, space.high))
         return low + (action + 1) * (high - low) / 2 if policy.squash_output else action.maximum(low).minimum(high)
-
-
-def _copied_policy(policy: Any) -> Any:
-    """The distributions of its last call hold tensors with a history, which a copy does without."""
-    results: dict[int, Any] = {}
-    for holder in [each for module in policy.modules() for each in (module, getattr(module, "action_dist", module))]:
-        for value in vars(holder).values():
-            if isinstance(value, torch.distributions.Distribution):
-                results[id(value)] = None
-            elif isinstance(value, torch.Tensor) and not value.is_leaf:
-                results[id(value)] = value.detach().cpu().clone()
-    return copy.deepcopy(policy, results).cpu().eval()
 
 
 @contextlib.contextmanager

@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from hydro_gym.agents.adapters import from_callable
+from hydro_gym.agents.adapters import on_batches
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.policies import Policy
@@ -32,12 +30,11 @@ def as_actor(policy: Any, river: River, sight: Sight = NO_SIGHT, batched: bool =
         if policy.river != river:
             policy.check_river(river)
         return Actor(policy.fresh, sight._replace(forecast=sight.forecast or policy.forecast), slow=policy.slow)
-    agent = from_callable(policy, None, batched, batched)
+    act = on_batches(policy, batched)
 
     def begin() -> Act:
         if hasattr(policy, "reset"):
             policy.reset()
-        decide = agent.begin()
-        return lambda observations: decide(observations, np.zeros(0))
+        return act
 
     return Actor(begin, sight, batched)

@@ -1,5 +1,6 @@
 """What the single and the vector environment offer alike: their arguments, copies and pictures."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -10,6 +11,9 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.batch import Cascade, Snapshot
 from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.episodes.space_marks import marked
+from hydro_gym.inflows.catalogue import model_for
+from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
+from hydro_gym.rivers.river_file import RiverLike, load_river
 from hydro_gym.simulator.observation import Reading
 from hydro_gym.simulator.step_kernels import WEEK
 
@@ -17,6 +21,16 @@ if TYPE_CHECKING:
     from hydro_gym.render import Renderer
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
+
+
+def open_cascade(
+    river: RiverLike, inflows: InflowsLike, forecast_model: Any, weights: Mapping[str, float] | None, **others: Any
+) -> Cascade:
+    """The door of both environments: a user's spellings become the one type each that a `Cascade` takes."""
+    river = load_river(river) if weights is None else load_river(river).weighted(weights)
+    source = resolve_inflows(inflows, river)
+    model = None if forecast_model is None else model_for(river, forecast_model)
+    return Cascade(river, source, forecast_model=model, **others)
 
 
 class EnvBase:

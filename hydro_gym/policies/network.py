@@ -21,7 +21,26 @@ def inputs_of(reading: Reading) -> Array:
     return np.column_stack([reading.volumes, reading.last_inflow, reading.past_flows, reading.forecast])
 
 
-class NetworkPolicy(Policy):
+class LayeredPolicy(Policy):
+    """What our networks share: the layers of tanh units after the first, and the limits on their size."""
+
+    def _take_middle(self, arrays: dict[str, Array], width: int) -> None:
+        self.middle = shaped("middle", arrays["middle"], None, width, width)
+        self.middle_bias = shaped("middle_bias", arrays["middle_bias"], len(self.middle), width)
+        if width > MAX_WIDTH or len(self.middle) >= MAX_DEPTH:
+            raise InputError(f"a network may have up to {MAX_DEPTH} layers of {MAX_WIDTH} units")
+
+    def _through_middle(self, hidden: Array) -> Array:
+        for weights, bias in zip(self.middle, self.middle_bias, strict=True):
+            hidden = np.tanh(hidden @ weights + bias)
+        return hidden
+
+    @property
+    def _layers(self) -> str:
+        return f"{len(self.middle) + 1} layers of {self.middle.shape[1]} tanh units"
+
+
+class NetworkPolicy(LayeredPolicy):
     """Layers of tanh units on standardised inputs, in which the week selects the first and the last layer's biases.
 
     With `squash` the output passes through tanh, and otherwise it is clipped. It is then the action, but for the weeks
@@ -39,26 +58,20 @@ class NetworkPolicy(Policy):
         self.first = shaped("first", arrays["first"], inputs, None)
         width = self.first.shape[1]
         self.first_bias = shaped("first_bias", arrays["first_bias"], WEEKS, width)
-        self.middle = shaped("middle", arrays["middle"], None, width, width)
-        self.middle_bias = shaped("middle_bias", arrays["middle_bias"], len(self.middle), width)
+        self._take_middle(arrays, width)
         self.last = shaped("last", arrays["last"], width, outputs)
         self.last_bias = shaped("last_bias", arrays["last_bias"], WEEKS, outputs)
         self.squash, self.hold = (shaped(name, arrays[name], dtype=bool) for name in ("squash", "hold"))
-        if width > MAX_WIDTH or len(self.middle) >= MAX_DEPTH:
-            raise InputError(f"a network may have up to {MAX_DEPTH} layers of {MAX_WIDTH} units")
         self._holds = holds_of(river, bool(self.hold))
 
     def requests(self, reading: Reading) -> Array:
         week = reading.week - 1
         inputs = (inputs_of(reading) - self.centre[week]) * self.scale[week]
         hidden = np.tanh(inputs @ self.first + self.first_bias[week])
-        for weights, bias in zip(self.middle, self.middle_bias, strict=True):
-            hidden = np.tanh(hidden @ weights + bias)
-        output = hidden @ self.last + self.last_bias[week]
+        output = self._through_middle(hidden) @ self.last + self.last_bias[week]
         output = np.tanh(output) if self.squash else np.clip(output, -1, 1)
         requests = self._holds.apply((output + 1) / 2 * self.top_flows, reading)
         return requests + (self._holds.part[week] > 0) * TRIM * self.top_flows * output
 
     def describe(self) -> str:
-        layers = f"{len(self.middle) + 1} layers of {self.first.shape[1]} tanh units"
-        return f"A network of {layers} for the river {self.river.name}{', with the hold rule' * bool(self.hold)}."
+        return f"A network of {self._layers} for the river {self.river.name}{', with the hold rule' * bool(self.hold)}."

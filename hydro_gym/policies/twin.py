@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.standardising import Standardiser
-from hydro_gym.policies.base import Policy, PolicyForecast, shaped
-from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, inputs_of
+from hydro_gym.policies.base import PolicyForecast, shaped
+from hydro_gym.policies.network import LayeredPolicy, inputs_of
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import SEASONS, Reading
 
 
-class TwinPolicy(Policy):
+class TwinPolicy(LayeredPolicy):
     """Layers of tanh units between `StandardisedObservation` and `MinimumFlowActions`."""
 
     kind = "twin"
@@ -25,21 +24,19 @@ class TwinPolicy(Policy):
         self.first = shaped("first", arrays["first"], inputs, None)
         width = self.first.shape[1]
         self.first_bias = shaped("first_bias", arrays["first_bias"], width)
-        self.middle = shaped("middle", arrays["middle"], None, width, width)
-        self.middle_bias = shaped("middle_bias", arrays["middle_bias"], len(self.middle), width)
+        self._take_middle(arrays, width)
         self.last = shaped("last", arrays["last"], width, outputs)
         self.last_bias = shaped("last_bias", arrays["last_bias"], outputs)
-        if width > MAX_WIDTH or len(self.middle) >= MAX_DEPTH:
-            raise InputError(f"a network may have up to {MAX_DEPTH} layers of {MAX_WIDTH} units")
         self._standardiser, self._ranges = Standardiser(self.observer, self.centre, self.scale), ActionRanges(river)
 
     def requests(self, reading: Reading) -> Array:
         observation = np.hstack([SEASONS[reading.week - 1], inputs_of(reading)]) / self.observer.units
         hidden = np.tanh(self._standardiser(observation) @ self.first + self.first_bias)
-        for weights, bias in zip(self.middle, self.middle_bias, strict=True):
-            hidden = np.tanh(hidden @ weights + bias)
-        return (self._ranges(hidden @ self.last + self.last_bias, observation) + 1) / 2 * self.top_flows
+        return (
+            (self._ranges(self._through_middle(hidden) @ self.last + self.last_bias, observation) + 1)
+            / 2
+            * self.top_flows
+        )
 
     def describe(self) -> str:
-        layers = f"{len(self.middle) + 1} layers of {self.first.shape[1]} tanh units"
-        return f"A network of {layers} for the river {self.river.name}, trained on its twin for learning."
+        return f"A network of {self._layers} for the river {self.river.name}, trained on its twin for learning."

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.agents.adapters import frozen_module, is_model, is_module
-from hydro_gym.agents.evidence import PASS_ENV
+from hydro_gym.agents.evidence import MODULE_NEEDS_ENV
 from hydro_gym.agents.plain_agent import Act, Actor, as_actor
 from hydro_gym.agents.wrapped_agent import WrappedAgent
 from hydro_gym.base.errors import InputError, whole_number
@@ -131,7 +131,7 @@ def _check_takes_arrays(module: Any, observation: Array) -> None:
         getattr(trial, "reset", int)()
         trial(observation)
     except Exception:
-        raise InputError(f"A torch module does not say what it sees. {PASS_ENV}.") from None
+        raise InputError(MODULE_NEEDS_ENV) from None
 
 
 def open_policy(source: PathLike, task: Task, sight: Sight = NO_SIGHT) -> Actor:
