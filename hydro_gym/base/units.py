@@ -1,5 +1,6 @@
 """The calendar and the units that every module shares."""
 
+import math
 from typing import Any
 
 from numpy.typing import NDArray
@@ -14,3 +15,8 @@ GWH_PER_MW_WEEK = 0.168
 """The energy of 1 MW for a week, in GWh."""
 
 Array = NDArray[Any]
+
+
+def decimals_for(size: float) -> int:
+    """How many decimals give a figure of this size four digits, and at least one."""
+    return min(max(3 - math.floor(math.log10(size)), 1), 12) if size > 0 else 1

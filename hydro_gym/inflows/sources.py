@@ -14,7 +14,8 @@ from hydro_gym.inflows import records
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.records import Record
-from hydro_gym.rivers.river import MAX_NUMBER, River
+from hydro_gym.rivers.checks import MAX_NUMBER
+from hydro_gym.rivers.river import River
 
 InflowsLike = Any
 """What `inflows=` takes: None, a model, a shipped model's name, a path, a `Record`, a pandas series or an array."""

@@ -35,5 +35,5 @@ def holds_of(river: River, enabled: bool = True) -> Holds:
             reservoirs, side = river.feeders(site)
             where = np.ix_(rule.window[1:], reservoirs)
             holds.part[where] = river.top_flows[reservoirs] / river.top_flows[reservoirs].sum()
-            holds.past[where], holds.side[where] = plant_of(river).sites["past"][site], side
+            holds.past[where], holds.side[where] = plant_of(river).sites["past"][site], side @ river.series_shares
     return holds

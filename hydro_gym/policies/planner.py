@@ -9,7 +9,8 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
-from hydro_gym.rivers.river import MAX_NUMBER, River
+from hydro_gym.rivers.checks import MAX_NUMBER
+from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Reading
 
 MAX_HORIZON = 52

@@ -1,241 +1,164 @@
-"""A river as frozen, validated data: its sites, their curves, and its constraints."""
+"""A river as frozen, validated data: its sites, its inflow series, its constraints and its market."""
 
 import math
 import numbers
-import re
-import unicodedata
 from collections.abc import Mapping
 from functools import cached_property
-from itertools import pairwise
-from typing import Literal
+from typing import Any
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import structs
 
 from hydro_gym.base.errors import InputError, unknown
-from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array, decimals_for
+from hydro_gym.rivers.checks import MAX_NUMBER, Part, check_list, check_name, require, within
+from hydro_gym.rivers.constraint import Constraint, Season
+from hydro_gym.rivers.market import Market, RandomPrice
+from hydro_gym.rivers.network import upstream_first
+from hydro_gym.rivers.seasons import Seasonal, check_seasonal, weekly
+from hydro_gym.rivers.site import PowerCurve, Reservoir, Site
 
+# Pickles of the first release look for every part here.
+__all__ = ["Constraint", "PowerCurve", "Reservoir", "River", "Season", "Series", "Site"]
+
+VERSION = 2
 MAX_SITES = 200
+MAX_SERIES = 100
 MAX_CONSTRAINTS = 400
-MAX_CURVE_POINTS = 24
-MAX_NUMBER = 1e9
-
-Weeks = int | str | tuple[int, ...]
-"""Weeks of the year, counted from 1: `42`, `[42, 46]` or `"23-27, 42"`. A range such as `"50-3"` spans New Year."""
+TOLERANCE = 0.01
+"""Of a constraint's limit, where it gives no tolerance."""
 
 
-def _require(holds: bool, field: str, rule: str) -> None:
-    if not holds:
-        raise InputError(f"`{field}` {rule}")
+def _mean_flow(mean: float | None, field: str, seasons: Seasonal | None) -> float:
+    """A mean flow as given, or else that of its `monthly_means`."""
+    check_seasonal("monthly_means", seasons)
+    require(mean is not None or seasons is not None, field, "is missing. Give it in m³/s, or give `monthly_means`")
+    of_seasons = float(weekly(seasons).mean())
+    if mean is not None and seasons is not None:
+        rule = f"is {mean:g}, but `monthly_means` average {of_seasons:.4g}. Give only one of them"
+        require(abs(of_seasons - mean) <= 0.05 * mean, field, rule)
+    within(field if mean is not None else "monthly_means", mean := of_seasons if mean is None else mean, 1e-6)
+    return mean
 
 
-def _within(field: str, value: float, low: float = 0.0, high: float = MAX_NUMBER) -> None:
-    _require(low <= value <= high, field, f"must be from {low:g} to {high:g}, not {value:g}")
-
-
-def _check_name(name: str) -> None:
-    plain = not any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name)
-    _require(0 < len(name) <= 80 and plain, "name", "must be one line of 1 to 80 characters")
-
-
-def _check_curve(x_field: str, x: tuple[float, ...], y_field: str, y: tuple[float, ...]) -> None:
-    _require(2 <= len(x) <= MAX_CURVE_POINTS, x_field, f"needs 2 to {MAX_CURVE_POINTS} points, not {len(x)}")
-    _require(len(y) == len(x), y_field, f"has {len(y)} points where `{x_field}` has {len(x)}")
-    for field, values in (x_field, x), (y_field, y):
-        for value in values:
-            _within(field, value)
-    for a, b in pairwise(x):
-        _require(a < b, x_field, f"runs backwards or stands still: {b:g} follows {a:g}, and it must rise")
-    for a, b in pairwise(y):
-        _require(a <= b, y_field, f"runs backwards: {b:g} follows {a:g}, and it must not fall")
-
-
-def week_indices(weeks: Weeks) -> list[int]:
-    """The weeks named, in the order given and counted from 0."""
-    parts = weeks.split(",") if isinstance(weeks, str) else [str(week) for week in np.atleast_1d(weeks)]
-    _require(bool(parts), "weeks", "names no week")
-    indices: list[int] = []
-    for part in parts:
-        match = re.fullmatch(r"\s*(\d{1,2})\s*(?:[-–]\s*(\d{1,2})\s*)?", part)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        rule = f'must name weeks from 1 to {WEEKS}, as in "23-27, 42", not {part.strip()!r}'
-        _require(1 <= first <= WEEKS and 1 <= last <= WEEKS, "weeks", rule)
-        indices += [(first - 1 + k) % WEEKS for k in range((last - first) % WEEKS + 1)]
-    return indices
-
-
-class _Data(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
-
-
-class PowerCurve(_Data, frozen=True, kw_only=True):
-    """A turbine's output at its reference head, linear between the points."""
-
-    flows: tuple[float, ...]  # of the design flow
-    powers: tuple[float, ...]  # of the capacity
-
-    def __post_init__(self) -> None:
-        _check_curve("flows", self.flows, "powers", self.powers)
-        for field, values in ("flows", self.flows), ("powers", self.powers):
-            _require(values[0] == 0 and values[-1] == 1, field, "holds shares, and must run from 0 to 1")
-
-
-class Reservoir(_Data, frozen=True, kw_only=True):
-    """The storage behind a dam. Head is linear between the points of its curve."""
-
-    full: float  # hm³
-    dead: float = 0.0  # hm³ below the intake, which cannot be released
-    start: float  # the starting volume, as a share of `full`
-    volumes: tuple[float, ...]  # hm³
-    heads: tuple[float, ...]  # m
-
-    def __post_init__(self) -> None:
-        _within("full", self.full, 1e-6)
-        _require(0 <= self.dead < self.full, "dead", f"must be at least 0 and below `full`, not {self.dead:g}")
-        lowest = self.dead / self.full
-        rule = f"is a share of `full`, and must be from {lowest:g} (the dead storage) to 1, not {self.start:g}"
-        _require(lowest - 1e-12 <= self.start <= 1, "start", rule)
-        _check_curve("volumes", self.volumes, "heads", self.heads)
-        covers = self.volumes[0] <= self.dead and self.volumes[-1] >= self.full
-        _require(covers, "volumes", f"must cover the reservoir, from {self.dead:g} to {self.full:g} hm³")
-        _require(self.heads[0] > 0, "heads", "must be above 0")
-
-
-class Site(_Data, frozen=True, kw_only=True):
-    """A power station, with a reservoir or run-of-river."""
+class Series(Part, frozen=True, kw_only=True):
+    """One of several inflows, named as its column in a record."""
 
     name: str
-    flows_to: str | None = None  # the next site downstream; the last site has none
-    share: float  # of the river's total inflow, joining just above this site
-    capacity: float  # MW
-    reference_head: float  # m
-    design_flow: float  # m³/s
-    power_curve: PowerCurve = PowerCurve(flows=(0.0, 0.8, 0.9, 1.0), powers=(0.0, 0.822, 0.917, 1.0))
-    reservoir: Reservoir | None = None
+    mean: float = None  # type: ignore[assignment]  # m³/s; filled in from `monthly_means`
+    monthly_means: Seasonal | None = None  # m³/s, for inflows without a record
 
     def __post_init__(self) -> None:
-        _check_name(self.name)
-        _within("share", self.share, 0, 1)
-        _within("capacity", self.capacity)
-        _within("reference_head", self.reference_head, 1e-6)
-        _within("design_flow", self.design_flow, 1e-6)
-
-    @property
-    def top_flow(self) -> float:
-        """The most that the turbines can pass, at full head, in m³/s."""
-        if self.reservoir is None:
-            return self.design_flow
-        head = np.interp(self.reservoir.full, self.reservoir.volumes, self.reservoir.heads)
-        return self.design_flow * math.sqrt(head / self.reference_head)
+        check_name(self.name)
+        structs.force_setattr(self, "mean", _mean_flow(self.mean, "mean", self.monthly_means))
 
 
-class Season(_Data, frozen=True, kw_only=True):
-    """Weeks in which a constraint has another minimum."""
+class River(Part, frozen=True, kw_only=True, dict=True):
+    """Sites that drain to the sea. Every vector follows `sites`, which is sorted upstream first.
 
-    weeks: Weeks
-    minimum: float
+    Rewards and scores are in its `unit`: GWh, or the money of its `market`.
+    """
 
-    def __post_init__(self) -> None:
-        week_indices(self.weeks)
-        _within("minimum", self.minimum)
+    added = ("monthly_means", "inflow_model", "series", "market")
 
-
-class Constraint(_Data, frozen=True, kw_only=True):
-    """A rule on a site's outflow or volume, which costs `weight` GWh for each unit of its penalty."""
-
-    name: str
-    kind: Literal["min_flow", "steady_flow", "min_volume"]
-    site: str
-    weight: float
-    weeks: Weeks = "1-52"
-    minimum: float | None = None  # m³/s or hm³
-    seasons: tuple[Season, ...] = ()
-    buffer: float | None = None  # m³/s: the width of the band around the mean in which a steady flow stays
-    tolerance: float | None = None  # the breach past which a year counts as broken; it never affects the reward
-
-    def __post_init__(self) -> None:
-        _check_name(self.name)
-        for field in "weight", "minimum", "buffer", "tolerance":
-            _within(field, getattr(self, field) or 0.0)
-        weeks = week_indices(self.weeks)
-        if self.kind == "steady_flow":
-            _require(self.buffer is not None, "buffer", "is needed for a steady flow")
-            _require(
-                self.minimum is None and not self.seasons, "minimum", "and `seasons` do not apply to a steady flow"
-            )
-            in_a_row = all((b - a) % WEEKS == 1 for a, b in pairwise(weeks))
-            rule = 'must be 2 to 26 weeks in a row, as in "43-45"; give each window its own constraint'
-            _require(in_a_row and 2 <= len(weeks) <= WEEKS // 2, "weeks", rule)
-        else:
-            _require(self.minimum is not None, "minimum", f"is needed for {self.kind}")
-            _require(self.buffer is None, "buffer", "applies to a steady flow only")
-
-    @property
-    def window(self) -> list[int]:
-        """The constraint's `weeks`, counted from 0."""
-        return week_indices(self.weeks)
-
-    @property
-    def minima(self) -> Array:
-        """The minimum in each of the 52 weeks: 0 where there is none."""
-        minima = np.zeros(WEEKS)
-        minima[self.window] = self.minimum or 0.0
-        for season in self.seasons:
-            minima[week_indices(season.weeks)] = season.minimum
-        return minima
-
-    @property
-    def unit(self) -> str:
-        return "hm³" if self.kind == "min_volume" else "m³/s"
-
-    @property
-    def broken_past(self) -> float:
-        """The tolerance, or its default of 5 hm³ or 2 m³/s."""
-        if self.tolerance is not None:
-            return self.tolerance
-        return 5.0 if self.kind == "min_volume" else 2.0
-
-
-class River(_Data, frozen=True, kw_only=True, dict=True):
-    """Sites in a tree that drains to one last site. Every vector follows `sites`, which is sorted upstream first."""
-
+    version: int = 1  # of the file's format
     name: str
     origin: str = ""  # where the numbers come from
-    mean_inflow: float  # m³/s, over all sites
+    mean_inflow: float = None  # type: ignore[assignment]  # m³/s, over all sites; filled in from the two below
+    monthly_means: Seasonal | None = None  # of that inflow
+    series: tuple[Series, ...] = ()  # none where the sites share one total inflow
+    inflow_model: str | None = None  # the shipped model that generates its inflows
     price: tuple[float, ...] | None = None  # what a GWh earns in each week, where 1 is an ordinary GWh
+    market: Market | None = None
     sites: tuple[Site, ...]
     constraints: tuple[Constraint, ...] = ()
 
     def __post_init__(self) -> None:
-        _check_name(self.name)
-        _within("mean_inflow", self.mean_inflow, 1e-6)
+        check_name(self.name)
+        within("version", self.version, 1, VERSION)
+        check_list("sites", self.sites, MAX_SITES)
+        check_list("series", self.series, MAX_SERIES)
+        check_list("constraints", self.constraints, MAX_CONSTRAINTS)
         if self.price is not None:
-            _require(len(self.price) == WEEKS, "price", f"needs {WEEKS} values, one a week, not {len(self.price)}")
+            require(len(self.price) == WEEKS, "price", f"needs {WEEKS} values, one a week, not {len(self.price)}")
             for price in self.price:
-                _within("price", price)
-        for field, items, most in ("sites", self.sites, MAX_SITES), ("constraints", self.constraints, MAX_CONSTRAINTS):
-            _require(len(items) <= most, field, f"has {len(items)} entries, past the limit of {most}")
-            names = [item.name for item in items]
-            for name in names:
-                _require(names.count(name) == 1, field, f"has two entries with the `name` {name!r}")
-        _require(any(site.reservoir for site in self.sites), "sites", "needs a site with a `reservoir` to operate")
-        structs.force_setattr(self, "sites", _upstream_first(self.sites))
-        total = math.fsum(site.share for site in self.sites)
-        shares = ", ".join(f"{site.name} {site.share:g}" for site in self.sites)
-        _require(abs(total - 1) <= 1e-6, "share", f"must sum to 1 over the sites, not to {total:.7g} ({shares})")
-        for constraint in self.constraints:
-            self._check_place(constraint)
+                within("price", price)
+            require(self.market is None, "price", "is for a river that counts in GWh. Give it within `market`")
+        require(any(site.reservoir for site in self.sites), "sites", "needs a site with a `reservoir` to operate")
+        structs.force_setattr(self, "sites", upstream_first(self.sites))
+        if self.version == 1:
+            self._check_first_version()
+        self._check_inflows()
+        structs.force_setattr(self, "constraints", tuple(map(self._placed, self.constraints)))
 
-    def _check_place(self, constraint: Constraint) -> None:
-        where = f"constraint {constraint.name!r}:"
-        if constraint.site not in self.index:
-            raise InputError(f"{where} `site`: {unknown('site', constraint.site, self.index)}")
-        if constraint.kind == "min_volume":
-            reservoir = self.sites[self.index[constraint.site]].reservoir
-            if reservoir is None:
-                raise InputError(f"{where} `site` {constraint.site!r} has no reservoir to keep a volume in")
-            if constraint.minima.max() > reservoir.full:
+    def _check_first_version(self) -> None:
+        later = f"needs `version = {VERSION}` on the file's first line"
+        parts: list[tuple[str, Any]] = [("", self)]
+        for site in self.sites:
+            parts += [(f"site {site.name!r}: ", part) for part in (site, site.reservoir) if part]
+        for rule in self.constraints:
+            parts += [(f"constraint {rule.name!r}: ", part) for part in (rule, *rule.seasons)]
+        for where, part in parts:
+            for field in part.added:
+                if getattr(part, field) not in (None, ()):
+                    raise InputError(f"{where}`{field}` {later}")
+            for field in {Site: ("share", "design_flow"), Reservoir: ("heads",)}.get(type(part), ()):
+                if getattr(part, field) in (None, ()):
+                    raise InputError(f"{where}`{field}` is missing; to go without it {later}")
+        ends = ", ".join(repr(self.sites[i].name) for i in self.outlets)
+        require(len(self.outlets) == 1, "flows_to", f"is missing at sites {ends}; more than one outlet {later}")
+
+    def _check_inflows(self) -> None:
+        names = [series.name for series in self.series]
+        for site in self.sites:
+            if site.inflow is not None and site.inflow not in names:
+                fault = unknown("series", site.inflow, names) if names else "list it under `series`, with its mean"
+                raise InputError(f"site {site.name!r}: `inflow`: {fault}")
+            if names and site.share and site.inflow is None:
+                raise InputError(f"site {site.name!r}: `share` needs `inflow` too, to say of which series it is")
+        for name, row in zip(names or [None], self.joins, strict=True):
+            of = "the sites" if name is None else f"the sites whose `inflow` is {name!r}"
+            pairs = zip(self.sites, row, strict=True)
+            shares = ", ".join(f"{site.name} {share:g}" for site, share in pairs if site.inflow == name) or "none"
+            total = math.fsum(row)
+            require(abs(total - 1) <= 1e-6, "share", f"must sum to 1 over {of}, not to {total:.7g} ({shares})")
+        mean = self.mean_inflow
+        if names:
+            require(self.monthly_means is None, "monthly_means", "belong to each of the `series` on this river")
+            mean = math.fsum(series.mean for series in self.series)
+            rule = f"is not the sum of the series' means, {mean:.5g}. Leave it out"
+            require(self.mean_inflow is None or abs(self.mean_inflow - mean) <= 0.01 * mean, "mean_inflow", rule)
+            for series in self.series:
+                if (series.monthly_means is None) != (self.series[0].monthly_means is None):
+                    raise InputError(f"series {series.name!r}: `monthly_means` must be given for every series, or none")
+        structs.force_setattr(self, "mean_inflow", _mean_flow(mean, "mean_inflow", self.monthly_means))
+        rule = "and `monthly_means` each give the inflows' seasons. Keep one"
+        require(self.inflow_model is None or not self.seasonal_means, "inflow_model", rule)
+
+    def _placed(self, rule: Constraint) -> Constraint:
+        """`rule`, checked against its site, and with a tolerance of its own size."""
+        where = f"constraint {rule.name!r}:"
+        if rule.site not in self.index:
+            raise InputError(f"{where} `site`: {unknown('site', rule.site, self.index)}")
+        site = self.index[rule.site]
+        size, dead = self.mean_inflow * self.drained_shares[site] or self.mean_inflow, 0.0
+        if rule.on_volume:
+            if (reservoir := self.sites[site].reservoir) is None:
+                raise InputError(f"{where} `site` {rule.site!r} has no reservoir to keep a volume in")
+            if rule.minima.max() > reservoir.full:
                 raise InputError(f"{where} `minimum` is above the {reservoir.full:g} hm³ that the reservoir holds")
+            if rule.maxima.min() < reservoir.dead:
+                raise InputError(f"{where} `maximum` is below the {reservoir.dead:g} hm³ of dead storage")
+            size, dead = reservoir.full, reservoir.dead
+        if rule.tolerance is not None:
+            return rule
+        limits = rule.limits[(rule.limits > dead) & (rule.limits < np.inf)] - dead
+        limit = float(limits.min() if len(limits) else size)
+        # Version 1's fixed default stands, unless even the worst breach of a limit would lie within it.
+        if self.version == 1 and rule.broken_past < min(limit, rule.buffer or np.inf):
+            return rule
+        tolerance = float(f"{TOLERANCE * limit:.3g}")
+        return structs.replace(rule, tolerance=min(tolerance, rule.broken_past) if self.version == 1 else tolerance)
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -248,6 +171,11 @@ class River(_Data, frozen=True, kw_only=True, dict=True):
         return tuple(i for i, site in enumerate(self.sites) if site.reservoir)
 
     @property
+    def outlets(self) -> list[int]:
+        """The places of the sites that pass their water to the sea."""
+        return [i for i, site in enumerate(self.sites) if site.flows_to is None]
+
+    @property
     def reservoirs(self) -> tuple[Reservoir, ...]:
         return tuple(site.reservoir for site in self.sites if site.reservoir)
 
@@ -255,19 +183,24 @@ class River(_Data, frozen=True, kw_only=True, dict=True):
     def reservoir_names(self) -> tuple[str, ...]:
         return tuple(self.sites[i].name for i in self.dams)
 
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        """The last axis of its inflows. Where there are none, inflows have no such axis."""
+        return tuple(series.name for series in self.series)
+
     def downstream(self, site: int) -> list[int]:
-        """The places of the sites that water passes after `site`, nearest first."""
+        """The places of the sites that water passes after `site`, nearest first, if none of it is spilled."""
         path = []
         while (name := self.sites[site].flows_to) is not None:
             site = self.index[name]
             path.append(site)
         return path
 
-    def feeders(self, site: int) -> tuple[list[int], float]:
-        """The reservoirs that set a site's outflow, and the share of the inflow that joins between them and it."""
+    def feeders(self, site: int) -> tuple[list[int], Array]:
+        """The reservoirs that set a site's outflow, and the share of each series that joins between them and it."""
         if site in self.dams:
-            return [self.dams.index(site)], 0.0
-        reservoirs, side = list[int](), self.sites[site].share
+            return [self.dams.index(site)], np.zeros(len(self.joins))
+        reservoirs, side = list[int](), self.joins[:, site]
         for above in (i for i, other in enumerate(self.sites) if other.flows_to == self.sites[site].name):
             more, share = self.feeders(above)
             reservoirs, side = reservoirs + more, side + share
@@ -315,41 +248,120 @@ class River(_Data, frozen=True, kw_only=True, dict=True):
         return np.array([self.sites[i].top_flow for i in self.dams])
 
     @property
-    def prices(self) -> Array:
-        return np.ones(WEEKS) if self.price is None else np.array(self.price, float)
+    def takes(self) -> Array:
+        """(52, sites): what withdrawals and evaporation take, where there is water, in m³/s."""
+        return np.column_stack([site.withdrawals + site.evaporations for site in self.sites])
+
+    @cached_property
+    def joins(self) -> Array:
+        """(series, sites): the share of each series that joins at each site. One total inflow is one row."""
+        shares = [bool(site.inflow) if site.share is None else site.share for site in self.sites]
+        own = [[site.inflow == name for site in self.sites] for name in self.series_names or (None,)]
+        return _frozen(np.array(own) * np.array(shares, float))
+
+    @cached_property
+    def drains(self) -> Array:
+        """(series, sites): the share of each series that would pass each site if nothing were stored."""
+        shares = np.zeros(self.joins.shape)
+        for i in range(len(self.sites)):
+            shares[:, [i, *self.downstream(i)]] += self.joins[:, i, None]
+        return _frozen(shares)
+
+    @property
+    def series_means(self) -> Array:
+        """In m³/s."""
+        return np.array([series.mean for series in self.series] or [self.mean_inflow], float)
+
+    @property
+    def series_shares(self) -> Array:
+        """Of the mean total inflow."""
+        return self.series_means / self.mean_inflow
+
+    @property
+    def seasonal_means(self) -> list[Seasonal]:
+        """Each series' `monthly_means`, if the river gives them."""
+        given = [series.monthly_means for series in self.series] or [self.monthly_means]
+        return [each for each in given if each is not None]
 
     @property
     def drained_shares(self) -> Array:
-        """The share of the total inflow that would pass each site if nothing were stored."""
-        shares = np.zeros(len(self.sites))
-        for i, site in enumerate(self.sites):
-            shares[[i, *self.downstream(i)]] += site.share
-        return shares
+        """The share of the mean total inflow that would pass each site if nothing were stored."""
+        return self.series_shares @ self.drains
+
+    @property
+    def yields(self) -> Array:
+        """Each site's MW for 1 m³/s, at its design point."""
+        return np.array([site.rated_yield for site in self.sites])
+
+    @cached_property
+    def series_weights(self) -> Array:
+        """Each series' yield to the sea, over that of the mean total inflow.
+
+        The sum of the series at these weights is the *weighted total*: their energy, as a flow with the total's mean.
+        """
+        yields = self.drains @ self.yields
+        return _frozen(yields / (self.series_shares @ yields) if self.series and yields.any() else np.ones(len(yields)))
+
+    @property
+    def unit(self) -> str:
+        """Of rewards and scores, such as "GWh" or "million NZD"."""
+        return self.market.unit if self.market else "GWh"
+
+    @property
+    def random_price(self) -> RandomPrice | None:
+        return self.market.random_price if self.market else None
+
+    @property
+    def demands(self) -> Array | None:
+        """In each week, in GWh, where the river meets a demand."""
+        return weekly(self.market.demand) if self.market and self.market.supply else None
+
+    @property
+    def prices(self) -> Array:
+        """What a GWh usually earns in each week, in the river's unit."""
+        if self.market:
+            return self.market.usual_prices * self.market.per_gwh
+        return np.ones(WEEKS) if self.price is None else np.array(self.price, float)
+
+    @property
+    def water_price(self) -> float:
+        """What the score pays for a GWh of stored water."""
+        if self.market and self.market.water_price is not None:
+            return self.market.water_price * self.market.per_gwh
+        return float(self.prices.mean())
 
     @property
     def water_values(self) -> Array:
-        """What the score pays for water left in each reservoir, in GWh per hm³, at the mean price."""
-        yields = np.array([site.capacity / site.design_flow / 3.6 for site in self.sites])
-        return self.prices.mean() * np.array([yields[[i, *self.downstream(i)]].sum() for i in self.dams])
+        """What the score pays for water left in each reservoir, in the river's unit per hm³."""
+        yields = self.yields / 3.6
+        return self.water_price * np.array([yields[[i, *self.downstream(i)]].sum() for i in self.dams])
+
+    @property
+    def inflow_worth(self) -> float:
+        """What 1 m³/s of the weighted total would earn in a week, through every turbine at its design point."""
+        return float(GWH_PER_MW_WEEK * self.water_price * (self.drained_shares @ self.yields))
+
+    @property
+    def usual_income(self) -> float:
+        """What a mean year's inflow is worth: the size of the river's scores."""
+        return WEEKS * self.mean_inflow * self.inflow_worth
+
+    @property
+    def decimals(self) -> int:
+        """How many decimals to print of a score or a cost: 1 on a large river, and more on a small one."""
+        return decimals_for(self.usual_income)
+
+    @property
+    def energy_decimals(self) -> int:
+        """The same for a year's energy."""
+        return decimals_for(WEEKS * GWH_PER_MW_WEEK * self.mean_inflow * (self.drained_shares @ self.yields))
+
+    @property
+    def flow_decimals(self) -> int:
+        """The same for a flow or a volume."""
+        return decimals_for(10 * self.mean_inflow)
 
 
-def _upstream_first(sites: tuple[Site, ...]) -> tuple[Site, ...]:
-    """The sites in their own order, but with none ahead of one that flows into it."""
-    by_name = {site.name: site for site in sites}
-    for site in sites:
-        if site.flows_to is not None and site.flows_to not in by_name:
-            raise InputError(f"site {site.name!r}: `flows_to`: {unknown('site', site.flows_to, by_name)}")
-    waiting, ordered = list(sites), []
-    while waiting:
-        fed = {site.flows_to for site in waiting}
-        ready = next((site for site in waiting if site.name not in fed), None)
-        if ready is None:
-            loop = [waiting[0].name]
-            while len(loop) == 1 or loop[-1] != loop[0]:
-                loop.append(str(by_name[loop[-1]].flows_to))
-            raise InputError(f"site {loop[0]!r}: `flows_to` makes a cycle, {' → '.join(loop)}; water must reach an end")
-        waiting.remove(ready)
-        ordered.append(ready)
-    ends = [repr(site.name) for site in ordered if site.flows_to is None]
-    _require(len(ends) == 1, "flows_to", f"is missing at sites {', '.join(ends)}; only the last site goes without")
-    return tuple(ordered)
+def _frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array

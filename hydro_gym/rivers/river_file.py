@@ -3,7 +3,9 @@
 import contextlib
 import re
 import tomllib
+import typing
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -11,11 +13,14 @@ from typing import Any
 
 import msgspec
 
-from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.errors import InputError, InputWarning, unknown
 from hydro_gym.base.files import MEGABYTE, PathLike, read_text
-from hydro_gym.rivers.river import Constraint, PowerCurve, Reservoir, River, Season, Site
+from hydro_gym.rivers.checks import Part
+from hydro_gym.rivers.market import Market, Offer, RandomPrice
+from hydro_gym.rivers.plausibility import doubts
+from hydro_gym.rivers.river import VERSION, Constraint, PowerCurve, Reservoir, River, Season, Series, Site
+from hydro_gym.rivers.seasons import Wave
 
-VERSION = 1
 MAX_FILE_BYTES = 1 * MEGABYTE
 STANDARD = "romaine"
 FOLDER = Path(__file__).parent
@@ -29,7 +34,12 @@ _TABLES: dict[str, Any] = {
     "reservoir": Reservoir,
     "power_curve": PowerCurve,
     "seasons": Season,
+    "series": Series,
+    "market": Market,
+    "random_price": RandomPrice,
+    "supply": Offer,
 }
+_NAMED = {"sites": "site", "constraints": "constraint", "series": "series"}
 
 
 def shipped_rivers() -> list[str]:
@@ -37,23 +47,39 @@ def shipped_rivers() -> list[str]:
 
 
 def load_river(source: RiverLike = STANDARD) -> River:
-    """A river from a shipped name, the path of a TOML file, or a dict laid out like that file."""
+    """A river from a shipped name, the path of a TOML file, or a dict laid out like that file.
+
+    A plant that cannot exist, such as one whose capacity is in kW, gets an `InputWarning`.
+    """
     if isinstance(source, River):
         return source
     if isinstance(source, Mapping):
-        return _convert(source, "The river")
+        return _doubted(_convert(source, "The river"), "The river")
     if not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"river must be a shipped river's name, a TOML file's path or a River, not {source!r}.")
     if isinstance(source, str) and source in shipped_rivers():
         return _shipped(source)
     if not Path(source).suffix and not Path(source).exists():
         raise InputError(f"{unknown('river', source, shipped_rivers())} Or give the path of a TOML file.")
-    return _read(source)
+    return _doubted(_read(source), source)
+
+
+def _doubted(river: River, source: object) -> River:
+    for doubt in doubts(river):
+        warnings.warn(f"{source}: {doubt}", InputWarning, stacklevel=3)
+    return river
 
 
 def river_to_dict(river: River) -> dict[str, Any]:
     """What `load_river` takes back, ready for JSON. Defaults are spelt out, so that equal rivers give equal dicts."""
-    return {"version": VERSION, **msgspec.json.decode(msgspec.json.encode(river))}
+    return _plain(river, river.version)
+
+
+def _plain(value: Any, version: int) -> Any:
+    if isinstance(value, Part):
+        fields = (field for field in value.__struct_fields__ if version > 1 or field not in value.added)
+        return {field: _plain(getattr(value, field), version) for field in fields}
+    return [_plain(each, version) for each in value] if isinstance(value, tuple | list) else value
 
 
 def shipped_name(river: River) -> str | None:
@@ -109,7 +135,7 @@ def _mend_keywords(content: dict[str, Any]) -> None:
     names = {folded(site.get("name")): site.get("name") for site in tables("sites")}
     names = names if len(names) == len(tables("sites")) else {}  # Names so alike must be spelt exactly.
     for table in tables("sites") + tables("constraints"):
-        for key in {"flows_to", "site"} & set(table):
+        for key in {"flows_to", "spills_to", "site"} & set(table):
             table[key] = names.get(folded(table[key]), table[key])
         if "kind" in table:
             table["kind"] = folded(table["kind"])
@@ -119,11 +145,15 @@ def _mend_keywords(content: dict[str, Any]) -> None:
 
 def _convert(content: Mapping[str, Any], source: str, strict: bool = True) -> River:
     fields = dict(content)
-    version = fields.pop("version", None)
+    version = fields.get("version")
     if not isinstance(version, int):
         raise InputError(f"{source} gives no format version as a number. Put `version = {VERSION}` on its first line.")
-    if version != VERSION:
-        raise InputError(f"{source} has `version` {version!r}, and this release reads {VERSION}. Upgrade hydro-gym.")
+    if not 1 <= version <= VERSION:
+        raise InputError(
+            f"{source} has `version` {version}, and this release reads up to {VERSION}. Upgrade hydro-gym."
+        )
+    fields["version"] = int(version)
+    fields = {key: value for key, value in fields.items() if value is not None}
     try:
         return msgspec.convert(fields, River, strict=strict)
     except msgspec.ValidationError as error:
@@ -136,18 +166,19 @@ def _explain(message: str, fields: dict[str, Any]) -> str:
     steps = re.findall(r"\.(\w+)(?:\[(\d+)\])?", path)
     places = []
     for key, position in steps:
-        if key in ("sites", "constraints") and position:
+        if key in _NAMED and position:
             entry = fields[key][int(position)]
             name = entry.get("name") if isinstance(entry, Mapping) else None
-            places.append(f"{key[:-1]} {name!r}" if name else f"{key[:-1]} number {int(position) + 1}")
+            places.append(f"{_NAMED[key]} {name!r}" if name else f"{_NAMED[key]} number {int(position) + 1}")
         else:
             places.append(f"`{key}`")
     if stray := re.fullmatch(r"Object contains unknown field `(.*)`", problem):
-        problem = str(unknown("key", stray[1], _TABLES[steps[-1][0] if steps else ""].__struct_fields__))
+        problem = str(unknown("key", stray[1], _TABLES.get(steps[-1][0] if steps else "", Wave).__struct_fields__))
     elif missing := re.fullmatch(r"Object missing required field (`.*`)", problem):
         problem = f"{missing[1]} is missing"
     elif problem.startswith("Invalid enum value"):
-        problem = "must be min_flow, steady_flow or min_volume"
+        table, key = _TABLES[steps[-2][0]], steps[-1][0]
+        problem = f"must be one of {', '.join(typing.get_args(typing.get_type_hints(table)[key]))}"
     elif problem.startswith("Expected"):
         for theirs, ours in {"float": "a number", "str": "text", "object": "a table", "array": "a list"}.items():
             problem = re.sub(rf"`{theirs}( \| null)?`", ours, problem)

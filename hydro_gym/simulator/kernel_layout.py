@@ -11,7 +11,8 @@ import numpy as np
 
 from hydro_gym.base.compiling import inline
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.rivers.river import MAX_CURVE_POINTS, River
+from hydro_gym.rivers.checks import MAX_CURVE_POINTS
+from hydro_gym.rivers.river import River
 
 MIN_FLOW, STEADY_FLOW, MIN_VOLUME = range(3)
 _KINDS = {"min_flow": MIN_FLOW, "steady_flow": STEADY_FLOW, "min_volume": MIN_VOLUME}

@@ -109,7 +109,9 @@ class Tables:
     def planner(self, caution: Caution) -> PlannerPolicy:
         river = self.problem.river
         dams, next_week = list(river.dams), self.spreads[:, :1]
-        uncaught = np.array([river.feeders(i)[1] for i in range(len(river.sites))])  # shares, 0 at a reservoir
+        uncaught = np.array(
+            [river.feeders(i)[1] @ river.series_shares for i in range(len(river.sites))]
+        )  # shares, 0 at a reservoir
         below = np.array([river.index.get(site.flows_to or "", -1) for site in river.sites])
         direct = np.array([river.sites[i].share + uncaught[below == i].sum() for i in dams])
         caught = np.maximum(river.drained_shares[dams] - direct, 0.0)

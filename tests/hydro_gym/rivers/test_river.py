@@ -6,8 +6,8 @@ from hypothesis import given
 
 from hydro_gym import InputError, load_river
 from hydro_gym.base.files import DATA
-from hydro_gym.rivers.river import week_indices
 from hydro_gym.rivers.river_file import river_to_dict, shipped_rivers
+from hydro_gym.rivers.seasons import week_indices
 from tests.strategies import rivers
 
 STARTER = (DATA / "starter.toml").read_text(encoding="utf-8")
@@ -72,12 +72,12 @@ def test_weeks_may_span_new_year():
         ('name = "Side" ', 'name = "Upper"', "two entries with the `name` 'Upper'"),
         ('weeks = "42-44"', 'weeks = "42, 44"', "constraint 'spawning': `weeks` must be 2 to 26 weeks in a row"),
         ('weeks = "26-35"', 'weeks = "26-53"', "constraint 'boating': `weeks` must name weeks from 1 to 52"),
-        ('kind = "min_flow"', 'kind = "max_flow"', "constraint 'fish': `kind`: must be min_flow"),
+        ('kind = "min_flow"', 'kind = "low_flow"', "constraint 'fish': `kind`: must be one of min_flow"),
         ('site = "Lower"\nweight = 0.01', 'site = "Side"\nweight = 0.01', "constraint 'boating'.*no reservoir"),
         ("minimum = 100 ", "minimum = 200", "constraint 'boating': `minimum` is above"),
         ("# price = [1.2, 1.2, ...]", "price = [1, 2]", "`price` needs 52 values"),
-        ("version = 1", "version = 2", "Upgrade hydro-gym"),
-        ("version = 1", "", "Put `version = 1`"),
+        ("version = 1", "version = 3", "Upgrade hydro-gym"),
+        ("version = 1", "", "Put `version = 2`"),
     ],
 )
 def test_a_mistake_is_reported_with_its_site_and_field(tmp_path, old, new, said):
