@@ -89,6 +89,8 @@ def _register() -> None:
         ("HydroCascadeSnowpack-v0", by_task, {"task": "HydroCascadeSnowpack-v0"}),
         ("HydroCascadeDry-v0", by_task, {"task": "HydroCascadeDry-v0"}),
         ("HydroCascadeLarge-v0", plain, {"river": "branched"}),
+        ("HydroWaitaki-v0", plain, {"river": "waitaki"}),
+        ("HydroNewZealand-v0", plain, {"river": "new-zealand"}),
     ]:
         gymnasium.register(id, entry_point=single, vector_entry_point=vector, kwargs=kwargs)
         gymnasium.register(

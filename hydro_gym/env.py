@@ -10,7 +10,6 @@ from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
 from hydro_gym.episodes.env_base import METADATA, EnvBase, open_cascade
 from hydro_gym.episodes.forecast_columns import Sight
-from hydro_gym.episodes.inflow_years import Replayed
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows.sources import InflowsLike
 from hydro_gym.rivers.river_file import STANDARD, RiverLike
@@ -67,6 +66,17 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
 
     Each of the arguments `water`, `start_week` and `start_volumes` that is given adds the episode's value, by its name.
 
+    ## Other rivers
+    Rewards, `revenue` and costs are in `river.unit`: GWh, or money such as million NZD. Under a demand, `revenue` is
+    minus the cost of what is left unmet. `river_flow` is all that reaches the sea. With several inflow series, an array
+    of `inflows` is (years × 52 × series), and `last_inflow` and the forecast are of their total weighted by energy.
+
+    | a river with   | also observes, before any forecast                      | adds to `info`            |
+    |----------------|---------------------------------------------------------|---------------------------|
+    | several series | `last_inflow_<series>`, and running means of the total  | `inflows`                 |
+    | a random price | `last_price`                                            | `price`, per MWh          |
+    | losses         |                                                         | `withdrawn`, `evaporated` |
+
     ## Start and end
     An episode starts in week 1 with the reservoirs 60%, 80% and 95% full, after two weeks of the season's usual flow.
     It is truncated after `years`, and never terminated. `gym.make(..., max_episode_steps=...)` can only shorten it:
@@ -83,6 +93,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
     |--------------------|-------------------------------------------------------------------------------------------|
     | `river`            | a shipped river's name, or the path of a TOML file                                        |
     | `inflows`          | a model, its name or its file; or, to replay, a record's path or an array (years × 52)    |
+    | `prices`           | for a river with a random price: a file, or an array (years × 52), repeated in turn       |
     | `forecast`         | `"psr"`, `"mean"` or `"oracle"`, of the inflow model; on a replay, of the river's default |
     | `forecast_horizon` | the weeks forecast, 1 to 52                                                               |
     | `forecast_spread`  | whether their standard deviations follow                                                  |
@@ -102,6 +113,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         *,
         river: RiverLike = STANDARD,
         inflows: InflowsLike = None,
+        prices: Any = None,
         forecast: str | Forecast | None = None,
         forecast_horizon: int = 1,
         forecast_spread: bool = False,
@@ -116,6 +128,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         cascade = open_cascade(
             river,
             inflows,
+            prices,
             forecast_model,
             weights,
             sight=Sight(forecast, forecast_horizon, forecast_spread),
@@ -128,7 +141,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         super().__init__(cascade, render_mode)
         self.observation_space, self.action_space = self._spaces()
         self._action_shape = (len(self.river.dams),)
-        self._replaying = isinstance(self.cascade.inflow_years, Replayed)
+        self._replaying = cascade.replaying
         self._runnable = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:

@@ -16,6 +16,7 @@ from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.forecast.catalogue import forecast_label, make_forecast
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.simulator.observation import Observer
 from hydro_gym.tasks import STANDARD, Task, TaskLike, get_task
 from hydro_gym.vector import HydroCascadeVectorEnv
@@ -49,8 +50,9 @@ def export_onnx(
     if is_module(model) and env is None:
         raise InputError(MODULE_NEEDS_ENV)
     agent = WrappedAgent(model, env, task, Sight())
-    inflows = task.known.sample_episodes(len(CHECKED_WATER), task.years, np.random.default_rng(0))
-    inflows *= np.reshape(CHECKED_WATER, (-1, 1, 1))
+    rng = np.random.default_rng(0)
+    inflows = Replay.drawn(task.river, task.known, len(CHECKED_WATER), task.years, rng, rng)
+    inflows.series[...] *= np.reshape(CHECKED_WATER, (-1, 1, 1))
     sight = _named(agent.sight, task, inflows)
     actions = agent.play(inflows, whole=True)
     graph = _graph(model, agent, len(Observer(task.river, sight.names).names))
@@ -60,11 +62,11 @@ def export_onnx(
     write_file(path, content, overwrite=overwrite)
 
 
-def _named(sight: Sight, task: Task, inflows: Any) -> Sight:
+def _named(sight: Sight, task: Task, inflows: Replay) -> Sight:
     """A file can only name its forecast, which the task then makes."""
     if not isinstance(sight.forecast, Forecast):
         return sight
-    name, year = forecast_label(sight.forecast), inflows[:1, :1]
+    name, year = forecast_label(sight.forecast), sight.forecast.seen_of(task.known, inflows.table[:1, :1])
     if name == "own" or not np.allclose(sight.forecast.along(year), make_forecast(str(name), task.known).along(year)):
         raise InputError(
             'The agent reads a forecast of your own, which a file cannot carry. Train with forecast="psr", "mean" or '
@@ -87,7 +89,7 @@ def _graph(model: Any, agent: WrappedAgent, columns: int) -> Any:
         raise _refusal(f"The agent cannot be exported: {reason.rstrip('.'):.300}", agent) from None
 
 
-def _check_alike(content: bytes, agent: WrappedAgent, task: Task, inflows: Any, actions: Any) -> None:
+def _check_alike(content: bytes, agent: WrappedAgent, task: Task, inflows: Replay, actions: Any) -> None:
     exported = onnx_actor(content, task.river)
     envs = HydroCascadeVectorEnv(
         len(inflows), river=task.river, inflows=inflows, forecast_model=task.known, **exported.sight.arguments

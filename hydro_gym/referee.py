@@ -93,7 +93,7 @@ def score_content(
         check_is_onnx(content, name, Refused)
     elif b"policy.pth" in content[-2000:]:
         raise Refused(f"{name} is a saved Stable-Baselines3 model, which holds pickles. Export it with `export_onnx`.")
-    request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_inflows(seed), file, limits, sight))
+    request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_episodes(seed), file, limits, sight))
     with tempfile.TemporaryDirectory(prefix="hydro-gym-") as folder:  # Empty, so that the file has no neighbours.
         Path(folder, file).write_bytes(content)
         reply = _ask(request, folder, limits)

@@ -6,7 +6,7 @@ import gymnasium as gym
 
 from hydro_gym import wrappers
 from hydro_gym.env import HydroCascadeEnv
-from hydro_gym.inflows.catalogue import model_for
+from hydro_gym.inflows.catalogue import STANDARD, default_model, model_for
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.sources import resolve_inflows
 from hydro_gym.rivers.river_file import load_river
@@ -38,9 +38,11 @@ def _arguments(task: str, river: Any = None, inflows: Any = None, **others: Any)
     """Forecasts go by the model that the task's policies know, unless the caller brings a model of their own."""
     recipe = SUITE[task_id(task)]
     river = load_river(recipe.river if river is None else river)
-    known = model_for(river, recipe.inflows)
+    # A task that has its river's default inflows has those of any river that takes its place.
+    own = recipe.inflows == (load_river(recipe.river).inflow_model or STANDARD)
+    known = default_model(river) if own else model_for(river, recipe.inflows)
     if inflows is None:
-        inflows = known.scaled(recipe.water)
+        inflows = (model_for(river, None) if own else known).scaled(recipe.water)
     elif isinstance(inflows := resolve_inflows(inflows, river), InflowModel):
         known = inflows
     return {"river": river, "inflows": inflows, "forecast_model": known, **others}

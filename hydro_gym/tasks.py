@@ -1,18 +1,21 @@
-"""A task is a river, the inflows that test it, and those that its policies learn from. Five make the suite."""
+"""A task is a river, the inflows that test it, and those that its policies learn from. Seven make the suite."""
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hydro_gym.base.errors import InputError, unknown, whole_number
-from hydro_gym.base.units import Array
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.batch import DEFAULT_YEARS
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.model import InflowModel
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.rivers.river import River
-from hydro_gym.rivers.river_file import RiverLike, load_river
+from hydro_gym.rivers.river_file import RiverLike, load_river, shipped_name
 
 __all__ = ["STANDARD", "SUITE", "Task", "get_task", "make_task"]
 
@@ -21,6 +24,7 @@ PROTOCOL = 1
 
 STANDARD = "HydroCascade-v0"
 MAX_TEST_YEARS = 200_000
+MAX_TEST_FLOWS = 100_000_000
 
 Seed = int | str | None
 """None for the public test inflows. Any other value is an organiser's private seed, and 7 is the same as "7"."""
@@ -66,6 +70,26 @@ SUITE = {
         few=20,
         bounded=40,
     ),
+    "HydroWaitaki-v0": Recipe(
+        "A real scheme of three lakes and eight stations, selling at an uncertain price.",
+        "749d0a1720cc74481806b9c0b9c3e04a",
+        river="waitaki",
+        inflows="waitaki",
+        policies="waitaki",
+        episodes=1000,
+        few=20,
+        bounded=100,
+    ),
+    "HydroNewZealand-v0": Recipe(
+        "A country's hydro system, of seven lakes and 27 inflows, meeting its demand at least cost.",
+        "9a457f0604fb7cc07a898a84e266f5e3",
+        river="new-zealand",
+        inflows="new-zealand",
+        policies="new-zealand",
+        episodes=500,
+        few=20,
+        bounded=40,
+    ),
 }
 
 
@@ -85,6 +109,8 @@ class Task:
     def __post_init__(self) -> None:
         whole_number("years", self.years, 1, MAX_TEST_YEARS // 2)
         whole_number("episodes", self.episodes, 2, MAX_TEST_YEARS // self.years)
+        if self.episodes * self.years * WEEKS * len(self.river.series) > MAX_TEST_FLOWS:
+            raise InputError(f"The test inflows would pass the limit of {MAX_TEST_FLOWS:,} flows. Give fewer episodes.")
         whole_number("few", self.few, 2, self.episodes)
         whole_number("bounded", self.bounded, 2, self.episodes)
 
@@ -94,29 +120,43 @@ class Task:
         return self.id in SUITE and self == get_task(self.id)
 
     def test_inflows(self, seed: Seed = None) -> Array:
-        """(episodes, years, 52) in m³/s, the same for everyone. A task with fewer episodes has the first of them."""
-        inflows = self.draw(*(["public"] if seed is None else ["private", str(seed)]))
-        if seed is None and self.official and checksum(inflows) != SUITE[self.id].checksum:
+        """(episodes, years, 52) in m³/s, with one more axis for several series, and the same for everyone.
+
+        A task with fewer episodes has the first of them.
+        """
+        return self.test_episodes(seed).table
+
+    def test_prices(self, seed: Seed = None) -> Array | None:
+        """(episodes, years, 52) per MWh, where the river has a random price."""
+        return self.test_episodes(seed).prices
+
+    def test_episodes(self, seed: Seed = None) -> Replay:
+        """Both together, as `simulate` and `inflows=` take them."""
+        episodes = self.draw(*(["public"] if seed is None else ["private", str(seed)]))
+        if seed is None and self.official and checksum(episodes) != SUITE[self.id].checksum:
             raise InputError(
                 f"The test inflows of {self.id} do not match their checksum, so scores here would not be comparable "
                 "with anyone else's. Install hydro-gym afresh; if this stays, report it with the output of `pip list`."
             )
-        return inflows
+        return episodes
 
-    def draw(self, *key: str) -> Array:
+    def draw(self, *key: str) -> Replay:
         """Episodes from the stream that `key` names, unchecked."""
         from hydro_gym.base.fixed_noise import FixedNoise  # SciPy is slow to import.
 
-        inflows = self.model.sample_episodes(self.episodes, self.years, FixedNoise("hydro-gym", *key))
-        # To five digits of the mean flow, which drops the last bits in which libraries' logarithms differ.
-        return inflows.round(4 - math.floor(math.log10(self.river.mean_inflow)))
+        noises = FixedNoise("hydro-gym", *key), FixedNoise("hydro-gym prices", *key)
+        drawn = Replay.drawn(self.river, self.model, self.episodes, self.years, *noises)
+        # To five digits of each mean flow, which drops the last bits in which libraries' logarithms differ.
+        for flows, mean in zip(np.moveaxis(drawn.series, -1, 0), self.river.series_means, strict=True):
+            flows[...] = flows.round(4 - math.floor(math.log10(mean)))
+        return replace(drawn, prices=None if drawn.prices is None else drawn.prices.round(3))
 
 
 TaskLike = Task | str
 
 
-def checksum(inflows: Array) -> str:
-    return hashlib.sha256(inflows.astype("<f8").tobytes()).hexdigest()[:32]
+def checksum(episodes: Replay) -> str:
+    return hashlib.sha256(np.ascontiguousarray(episodes.given, "<f8").data).hexdigest()[:32]
 
 
 def make_task(
@@ -144,6 +184,12 @@ def task_id(name: str) -> str:
     if short not in SUITE:
         raise unknown("task", name, SUITE)
     return short
+
+
+def task_of(river: River) -> str | None:
+    """The id of the suite's first task on this very river."""
+    name = shipped_name(river)
+    return next((id for id, recipe in SUITE.items() if recipe.river == name), None)
 
 
 def get_task(task: TaskLike = STANDARD) -> Task:

@@ -39,6 +39,7 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         *,
         river: RiverLike = STANDARD,
         inflows: InflowsLike = None,
+        prices: Any = None,
         forecast: str | Forecast | None = None,
         forecast_horizon: int = 1,
         forecast_spread: bool = False,
@@ -61,6 +62,7 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         cascade = open_cascade(
             river,
             inflows,
+            prices,
             forecast_model,
             weights,
             sight=Sight(forecast, forecast_horizon, forecast_spread),

@@ -26,21 +26,25 @@ def anchors_for(task: Task, seed: Seed = None, progress: Callable[[float], None]
 
 def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], None] = lambda _: None) -> Anchors:
     rule = load_policy("rule", task.id) if task.official else catalogue.train("rule", Problem(task.river, task.known))
-    inflows, solved = task.test_inflows(seed), []
+    inflows, solved = task.test_episodes(seed), []
     for episode in inflows[: task.bounded]:
         solved.append(upper_bound(task.river, episode))
         progress(len(solved) / task.bounded)
-    bound, error = extend(np.array(solved), inflows, task.river)
+    bound, error = extend(np.array(solved), task.model.total(inflows.table), task.river, inflows.prices)
     return Anchors(run_protocol(as_actor(rule, task.river), task, inflows).scores, bound, task.bounded, error)
 
 
-def extend(solved: Array, inflows: Array, river: River) -> tuple[Array, float]:
-    """A bound for every episode, by regression on its water where none was solved, and the 95% error of their mean."""
+def extend(solved: Array, inflows: Array, river: River, prices: Array | None = None) -> tuple[Array, float]:
+    """A bound for every episode, by regression on its water and prices where none was solved, and the 95% error of their mean."""
     count = len(solved)
     if count == len(inflows):
         return solved, 0.0
     water = inflows.mean(axis=(1, 2)) / river.mean_inflow
     terms = np.column_stack([np.ones(len(water)), water, *(_spill(inflows, river, top) for top in (1.2, 1.5))])
+    if prices is not None:
+        terms = np.column_stack(
+            [terms, prices.mean(axis=(1, 2)), water * prices.mean(axis=(1, 2)), prices.std(axis=(1, 2))]
+        )
     terms = terms[:, : count - 1]
     inverse = np.linalg.pinv(terms[:count])
     fitted, rest, freedom = terms @ (inverse @ solved), terms[count:], count - terms.shape[1]

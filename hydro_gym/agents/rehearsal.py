@@ -11,7 +11,7 @@ from hydro_gym.episodes.batch import ALL, MAX_YEARS, Cascade
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.episodes.variation import Start
-from hydro_gym.inflows.sources import Replay
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.simulator.step_kernels import WEEKS_LEFT
 from hydro_gym.tasks import Task
 
@@ -23,9 +23,9 @@ class Rehearsal(Cascade):
     scored without any wrapper, so none can change a score but through them.
     """
 
-    def __init__(self, task: Task, inflows: Array, sight: Sight, like: Cascade) -> None:
+    def __init__(self, task: Task, inflows: Replay, sight: Sight, like: Cascade) -> None:
         shown = sight if like.shown else Sight()
-        super().__init__(task.river, Replay.of(inflows), shown, None, len(inflows), forecast_model=task.known)
+        super().__init__(task.river, inflows, shown, None, len(inflows), forecast_model=task.known)
         if like.followed and not like.shown:
             self.follow(sight)
         told = {

@@ -12,9 +12,9 @@ from hydro_gym.agents.layers import descends, is_container, is_env, keeps_books,
 from hydro_gym.agents.rehearsal import Rehearsal
 from hydro_gym.agents.rig import Rig
 from hydro_gym.base.errors import InputError, InputWarning
-from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import Cascade
 from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Observer
 from hydro_gym.tasks import SUITE, Task, get_task
@@ -43,18 +43,19 @@ class Stack:
         self._single_from = next((k + 1 for k, layer in enumerate(self.layers) if is_container(layer)), 0)
 
     @property
-    def usual_year(self) -> Array:
+    def usual_year(self) -> Replay:
         """One short episode, for trials."""
-        return self.task.known.weekly_mean[None, None]
+        known, river = self.task.known, self.task.river
+        return Replay.of([known.series_mean if river.series else known.weekly_mean], river).priced(river)
 
     def width_from(self, top: int) -> int:
         """The episodes that run at once in the layers from `top` down."""
         return 1 if 0 < self._single_from <= top else self.width
 
-    def rig(self, inflows: Array, top: int = 0) -> Rig:
+    def rig(self, inflows: Replay, top: int = 0) -> Rig:
         """A copy of the layers from `top` down, on these episodes. Lanes to spare repeat them."""
-        inflows = np.resize(inflows, (self.width_from(top), *inflows.shape[1:]))
-        blocks = inflows[:, None] if self._container else [inflows]
+        inflows = inflows[np.arange(self.width_from(top)) % len(inflows)]
+        blocks = list(inflows) if self._container else [inflows]
         cascades = [Rehearsal(self.task, block, self.sight, self._like) for block in blocks]
         inners = [self._inner.build(cascade) for cascade in cascades]
         outer: list[Any] = [None] * self._single_from

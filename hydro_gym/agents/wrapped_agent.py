@@ -17,6 +17,7 @@ from hydro_gym.agents.view import View
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.tasks import Task
 
 PATIENCE = 10
@@ -60,7 +61,7 @@ class WrappedAgent:
 
         return act
 
-    def play(self, inflows: Array, first_seed: int = 0, *, whole: bool = False) -> Array:
+    def play(self, inflows: Replay, first_seed: int = 0, *, whole: bool = False) -> Array:
         """The actions (episodes, weeks, reservoirs) that reach the river, through copies of the real wrappers.
 
         Unless `whole`, the outer layers that are known and keep nothing work on all the episodes at once instead.

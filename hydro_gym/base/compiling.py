@@ -65,7 +65,8 @@ class _QuickCache(FunctionCache):
 
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into its callers. It cannot allocate, and pays for no reference counts."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)(function)
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False, **unwrapped)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

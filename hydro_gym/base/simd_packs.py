@@ -165,10 +165,13 @@ def lane_sum(_: Any, pack: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, table: Any, offset: Any, places: Any) -> Any:
-    """The pack table[offset + places], from a flat array and a pack of whole numbers."""
+    """The pack table[offset + places], from a flat array and a pack of whole numbers; or a number, from one."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = builder.gep(context.make_array(table)(context, builder, values[0]).data, [values[1]])
+        if places != _PACK:
+            value = builder.load(builder.gep(start, [builder.fptosi(values[2], _INDEX)]))
+            return context.cast(builder, value, table.dtype, types.float64)
         indices = builder.fptosi(values[2], ir.VectorType(_INDEX, LANES))
         found = ir.VectorType(context.get_value_type(table.dtype), LANES)(ir.Undefined)
         for k in map(_INDEX, range(LANES)):
@@ -176,7 +179,7 @@ def gather(_: Any, table: Any, offset: Any, places: Any) -> Any:
             found = builder.insert_element(found, value, k)
         return found if table.dtype == types.float64 else builder.fpext(found, _VECTOR)
 
-    return _PACK(table, types.intp, _PACK), generate
+    return places(table, types.intp, places), generate
 
 
 @intrinsic

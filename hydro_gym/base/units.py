@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 WEEKS = 52
 """Weeks in a year. People count them from 1; arrays and compiled code count them from 0."""
 
+MEMORIES = (6, 26)
+"""The weeks over which wetness is remembered: each week, a running mean moves one over this towards the new value."""
+
 HM3_PER_FLOW_WEEK = 0.6048
 """The volume of 1 m³/s for a week, in hm³."""
 

@@ -1,12 +1,26 @@
 """The flows between which an action chooses, when exploring should not break the river's minimum flows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import by_week
+
+
+def needed_flows(river: River) -> Iterator[tuple[list[int], Array]]:
+    """For each minimum flow, the reservoirs that feed it and what they must release together in each week, in m³/s.
+
+    Series of their own that join below them are counted at their weekly means, since they may be most of the flow.
+    """
+    for rule in river.constraints:
+        reservoirs, side = river.feeders(river.index[rule.site])
+        if rule.kind == "min_flow" and reservoirs:
+            joining = default_model(river).series_mean @ side if river.series else 0.0
+            yield reservoirs, np.maximum(rule.minima - joining, 0)
 
 
 class ActionRanges:
@@ -15,11 +29,9 @@ class ActionRanges:
     def __init__(self, river: River) -> None:
         tops = river.top_flows
         self.least = np.zeros((WEEKS, len(tops)))  # as shares of the top flows
-        for rule in river.constraints:
-            reservoirs, _ = river.feeders(river.index[rule.site])
-            if rule.kind == "min_flow" and reservoirs:
-                share = np.minimum(rule.minima / tops[reservoirs].sum(), 1)
-                self.least[:, reservoirs] = np.maximum(self.least[:, reservoirs], share[:, None])
+        for reservoirs, flows in needed_flows(river):
+            share = np.minimum(flows / tops[reservoirs].sum(), 1)
+            self.least[:, reservoirs] = np.maximum(self.least[:, reservoirs], share[:, None])
 
     def __call__(self, action: Any, observation: Any) -> Any:
         """The plain action, for `action` in the week of the plain `observation`. Both may be batches."""

@@ -12,7 +12,7 @@ from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.simd_packs import LANES, aligned
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import ForecastColumns, Sight
-from hydro_gym.episodes.inflow_years import Generated, Lanes, inflow_years_of
+from hydro_gym.episodes.inflow_years import Lanes, years_of
 from hydro_gym.episodes.own_streams import OwnStreams
 from hydro_gym.episodes.variation import Start, read_start, read_water
 from hydro_gym.inflows.catalogue import default_model
@@ -22,6 +22,7 @@ from hydro_gym.rivers.river import River
 from hydro_gym.simulator import step_kernels
 from hydro_gym.simulator.kernel_layout import COST, ENERGY, REVENUE, plant_of
 from hydro_gym.simulator.observation import FLOW_CEILING, SEASON_SIZE, Observer
+from hydro_gym.simulator.recall import usual_recall
 from hydro_gym.simulator.step_kernels import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
 
 DEFAULT_YEARS = 10
@@ -51,13 +52,14 @@ class Cascade:
         lanes: int,
         *,
         forecast_model: InflowModel | None = None,
+        prices: Array | None = None,
         water: Any = None,
         start_week: Any = None,
         start_volumes: Any = None,
         max_weeks: int | None = None,
     ) -> None:
         self.river, self.plant, self.lanes = river, plant_of(river), lanes
-        self.inflow_years = inflow_years_of(source, lanes)
+        self.sources = years_of(river, source, prices, lanes)
         # Never a model fitted to replayed years, which would let later inflows into earlier observations.
         self.model = forecast_model or (source if isinstance(source, InflowModel) else default_model(river))
         self._calendar = None if isinstance(source, InflowModel) else source.calendar
@@ -67,7 +69,7 @@ class Cascade:
         if max_weeks is not None:
             self.weeks = min(self.weeks, whole_number("max_episode_steps", max_weeks, 1, MAX_YEARS * WEEKS))
         self.years = -(-self.weeks // WEEKS)
-        self._usual_inflows = default_model(river).weekly_mean
+        self._usual_recall = usual_recall(river, default_model(river))[0]
 
         given = {key: value for key, value in (("week", start_week), ("volumes", start_volumes)) if value is not None}
         self._usual_start = read_start(Start(river.start_volumes), given, river, lanes, None)
@@ -86,26 +88,18 @@ class Cascade:
         # Rows a large power of two apart would crowd into the same few cache sets.
         width = lanes + 8 * (lanes % 256 == 0)
         plant = self.plant
-        self.state = aligned(plant.state_rows + 1, width)
-        self.year = aligned(WEEKS, width)  # each lane's inflows this year
+        self.state = aligned(plant.state_rows + self._usual_recall.shape[1], width)
+        self.year = aligned(WEEKS * plant.given_rows, width)  # what each lane is given this year
         self.clock = np.zeros((2, lanes), np.int64)
         self.started = np.zeros(lanes, bool)
 
-        rows = np.r_[plant.volume, plant.state_rows, plant.past]
+        rows = np.r_[plant.volume, plant.state_rows, plant.past, plant.state_rows + 1 : len(self.state)]
         scales = 1 / self.observer.units[SEASON_SIZE : self.observer.base_size]
-        self._sources = np.column_stack([rows, scales, np.where(rows < plant.volume.stop, 1, FLOW_CEILING)])
+        self._columns = np.column_stack([rows, scales, np.where(rows < plant.volume.stop, 1, FLOW_CEILING)])
         self._out_shape = (lanes, len(self.observer.names))
 
-        self._inflow_row = end = plant.ledger_rows
-        self._ledger_shape = (end + 2 + len(river.dams), width)
-        self.number_rows = {"energy": ENERGY, "revenue": REVENUE, "cost": COST, "inflow": end, "river_flow": end + 1}
-        self.number_rows |= {f"cost_{rule.name}": plant.cost.start + c for c, rule in enumerate(river.constraints)}
-        self.vector_rows = {
-            "volumes": slice(end + 2, None),
-            "turbined": plant.turbined,
-            "spilled": plant.spilled,
-            "breaches": plant.breach,
-        }
+        self.number_rows, self.vector_rows, height = _info_rows(river)
+        self._ledger_shape = (height, width)
         self.rows = (*self.number_rows.items(), *self.vector_rows.items())
         self.mask_keys = [f"_{key}" for key, _ in self.rows]
 
@@ -139,7 +133,8 @@ class Cascade:
     def _begin(self, start: Start, lanes: Lanes, rng: np.random.Generator) -> None:
         volumes, week, year = start
         count = len(self.started[lanes])
-        self.inflow_years.start(lanes, rng, year)
+        for source in self.sources:
+            source.start(lanes, rng, year)
         if self._water:
             low, high = self._water
             self.drawn["water"][lanes] = low if low == high else rng.uniform(low, high, count)
@@ -161,8 +156,8 @@ class Cascade:
             self.drawn["start_volumes"][lanes] = volumes
 
     def _start_in(self, week: int, year: int, lanes: Lanes) -> None:
-        last_inflow = self._usual_inflows[week - 1]
-        self.state[:, lanes] = np.r_[self.plant.start(self.river.start_volumes, last_inflow), last_inflow][:, None]
+        recalled = self._usual_recall[week]
+        self.state[:, lanes] = np.r_[self.plant.start(self.river.start_volumes, recalled[0]), recalled][:, None]
         length = self.weeks
         if self._calendar is not None:
             length = min(length, (len(self._calendar) - year) * WEEKS - week)
@@ -171,15 +166,19 @@ class Cascade:
             columns.start(lanes, week)
 
     def _fetch_year(self, lanes: Lanes, rng: np.random.Generator) -> None:
-        self.year[:, lanes] = self.inflow_years.next_year(lanes, rng)
+        year = self.year.reshape(WEEKS, self.plant.given_rows, -1)
+        for source in self.sources:
+            source.write_year(year, lanes, rng)
         if self._water:
-            self.year[:, lanes] *= self.drawn["water"][lanes]
+            year[:, : self.plant.inflow_rows, lanes] *= self.drawn["water"][lanes]
+
+    @property
+    def replaying(self) -> bool:
+        return self._calendar is not None
 
     def runnable(self) -> bool:
         """Whether every lane has begun, and has inflows left. Generated ones go on past the episode's end."""
-        return bool(
-            self.started.all() and (isinstance(self.inflow_years, Generated) or self.clock[WEEKS_LEFT].min() > 0)
-        )
+        return bool(self.started.all() and (not self.replaying or self.clock[WEEKS_LEFT].min() > 0))
 
     def observe(self) -> Array:
         """Every lane's observation, as it stands."""
@@ -205,9 +204,10 @@ class Cascade:
             which = f" of environment {lane}" * (self.lanes > 1)
             raise InputError(f"The action{which} contains NaN: {actions[lane]}. Check the policy; nothing has changed.")
         if weeks is not None:
-            inflows = ledger[self._inflow_row]
+            total = self.plant.state_rows  # its row, which the series follow
             for columns in self.followed:
-                columns.forecast.observe(columns.states, weeks, inflows[: self.lanes])
+                rows = slice(total + 1, total + 1 + self.plant.inflow_rows) if columns.forecast.by_series else total
+                columns.forecast.observe(columns.states, weeks, self.state[rows, : self.lanes])
             if self.shown:
                 self.shown.write(self.clock[WEEK], out)
         if self.streams:
@@ -219,7 +219,7 @@ class Cascade:
 
     def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
         step = step_kernels.step_many if self.lanes >= LANES else step_kernels.step_few
-        return step(self.plant.data, self.state, self.clock, self.year, self._sources, actions, ledger, out)
+        return step(self.plant.data, self.state, self.clock, self.year, self._columns, actions, ledger, out)
 
     def _changing(self) -> list[Array]:
         forecasts = [columns.states for columns in self.followed]
@@ -228,15 +228,15 @@ class Cascade:
             self.year,
             self.clock,
             self.started,
-            self.inflow_years.state,
+            *(source.state for source in self.sources),
             *forecasts,
             *self.drawn.values(),
         ]
 
     def _by_lane(self) -> list[Array]:
         """Views of all that changes, with the lanes on the last axis."""
-        arrays = self._changing()
-        return [*arrays[:5], *(array.T for array in arrays[5:])]
+        arrays, by_column = self._changing(), 4 + len(self.sources)
+        return [*arrays[:by_column], *(array.T for array in arrays[by_column:])]
 
     def snapshot(self, rng: np.random.Generator) -> Snapshot:
         arrays = tuple(array.copy() for array in self._changing())
@@ -252,6 +252,24 @@ class Cascade:
         rng.bit_generator.state, self.streams = snapshot.rng, snapshot.streams and copy.deepcopy(snapshot.streams)
         for array, saved in zip(arrays, snapshot.arrays, strict=True):
             array[...] = saved
+
+
+def _info_rows(river: River) -> tuple[dict[str, int], dict[str, slice], int]:
+    """The ledger's rows for the numbers and for the vectors of `info`, and how many it has in all."""
+    plant = plant_of(river)
+    end = plant.ledger_rows
+    given = end + 2 + len(river.dams)
+    numbers = {"energy": ENERGY, "revenue": REVENUE, "cost": COST, "inflow": end, "river_flow": end + 1}
+    numbers |= {f"cost_{rule.name}": plant.cost.start + c for c, rule in enumerate(river.constraints)}
+    vectors = {"volumes": slice(end + 2, given), "turbined": plant.turbined, "spilled": plant.spilled}
+    vectors["breaches"] = plant.breach
+    if river.takes.any():
+        vectors |= {"withdrawn": plant.withdrawn, "evaporated": plant.evaporated}
+    if river.series:
+        vectors["inflows"] = slice(given, given + plant.inflow_rows)
+    if river.random_price:
+        numbers["price"] = given + plant.inflow_rows
+    return numbers, vectors, given + plant.given_rows * bool(river.series or river.random_price)
 
 
 def read_actions(actions: Any, shape: tuple[int, ...]) -> Array:

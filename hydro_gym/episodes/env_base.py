@@ -12,6 +12,7 @@ from hydro_gym.episodes.batch import Cascade, Snapshot
 from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.episodes.space_marks import marked
 from hydro_gym.inflows.catalogue import model_for
+from hydro_gym.inflows.replay import check_prices
 from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
 from hydro_gym.rivers.river_file import RiverLike, load_river
 from hydro_gym.simulator.observation import Reading
@@ -24,13 +25,19 @@ METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "ren
 
 
 def open_cascade(
-    river: RiverLike, inflows: InflowsLike, forecast_model: Any, weights: Mapping[str, float] | None, **others: Any
+    river: RiverLike,
+    inflows: InflowsLike,
+    prices: Any,
+    forecast_model: Any,
+    weights: Mapping[str, float] | None,
+    **others: Any,
 ) -> Cascade:
     """The door of both environments: a user's spellings become the one type each that a `Cascade` takes."""
     river = load_river(river) if weights is None else load_river(river).weighted(weights)
     source = resolve_inflows(inflows, river)
     model = None if forecast_model is None else model_for(river, forecast_model)
-    return Cascade(river, source, forecast_model=model, **others)
+    prices = None if prices is None else check_prices(prices, river)
+    return Cascade(river, source, prices=prices, forecast_model=model, **others)
 
 
 class EnvBase:
@@ -55,7 +62,10 @@ class EnvBase:
         return observations, marked(actions, wrappers=())
 
     def decode(self, observation: Array) -> Reading:
-        """One observation or a batch in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`."""
+        """One observation or a batch in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`.
+
+        Where the river has them, there are also `last_inflows` by series, `last_price` and `mean_inflows`.
+        """
         return self.cascade.observer.decode(observation)
 
     def snapshot(self) -> Snapshot:

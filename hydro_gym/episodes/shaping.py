@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.units import GWH_PER_MW_WEEK, Array
+from hydro_gym.base.units import Array
 from hydro_gym.rivers.river import River
 
 FOR_LEARNING = {"softness": 1.0, "scale": 1.0}
@@ -26,18 +26,16 @@ class Shaping:
         for name, value in ("softness", softness), ("scale", scale):
             if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
                 raise InputError(f"{name} must be a number above 0, such as 1, not {value!r:.80}.")
-        self.values, self.worth = river.water_values, inflow_worth(river)
-        self.usual = self.worth * river.mean_inflow or 1.0  # GWh a week
+        self.values, self.worth = river.water_values, river.inflow_worth
+        self.usual = self.worth * river.mean_inflow or 1.0  # a week
         self.knee, self.scale = softness * self.usual, scale
+        self.weights = river.series_weights if river.series else None
+        # Under a demand, income is counted from that of a week without water.
+        self.base = 0.0 if river.demands is None else river.demands.mean() * river.water_price
 
     def __call__(self, volumes_before: Array, info: Mapping[str, Any]) -> Array:
         """The shaped reward of the step that gave `info`, for one environment or for a batch."""
         stored = (info["volumes"] - volumes_before) @ self.values
         cost = self.knee * np.log1p(info["cost"] / self.knee)
-        return (info["revenue"] + stored - self.worth * info["inflow"] - cost) * (self.scale / self.usual)
-
-
-def inflow_worth(river: River) -> float:
-    """What 1 m³/s of total inflow for a week would earn through every turbine at its design point, in GWh."""
-    yields = np.array([site.capacity / site.design_flow for site in river.sites])
-    return float(GWH_PER_MW_WEEK * river.prices.mean() * (river.drained_shares @ yields))
+        inflow = info["inflow"] if self.weights is None else info["inflows"] @ self.weights
+        return (info["revenue"] + self.base + stored - self.worth * inflow - cost) * (self.scale / self.usual)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.model import InflowModel
 
@@ -12,8 +13,11 @@ class Forecast(ABC):
     """Predicts coming inflows, in m³/s, from those that have passed. Weeks count from 0.
 
     A forecast never changes. What it has seen is in `states`, a float64 array with a row for each lane, whose first
-    column is always the expected inflow of the coming week.
+    column is always the expected inflow of the coming week. Of several series, it forecasts their weighted total.
     """
+
+    by_series = False
+    """Whether it observes each series, as (series, lanes), in place of that total."""
 
     @abstractmethod
     def start(self, week: int) -> Array:
@@ -27,23 +31,33 @@ class Forecast(ABC):
     def predict(self, states: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         """The mean and the standard deviation (lanes, horizon) of the inflows from each lane's coming week on."""
 
+    def seen_of(self, model: InflowModel, inflows: Array) -> Array:
+        """What `along` and `errors` take of that model's `inflows`."""
+        return inflows if self.by_series else model.total(inflows)
+
     def along(self, inflows: Array, horizon: int = 1) -> Array:
         """What is expected as each week of `inflows` (episodes, years, 52) begins, on a last axis of `horizon`."""
-        series = np.ascontiguousarray(inflows.reshape(len(inflows), -1).T, float)
+        if inflows.ndim == 4 and not self.by_series:
+            raise InputError("This forecast reads the total of several series. Pass model.total(inflows).")
+        by_week = inflows.reshape(len(inflows), -1, *inflows.shape[3:])
+        series, shape = np.ascontiguousarray(np.moveaxis(by_week, 0, -1), float), inflows.shape[:3]
         states = np.tile(self.start(0), (len(inflows), 1))
         weeks = np.repeat(np.arange(WEEKS), len(inflows)).reshape(WEEKS, -1)
-        expected = np.empty((*series.shape, horizon))
+        expected = np.empty((len(series), len(inflows), horizon))
         for t, inflow in enumerate(series):
             expected[t] = states[:, :1] if horizon == 1 else self.predict(states, weeks[t % WEEKS], horizon)[0]
             self.observe(states, weeks[t % WEEKS], inflow)
-        return np.ascontiguousarray(expected.swapaxes(0, 1)).reshape(*inflows.shape, horizon)
+        return np.ascontiguousarray(expected.swapaxes(0, 1)).reshape(*shape, horizon)
 
     def errors(self, inflows: Array, horizon: int) -> Array:
         """The root mean square error on `inflows` (episodes, years, 52), from 1 to `horizon` weeks ahead."""
-        actual = inflows.reshape(len(inflows), -1)
+        actual = self._total(inflows).reshape(len(inflows), -1)
         expected = self.along(inflows, horizon).reshape(*actual.shape, horizon)
         misses = (expected[:, : actual.shape[1] - h, h] - actual[:, h:] for h in range(horizon))
         return np.array([np.sqrt(np.mean(miss**2)) for miss in misses])
+
+    def _total(self, inflows: Array) -> Array:
+        return inflows
 
 
 class WeeklyMean(Forecast):
@@ -67,15 +81,19 @@ class Oracle(Forecast):
     """The forecast that knows the model behind the inflows, though not its coming draws."""
 
     def __init__(self, model: InflowModel) -> None:
-        self.model = model
+        self.model, self.by_series = model, bool(model.series_names)
         self._starts: dict[int, Array] = {}
+
+    def _total(self, inflows: Array) -> Array:
+        return self.model.total(inflows)
 
     def start(self, week: int) -> Array:
         """As if the past year had brought each week's mean."""
         if week not in self._starts:
             state = self.model.start(_Calm(), 1)
             for past in np.arange(week, week + WEEKS)[:, None] % WEEKS:
-                self.model.observe(state, past, self.model.weekly_mean[past])
+                usual = self.model.series_mean[past].T
+                self.model.observe(state, past, usual if self.by_series else usual[0])
             self._starts[week] = np.r_[self.model.expect(state, np.array([week]), 1)[0][0], state[:, 0]]
         return self._starts[week].copy()
 

@@ -72,11 +72,11 @@ def _leading_vectors(matrix: sparse.csr_array, rank: int, rng: np.random.Generat
 def _binned_trajectories(model: InflowModel, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array, Array]:
     """Each week's quantile bins, the mean and spread within them, and the bins (weeks, count) of fresh trajectories."""
     length = WEEKS + 2 * _LENGTH + 1
-    edges = np.quantile(model.run(model.start(rng, _CHUNK), rng), np.arange(1, BINS) / BINS, axis=1).T
+    edges = np.quantile(model.run_totals(model.start(rng, _CHUNK), rng), np.arange(1, BINS) / BINS, axis=1).T
     bins = np.empty((length, count), np.uint8)
     sums = np.zeros((3, WEEKS, BINS))
     for first in range(0, count, _CHUNK):
-        inflows = model.run(model.start(rng, min(_CHUNK, count - first)), rng, years=2)
+        inflows = model.run_totals(model.start(rng, min(_CHUNK, count - first)), rng, years=2)
         for t, flows in enumerate(inflows[:length]):
             found = bins[t, first : first + _CHUNK] = np.searchsorted(edges[t % WEEKS], flows)
             sums[:, t % WEEKS] += [np.bincount(found, flows**power, BINS) for power in range(3)]

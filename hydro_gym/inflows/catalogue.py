@@ -1,30 +1,39 @@
 """Finding an inflow model: by kind to fit one, by name or by path to load one."""
 
+import warnings
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.errors import InputError, InputWarning, unknown
 from hydro_gym.base.files import DATA, PathLike, check_format, read_json
+from hydro_gym.inflows.assumed import assumed_model
+from hydro_gym.inflows.joint import Joint
+from hydro_gym.inflows.joint_fit import fit_joint
 from hydro_gym.inflows.model import FORMAT, VERSION, InflowModel
 from hydro_gym.inflows.par1 import PAR1
 from hydro_gym.inflows.records import Record
 from hydro_gym.inflows.snowpack import Snowpack
 from hydro_gym.rivers.river import River
+from hydro_gym.rivers.seasons import smooth_weekly
 
 STANDARD = "romaine"
 FOLDER = DATA / "inflows"
-KINDS: dict[str, type[InflowModel]] = {"par1": PAR1, "snowpack": Snowpack}
+KINDS: dict[str, type[InflowModel]] = {"par1": PAR1, "snowpack": Snowpack, "joint": Joint}
 
 
-def fit_model(record: Record, kind: str = "par1") -> InflowModel:
-    """Fit a model of one of the `KINDS` to a record's complete years."""
-    if kind not in KINDS:
+def fit_model(record: Record, kind: str | None = None) -> InflowModel:
+    """Fit "par1" (the default) or "snowpack" to a record's complete years, or "joint" to one of several series."""
+    if kind not in (None, *KINDS):
         raise unknown("inflow model", kind, KINDS)
-    return KINDS[kind].fit(record)
+    if kind is not None and (kind == "joint") != bool(record.series):
+        fix = "Leave the kind out, or read one series with --column" if record.series else "Use par1 or snowpack"
+        raise InputError(f"{record.name} has {len(record.series) or 'one'} series, which {kind} cannot fit. {fix}.")
+    return fit_joint(record) if record.series else KINDS[kind or "par1"].fit(record)
 
 
 def shipped_models() -> list[str]:
@@ -45,17 +54,36 @@ def load_model(source: InflowModel | PathLike | Mapping[str, Any] = STANDARD) ->
 
 
 def model_for(river: River, source: InflowModel | PathLike | Mapping[str, Any] | None) -> InflowModel:
-    """`load_model`, but a shipped model takes the river's mean inflow. With no `source` it is the standard one."""
-    if source is not None and source not in shipped_models():
-        return load_model(source)
-    model = load_model(source or STANDARD)
+    """`load_model`, with the river's series. A shipped model takes its mean inflow too; with none, the default."""
+    if source is None:
+        if river.version > 1 and not (river.inflow_model or river.seasonal_means):
+            warnings.warn(
+                f"The river {river.name!r} gives no seasons, so its generated inflows have the Romaine's, with a "
+                "northern spring flood. Give `monthly_means` in its file, or fit a record.",
+                InputWarning,
+                stacklevel=2,
+            )
+        return default_model(river)
+    model = load_model(source).for_river(river)
+    if source not in shipped_models():
+        return model
     factor = river.mean_inflow / model.mean_flow
     return model if abs(factor - 1) < 1e-5 else model.scaled(factor)
 
 
+@lru_cache(maxsize=32)
 def default_model(river: River) -> InflowModel:
-    """The inflows of a river that is given none: the Romaine's seasons, at the river's own size."""
-    return model_for(river, None)
+    """The river's `inflow_model`, or else its `monthly_means`, or else the Romaine's seasons at its own size."""
+    if river.inflow_model:
+        if river.inflow_model not in shipped_models():
+            raise InputError(f"`inflow_model`: {unknown('inflow model', river.inflow_model, shipped_models())}")
+        return model_for(river, river.inflow_model)
+    if river.seasonal_means:
+        seasons = np.array([smooth_weekly(each) for each in river.seasonal_means])
+        return assumed_model(river, seasons, f"The monthly means of the river {river.name}")
+    if river.series:
+        return assumed_model(river, np.tile(load_model().weekly_mean, (len(river.series), 1)), "The Romaine's seasons")
+    return model_for(river, STANDARD)
 
 
 @cache

@@ -1,6 +1,7 @@
 """What every generator of weekly inflows offers."""
 
 import json
+import re
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -12,6 +13,8 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, write_file
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.records import Record
+from hydro_gym.inflows.records.record import places_of
+from hydro_gym.rivers.river import River
 
 FORMAT = "inflow model"
 VERSION = 1
@@ -33,7 +36,9 @@ class InflowModel(
     forbid_unknown_fields=True,
     repr_omit_defaults=True,
 ):
-    """A random process of a river's total weekly inflow, in m³/s.
+    """A random process of a river's weekly inflow, in m³/s: one total, or several `series`.
+
+    Several series take one more axis, after the weeks. Means and forecasts are then of their weighted `total`.
 
     A model's *state* is an array (memory, lanes), with a lane for each independent trajectory. Weeks count from 0.
     A subclass gives `fit`, `start`, `_run`, `_observe` and `_expect`, all in the units of the record that it was
@@ -74,9 +79,32 @@ class InflowModel(
         raise NotImplementedError
 
     def run(self, state: Array, rng: Noise, years: int = 1) -> Array:
-        """Draw whole years (years × 52, lanes) that follow `state`, and move it on."""
-        inflows = self._run(state, _normal(rng, (years * WEEKS, state.shape[1])))
+        """Draw whole years (years × 52, lanes), or (years × 52, series, lanes), that follow `state`, and move it on."""
+        inflows = self._run(state, draw_normal(rng, (years * WEEKS, state.shape[1])))
         return inflows if self.scale == 1 else inflows * self.scale
+
+    def run_into(self, state: Array, rng: Noise, out: Array) -> None:
+        """`run`, into the first rows and lanes of `out` (weeks, rows, width), which is contiguous."""
+        out[:, 0, : state.shape[1]] = self.run(state, rng, len(out) // WEEKS)
+
+    def run_totals(self, state: Array, rng: Noise, years: int = 1) -> Array:
+        """The `total` of a `run`, as (years × 52, lanes)."""
+        return self.run(state, rng, years)
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        """None for one total inflow."""
+        return ()
+
+    def total(self, inflows: Array) -> Array:
+        """The one flow that stands for `inflows` (…, series). With a river's weights, it is their energy."""
+        return inflows
+
+    def for_river(self, river: River) -> Self:
+        """With just that river's series, in its order, and weighted by what they yield there."""
+        if river.series:
+            places_of(river.series_names, (), "The inflow model")
+        return self
 
     def observe(self, state: Array, weeks: Array, inflows: Array) -> None:
         """Move `state` on, given that each lane saw an inflow in its week."""
@@ -88,12 +116,13 @@ class InflowModel(
         return mean * self.scale, spread * self.scale
 
     def sample(self, years: int, rng: Noise) -> Array:
-        """One trajectory (years, 52)."""
+        """One trajectory (years, 52), or (years, 52, series)."""
         return self.sample_episodes(1, years, rng)[0]
 
     def sample_episodes(self, episodes: int, years: int, rng: Noise) -> Array:
-        """Independent trajectories (episodes, years, 52)."""
-        return np.ascontiguousarray(self.run(self.start(rng, episodes), rng, years).T).reshape(episodes, years, WEEKS)
+        """Independent trajectories (episodes, years, 52), or (episodes, years, 52, series)."""
+        inflows = np.ascontiguousarray(np.moveaxis(self.run(self.start(rng, episodes), rng, years), -1, 0))
+        return inflows.reshape(episodes, years, WEEKS, *inflows.shape[2:])
 
     @cached_property
     def weekly_mean(self) -> Array:
@@ -102,6 +131,15 @@ class InflowModel(
     @cached_property
     def weekly_spread(self) -> Array:
         return self.scale * np.array(self.spreads)
+
+    @property
+    def series_mean(self) -> Array:
+        """(52, series), where one total inflow is one series."""
+        return self.weekly_mean[:, None]
+
+    @property
+    def series_spread(self) -> Array:
+        return self.weekly_spread[:, None]
 
     @property
     def mean_flow(self) -> float:
@@ -116,7 +154,10 @@ class InflowModel(
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as JSON, for `load_model` and `inflows=`."""
-        write_file(path, json.dumps(self.to_dict(), indent=1, ensure_ascii=False) + "\n", overwrite=overwrite)
+        text = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
+        if self.series_names:  # A line for each row of its large tables, and not for each number.
+            text = re.sub(r"(?<=[\d,\[])\n +(?=[-\d])|(?<=\d)\n +(?=\])", "", text)
+        write_file(path, text + "\n", overwrite=overwrite)
 
 
 @kernel
@@ -125,7 +166,7 @@ def _fill_normal(rng: np.random.Generator, out: Array) -> None:
         out[i] = rng.standard_normal()
 
 
-def _normal(rng: Noise, shape: tuple[int, int]) -> Array:
+def draw_normal(rng: Noise, shape: tuple[int, int]) -> Array:
     """`rng.standard_normal(shape)`. Compiled, the same draws come over twice as fast, but the call itself is slow."""
     if not isinstance(rng, np.random.Generator) or shape[0] * shape[1] < 3000:
         return rng.standard_normal(shape)
@@ -145,10 +186,11 @@ def describe_record(record: Record) -> dict[str, Any]:
         )
     if not record.weeks.any():
         raise InputError(f"{record.name} has no flow at all, so there is nothing to fit. Check its flow column.")
+    totals = record.weeks.sum(axis=2) if record.series else record.weeks
     return {
         "source": f"{record.name}, {count} complete years of {record.years[0]}–{record.years[-1]}",
-        "means": tuple(record.weeks.mean(axis=0).tolist()),
-        "spreads": tuple(record.weeks.std(axis=0, ddof=1).tolist()),
+        "means": tuple(totals.mean(axis=0).tolist()),
+        "spreads": tuple(totals.std(axis=0, ddof=1).tolist()),
     }
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from msgspec import json, structs
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, pack_archive, write_file
@@ -36,6 +37,11 @@ class Policy(ABC):
         self.about: dict[str, Any] = {}  # how it was made: method, settings, seed
         self.observer = Observer(river, forecast_names(int(forecast is not None), spread=False))
         self.top_flows = river.top_flows
+
+    @classmethod
+    def stored_for(cls, river: River) -> tuple[str, ...]:
+        """`stored`, and whatever more this kind needs on such a river."""
+        return cls.stored
 
     @abstractmethod
     def requests(self, reading: Reading) -> Array:
@@ -69,9 +75,9 @@ class Policy(ABC):
         return kwargs if self.forecast is None else {**kwargs, "forecast": self.forecast}
 
     def check_river(self, river: River) -> None:
-        """Refuse a river other than the policy's own. Its name and its origin may differ."""
-        ours, theirs = river_to_dict(self.river), river_to_dict(river)
-        changed = [key for key in ("sites", "constraints", "price", "mean_inflow") if ours.get(key) != theirs.get(key)]
+        """Refuse a river other than the policy's own. Its name, origin, seasons and tolerances may differ."""
+        ours, theirs = (_physical(each) for each in (self.river, river))
+        changed = [key for key in ours if ours[key] != theirs[key]]
         if changed:
             raise InputError(
                 f"This policy was made for the river {self.river.name!r}, and the river {river.name!r} differs from it "
@@ -93,7 +99,7 @@ class Policy(ABC):
         return policy
 
     def to_bytes(self) -> bytes:
-        arrays = {name: getattr(self, name) for name in self.stored}
+        arrays = {name: getattr(self, name) for name in self.stored_for(self.river)}
         if isinstance(self.forecast, PSR):
             arrays |= {f"psr_{name}": array for name, array in self.forecast.arrays().items()}
         forecast = "own" if isinstance(self.forecast, PSR) else self.forecast
@@ -103,6 +109,17 @@ class Policy(ABC):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one `.npz` file that holds all that the policy needs, and no pickle."""
         write_file(path, self.to_bytes(), overwrite=overwrite)
+
+
+def _physical(river: River) -> dict[str, Any]:
+    """All that rewards and observations depend on."""
+    rules = [structs.replace(rule, tolerance=None) for rule in river.constraints]
+    means = river.series_names, *river.series_means[: len(river.series)]
+    parts = {"sites": river.sites, "constraints": rules, "price": river.price, "mean_inflow": river.mean_inflow}
+    return {key: json.decode(json.encode(part)) for key, part in parts.items()} | {
+        "series": means,
+        "market": river.market,
+    }
 
 
 def shaped(name: str, array: Any, *shape: int | None, dtype: Any = float) -> Array:

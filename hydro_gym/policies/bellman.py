@@ -14,7 +14,7 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.state_grid import Grid
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import Layout, Water, plant_of, unpack, views
-from hydro_gym.simulator.physics import penalise, route, unsteadiness
+from hydro_gym.simulator.physics import income, penalise, route, unsteadiness
 
 _UNLIKELY = 2e-4  # Inflow levels with less chance than this are skipped.
 _SCRATCH = 24  # rows of work beyond the state: a share for each axis, a total, and a cell's corners
@@ -25,12 +25,12 @@ class Week(NamedTuple):
 
     number: int  # from 0
     inflows: Array  # the levels that may come, m³/s
-    values: Array  # of next week's states, flat from (inflow level, held flow, node), GWh
+    values: Array  # of next week's states, flat from (inflow level, held flow, node)
     held: Array  # next week's levels of held flow, m³/s; one level where it holds none
     steady: int  # the steady-flow constraint whose window this week is in, or −1
     elapsed: int  # that window's weeks before this one
     ceiling: float  # on that constraint's flow, for the paper's band, m³/s
-    ceiling_weight: float  # GWh per (m³/s)² above it
+    ceiling_weight: float  # the cost of each (m³/s)² above it
 
 
 def steady_weeks(river: River) -> tuple[Array, Array]:
@@ -126,7 +126,8 @@ def _expected_value(
             continue
         for r in range(plant.reservoirs):
             water.volume[r] = state[r]
-        value = plant.price[week.number] * route(plant, water, week.inflows[level])
+        given = week.inflows[level:]
+        value = income(plant, week.number, given, route(plant, water, week.number, given))
         held = zero(scratch)
         if week.steady >= 0:
             rule = plant.rules[week.steady]

@@ -57,14 +57,14 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
             raise InputError("its header lacks `river` or `about`")
         if forecast not in (None, "psr", "own"):
             raise unknown("forecast", forecast, ("psr", "own"))
-        if missing := [name for name in policy_class.stored if name not in arrays]:
+        river = load_river(header["river"])
+        if missing := [name for name in policy_class.stored_for(river) if name not in arrays]:
             raise InputError(f"it lacks the array {missing[0]!r}")
         if forecast == "own":
             forecast = PSR.from_arrays({name[4:]: array for name, array in arrays.items() if name.startswith("psr_")})
-        river = load_river(header["river"])
         if forecast == "psr" and (model := header["about"].get("psr_of")) in shipped_models():
             forecast = psr_for(model_for(river, model))  # Shipped policies name a shipped PSR, rather than copy it.
-        policy = policy_class(river, forecast, **{key: arrays[key] for key in policy_class.stored})
+        policy = policy_class(river, forecast, **{key: arrays[key] for key in policy_class.stored_for(river)})
     except InputError as error:
         raise InputError(f"{source} is damaged: {str(error).rstrip('.')}.") from None
     policy.about = header["about"]

@@ -8,8 +8,14 @@ from hydro_gym.policies.hold import holds_of
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Reading
 
-OWN, BELOW, CONSTANT, FORECAST = range(4)
-"""The features: a reservoir's own volume, the total volume of those below it, 1, and the coming week's forecast."""
+OWN, BELOW, CONSTANT, FORECAST, PRICE = range(5)
+"""The features: a reservoir's own volume, the total volume of those below it, 1, the coming week's forecast and, where
+it is random, last week's price."""
+
+
+def weights_shape(river: River) -> tuple[int, int, int]:
+    """(sets, reservoirs, features)."""
+    return int(weight_sets(river).max()) + 1, len(river.dams), PRICE + bool(river.random_price)
 
 
 def weight_sets(river: River) -> Array:
@@ -29,7 +35,7 @@ def reservoirs_below(river: River) -> Array:
 class LinearPolicy(Policy):
     """Each turbine requests clip(weights · features, 0, its maximum), but for the weeks of the hold rule.
 
-    `weights` is (sets, reservoirs, 4), in real units: m³/s per hm³ twice, then m³/s, then m³/s per m³/s.
+    `weights` is (sets, reservoirs, features), in m³/s for each real unit of a feature.
     """
 
     kind = "linear"
@@ -38,7 +44,7 @@ class LinearPolicy(Policy):
     def __init__(self, river: River, forecast: PolicyForecast, *, weights: Array, hold: Array | bool = True) -> None:
         super().__init__(river, forecast)
         self.sets, self._below = weight_sets(river), reservoirs_below(river)
-        self.weights = shaped("weights", weights, self.sets.max() + 1, len(river.dams), 4)
+        self.weights = shaped("weights", weights, *weights_shape(river))
         self.hold = shaped("hold", hold, dtype=bool)
         self._holds = holds_of(river, bool(self.hold))
 
@@ -49,17 +55,20 @@ class LinearPolicy(Policy):
         )
         if self.forecast is not None:
             requests += weights[..., FORECAST] * reading.forecast
+        if self.river.random_price:
+            requests += weights[..., PRICE] * reading.last_price
         return self._holds.apply(requests, reading)
 
     def describe(self) -> str:
         """The weights as a table, in real units."""
-        heads = ["own volume", "volume below", "constant", "forecast"][: 3 + (self.forecast is not None)]
-        units = ["m³/s per hm³", "m³/s per hm³", "m³/s", "m³/s per m³/s"]
-        rows = [["weeks", "turbine", *heads], ["", "", *units[: len(heads)]]]
+        heads = ["own volume", "volume below", "constant", "forecast", "last price"]
+        units = ["m³/s per hm³", "m³/s per hm³", "m³/s", "m³/s per m³/s", "m³/s per unit"]
+        shown = [k for k in range(self.weights.shape[2]) if k != FORECAST or self.forecast is not None]
+        rows = [["weeks", "turbine", *(heads[k] for k in shown)], ["", "", *(units[k] for k in shown)]]
         for s, weights in enumerate(self.weights):
             weeks = _spans(self.sets == 1) if s else "others" if len(self.weights) > 1 else "all"
             for name, row, below in zip(self.river.reservoir_names, weights, self._below, strict=True):
-                cells = ["–" if k == BELOW and not below.any() else f"{row[k]:.4g}" for k in range(len(heads))]
+                cells = ["–" if k == BELOW and not below.any() else f"{row[k]:.4g}" for k in shown]
                 rows.append([weeks, name, *cells])
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]

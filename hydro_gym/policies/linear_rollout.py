@@ -11,11 +11,20 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.simd_packs import LANES, aligned, fma, maximum, nowhere, one_pack, zero
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.inflows.sources import check_inflows
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.hold import Holds, holds_of
-from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, reservoirs_below, weight_sets
+from hydro_gym.policies.linear import (
+    BELOW,
+    CONSTANT,
+    FORECAST,
+    OWN,
+    PRICE,
+    reservoirs_below,
+    weight_sets,
+    weights_shape,
+)
 from hydro_gym.rivers.river import River
-from hydro_gym.simulator.kernel_layout import plant_of, unpack, views
+from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, plant_of, unpack, views
 from hydro_gym.simulator.physics import advance
 from hydro_gym.simulator.score import score
 
@@ -34,26 +43,30 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 class Rollout:
     """Scores `LinearPolicy` weights on one trajectory, the same for all of them.
 
-    `inflows` is (years, 52), and so is `forecasts`, where given. Policies run in packs of `LANES`, each to the end
+    `inflows` is one episode, and `forecasts` is (years, 52). Policies run in packs of `LANES`, each to the end
     before the next, so memory does not grow with policies × years and no result depends on the threads.
     """
 
-    def __init__(self, river: River, inflows: Array, forecasts: Array | None = None, hold: bool = True) -> None:
+    def __init__(
+        self, river: River, inflows: Replay | Array, forecasts: Array | None = None, hold: bool = True
+    ) -> None:
         self.river, self._plant = river, plant_of(river)
-        self._inflows = check_inflows(inflows).ravel()
-        self._forecasts = np.zeros_like(self._inflows) if forecasts is None else check_inflows(forecasts).ravel()
-        if self._forecasts.shape != self._inflows.shape:
+        given = Replay.of(inflows, river).priced(river).given
+        self._given = np.ascontiguousarray(given).reshape(-1, given.shape[-1])
+        self._forecasts = np.zeros(len(self._given)) if forecasts is None else np.array(forecasts, float).ravel()
+        if len(self._forecasts) != len(self._given):
             raise InputError("A rollout needs one forecast for each week of its inflows.")
-        self.weeks = len(self._inflows)
+        self.weeks = len(self._given)
         self._sets, self._holds = weight_sets(river), holds_of(river, hold)
         windows = [week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window]
         self._steady = np.isin(np.arange(WEEKS), windows)
-        self.shape = (int(self._sets.max()) + 1, len(river.dams), 4)  # of one policy's weights
+        self.shape = weights_shape(river)  # of one policy's weights
         self._next_below = np.array([row.argmax() if row.any() else -1 for row in reservoirs_below(river)])
         self._start = self._plant.start(river.start_volumes, default_model(river).weekly_mean[-1])
+        self._first_price = river.random_price.moments()[0][-1] if river.random_price else 0.0
 
     def scores(self, weights: Array, threads: int = 1) -> Array:
-        """Each policy's score in GWh a year, for `weights` (policies, sets, reservoirs, 4)."""
+        """Each policy's score, for `weights` (policies, sets, reservoirs, features)."""
         packs = self._split(weights)
         each = map if min(threads, len(packs)) == 1 else _pool(os.getpid(), threads).map
         return np.concatenate(list(each(self._run, packs)))
@@ -80,7 +93,7 @@ class Rollout:
         state[:], table[:, :count] = self._start[:, None], weights.reshape(count, -1).T
         trace = np.empty((0, LANES)) if trace is None else trace
         policy = (self._sets, self._next_below, self._steady, self._holds)
-        run_pack(self._plant.data, *policy, self._inflows, self._forecasts, rows, work, trace)
+        run_pack(self._plant.data, *policy, self._given, self._forecasts, self._first_price, rows, work, trace)
         return score(self.river, total, state[self._plant.volume].T, self.weeks // WEEKS)[:count]
 
 
@@ -91,23 +104,26 @@ def run_pack(
     next_below: Array,
     steady: Array,
     holds: Holds,
-    inflows: Array,
+    given: Array,
     forecasts: Array,
+    price: float,
     rows: int,
     work: Array,
     trace: Array,
 ) -> None:
     """`work` holds `rows` of state, the sum of rewards, a sum of volumes for each reservoir, and the weights."""
     plant = unpack(data)
-    reservoirs = plant.reservoirs
+    reservoirs, priced = plant.reservoirs, plant.head[0].market == RANDOM_PRICE
     water = views(plant, one_pack(work, 0), nowhere())
     from_here_down = one_pack(work, 0) + (rows + 1)
     total, week = zero(water.volume), 0
-    for t in range(len(inflows)):
+    for t in range(len(given)):
         for r in range(reservoirs - 1, -1, -1):
-            weights = from_here_down + (reservoirs + 4 * (sets[week] * reservoirs + r))
+            weights = from_here_down + (reservoirs + (PRICE + priced) * (sets[week] * reservoirs + r))
             volume = water.volume[r]
             request = fma(weights[OWN], volume, fma(weights[FORECAST], forecasts[t], weights[CONSTANT]))
+            if priced:
+                request = fma(weights[PRICE], price, request)
             if next_below[r] >= 0:
                 below = from_here_down[next_below[r]]
                 request = fma(weights[BELOW], below, request)
@@ -119,7 +135,8 @@ def run_pack(
                 if holds.part[week, r] > 0:
                     held = water.past[holds.past[week, r]] - holds.side[week, r] * forecasts[t]
                     water.request[r] = maximum(holds.part[week, r] * held, 0.0)
-        reward = advance(plant, water, week, inflows[t], steady[week])
+        reward = advance(plant, water, week, given[t], steady[week])
+        price = given[t, -1]
         total += reward
         if len(trace):
             one_pack(trace, 0)[t] = reward

@@ -35,7 +35,7 @@ class LookaheadPolicy(GridPolicy):
         self._steady, self._elapsed = steady_weeks(river)
         self._held = [self.held[week, : None if elapsed else 1] for week, elapsed in enumerate(self._elapsed)]
         self._ends = np.cumsum([count * len(held) * self.grid.count for held in self._held])
-        # At the start of each week in turn, by last week's inflow level, held flow and node, GWh.
+        # At the start of each week in turn, by last week's inflow level, held flow and node.
         self.values = shaped("values", arrays["values"], self._ends[-1], dtype=np.float32)
         self.backup = Backup(river, self.grid, RESOLUTION)
 
@@ -67,7 +67,7 @@ class LookaheadPolicy(GridPolicy):
         return requests
 
     def water_values(self, reservoir: int, others: Array) -> tuple[Array, Array]:
-        """A reservoir's grid in hm³, and what one more hm³ is worth between its volumes, as (52, cells) in GWh.
+        """A reservoir's grid in hm³, and what one more hm³ is worth between its volumes, as (52, cells).
 
         The other reservoirs stand at `others` (52, reservoirs), last week's inflow at its middle level, and any held
         flow at its lowest.

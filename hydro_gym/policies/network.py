@@ -18,7 +18,9 @@ TRIM = 0.1
 
 def inputs_of(reading: Reading) -> Array:
     """(n, inputs) in real units: the observation without its season."""
-    return np.column_stack([reading.volumes, reading.last_inflow, reading.past_flows, reading.forecast])
+    return np.column_stack(
+        [reading.volumes, reading.last_inflow, reading.past_flows, reading.recalled, reading.forecast]
+    )
 
 
 class LayeredPolicy(Policy):

@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.policies.river_lp import Programme, add_flow_rules, concave_pieces, relative_heads, route
+from hydro_gym.policies.river_lp import Programme, add_flow_rules, concave_pieces, route
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
 
@@ -58,7 +58,7 @@ class Plan:
         first_pieces, self._widths = [], []
         for i, site in enumerate(river.sites):
             widths, yields = concave_pieces(site)
-            heads = relative_heads(site, tables.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
+            heads = site.relative_heads(tables.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
             pieces = programme.columns(river.prices[weeks, None] * heads * yields, np.sqrt(heads) * widths)
             programme.add(release[:, i, None], pieces)
             if i in dams:
@@ -97,7 +97,7 @@ class Plan:
         highs.changeRowsBounds(totals.size, self._balance, totals.ravel(), totals.ravel())
         limits = [past_flows[self._past]]
         for i, widths, volume in zip(self._dams, self._widths, volumes, strict=True):
-            limits.append(widths * relative_heads(self.river.sites[i], volume) ** 0.5)
+            limits.append(widths * self.river.sites[i].relative_heads(volume) ** 0.5)
         upper = np.concatenate(limits)
         lower = np.where(np.arange(len(upper)) < len(self._past), upper, 0.0)
         highs.changeColsBounds(len(upper), self._changing, lower, upper)
@@ -129,7 +129,7 @@ def _storage(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
     corners += [floor - (full - dead) * np.array([0, 0.02, 0.1]) for floor in minima]
     volumes = np.sort(np.clip(np.hstack(corners), dead, full))
 
-    worth = (river.prices * tables.usual_flows[:, r])[following, None] * best_yield * relative_heads(site, volumes)
+    worth = (river.prices * tables.usual_flows[:, r])[following, None] * best_yield * site.relative_heads(volumes)
     worth -= tables.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
     worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
     for rule, floor in zip(rules, minima, strict=True):

@@ -53,14 +53,14 @@ class Routing(NamedTuple):
     """Places in a programme, as (weeks, sites). All flows are in m³/s."""
 
     outflow: Array  # columns
-    balance: Array  # rows: outflow − outflow from above + what is stored = the site's share of the inflow
+    balance: Array  # rows: outflow − what comes from above + what is stored = the site's own inflow, less its losses
     release: Array  # rows: turbined + spilled − outflow = 0
 
 
-def route(programme: Programme, river: River, inflows: Array, most: Array) -> Routing:
-    """Join the sites for some weeks of total `inflows`. No outflow passes `most` (weeks, sites)."""
+def route(programme: Programme, river: River, gained: Array, most: Array) -> Routing:
+    """Join the sites, which each have `gained` water of their own. No outflow passes `most`. Both are (weeks, sites)."""
     outflow = programme.columns(0.0, most)
-    balance = programme.rows(np.outer(inflows, [site.share for site in river.sites]))
+    balance = programme.rows(gained)
     release = programme.rows(np.zeros(balance.shape))
     programme.add(balance, outflow)
     programme.add(release, outflow, -1.0)
@@ -70,26 +70,54 @@ def route(programme: Programme, river: River, inflows: Array, most: Array) -> Ro
     return Routing(outflow, balance, release)
 
 
-def relative_heads(site: Site, volumes: Any) -> Array:
-    assert site.reservoir is not None
-    return np.interp(volumes, site.reservoir.volumes, site.reservoir.heads) / site.reference_head
+def add_spills(programme: Programme, river: River, routing: Routing, gain: Any, most: Array) -> Array:
+    """Let every site spill, by its own route. Returns the columns (weeks, sites)."""
+    spills = programme.columns(gain, most)
+    programme.add(routing.release, spills)
+    for i, site in enumerate(river.sites):
+        for name, sign in ((site.flows_to, 1.0), (site.spills_to, -1.0)) if site.splits else ():
+            if name is not None:
+                programme.add(routing.balance[:, river.index[name]], spills[:, i], sign)
+    return spills
+
+
+def add_unmet_losses(programme: Programme, routing: Routing, gain: float, most: Array) -> None:
+    """Let withdrawals and evaporation go short by up to `most` (weeks, sites), as they do where water runs out."""
+    short = most > 0
+    programme.add(routing.balance[short], programme.columns(gain, most[short]), -1.0)
+
+
+def add_demand(programme: Programme, river: River, weeks: Array) -> Array | None:
+    """Rows by week, to which the caller adds the energy: with what is bought, less any surplus, it meets the demand."""
+    if river.market is None or (demands := river.demands) is None:
+        return None
+    sizes, costs = river.market.steps
+    rows = programme.rows(demands[weeks])
+    programme.add(rows[:, None], programme.columns(-costs, np.minimum(sizes, demands[weeks, None])))
+    most = sum(site.capacity * (site.top_flow / site.rated_flow) ** 3 for site in river.sites if site.capacity)
+    programme.add(rows, programme.columns(0.0, np.full(len(rows), 1.01 * GWH_PER_MW_WEEK * most + 1e-9)), -1.0)
+    return rows
 
 
 def concave_pieces(site: Site) -> tuple[Array, Array]:
     """The least concave curve over a site's power curve: each piece's width in m³/s, and its GWh for 1 m³/s."""
-    widths = np.diff(site.power_curve.flows)
-    slopes = isotonic_regression(np.diff(site.power_curve.powers) / widths, weights=widths, increasing=False).x
-    return widths * site.design_flow, slopes * site.capacity * GWH_PER_MW_WEEK / site.design_flow
+    if not site.rated_flow:
+        return np.zeros(1), np.zeros(1)
+    widths = np.diff(site.curve.flows)
+    slopes = isotonic_regression(np.diff(site.curve.powers) / widths, weights=widths, increasing=False).x
+    return widths * site.rated_flow, slopes * site.capacity * GWH_PER_MW_WEEK / site.rated_flow
 
 
 def penalty_pieces(river: River, rule: Constraint) -> tuple[Array, Array]:
-    """Tangents that lie under a rule's cost: the breach at which each takes over, and its slope in GWh a unit.
+    """Tangents that lie under a rule's cost: the breach at which each takes over, and its slope.
 
     They touch at breaches in a geometric series, from one that is cheap beside the water to the largest.
     """
-    volume = rule.kind == "min_volume"
+    volume = rule.on_volume
     power = 1.5 if volume else 2.0
-    largest = river.mean_inflow if rule.kind == "steady_flow" else rule.minima.max()
+    largest = river.mean_inflow if rule.kind in ("steady_flow", "max_flow") else rule.minima.max()
+    if rule.kind == "max_volume":
+        largest = max(river.full_volumes[river.reservoir_names.index(rule.site)] - rule.maxima.min(), 0.0)
     if rule.weight * largest == 0:
         return np.zeros(1), np.zeros(1)
     worth = river.water_values.min() * (1.0 if volume else HM3_PER_FLOW_WEEK)
@@ -111,7 +139,7 @@ def add_flow_rules(
     weeks = (first_week + np.arange(len(outflow))) % WEEKS
     margins = np.broadcast_to(margins, (WEEKS, len(river.sites)))
     for rule in river.constraints:
-        if rule.kind == "min_volume":
+        if rule.on_volume:
             continue
         site, (starts, slopes) = river.index[rule.site], penalty_pieces(river, rule)
         flow, margin = outflow[:, site], margins[weeks, site]
@@ -122,6 +150,13 @@ def add_flow_rules(
             programme.add(rows, flow[binding])
             programme.add(rows, programme.columns(0.0, most[binding, site]), -1.0)
             _add_breach(programme, rows, 1.0, starts, slopes, minima)
+        elif rule.kind == "max_flow":
+            binding = rule.maxima[weeks] < most[:, site]
+            maxima = np.maximum(rule.maxima[weeks] - margin, 0.0)[binding]
+            rows = programme.rows(maxima)
+            programme.add(rows, flow[binding])
+            programme.add(rows, programme.columns(0.0, maxima))
+            _add_breach(programme, rows, -1.0, starts, slopes, most[binding, site])
         else:
             length = len(rule.window)
             lasts = np.flatnonzero(weeks == rule.window[-1])

@@ -32,10 +32,14 @@ class RulePolicy(Policy):
         return self._holds.apply(requests, reading)
 
     def describe(self) -> str:
+        digits = self.river.flow_decimals - 1
         guides = zip(self.river.reservoir_names, self.guide.T, strict=True)
         return "\n".join(
             [
                 f"Each reservoir returns to its guide curve over {CATCH_UP} weeks, and keeps up the minimum flow.",
-                *(f"{n}: from {g.min():,.0f} hm³ in week {g.argmin() + 1} up to {g.max():,.0f} hm³" for n, g in guides),
+                *(
+                    f"{n}: from {g.min():,.{digits}f} hm³ in week {g.argmin() + 1} up to {g.max():,.{digits}f} hm³"
+                    for n, g in guides
+                ),
             ]
         )

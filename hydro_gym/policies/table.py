@@ -42,12 +42,12 @@ class TablePolicy(GridPolicy):
         plant = self._plant
         state, ledger = np.zeros((plant.state_rows, len(week))), np.zeros((plant.ledger_rows, len(week)))
         state[plant.volume], state[plant.request] = reading.volumes.T, requests.T
-        _try_week(plant.data, state, ledger, inflows)
+        _try_week(plant.data, state, ledger, week, inflows)
         return requests + ledger[plant.spilled][list(self.river.dams)].T
 
 
 @kernel
-def _try_week(data: Array, state: Array, ledger: Array, inflows: Array) -> None:
+def _try_week(data: Array, state: Array, ledger: Array, weeks: Array, inflows: Array) -> None:
     plant = unpack(data)
     for lane in range(len(inflows)):
-        route(plant, views(plant, column(state, lane), column(ledger, lane)), inflows[lane])
+        route(plant, views(plant, column(state, lane), column(ledger, lane)), weeks[lane], inflows[lane:])

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from hydro_gym.base.units import Array
+from hydro_gym.base.units import GWH_PER_MW_WEEK, Array
 from hydro_gym.rivers.checks import MAX_CURVE_POINTS, Part, check_name, require, within
 from hydro_gym.rivers.seasons import Seasonal, check_seasonal, weekly
 
@@ -86,6 +86,12 @@ class Market(Part, frozen=True, kw_only=True):
     def per_gwh(self) -> float:
         """What a GWh earns, in that unit, at a price of 1 per MWh."""
         return 1000 / _COUNTS[self.counted_in][0]
+
+    @property
+    def steps(self) -> tuple[Array, Array]:
+        """The supply curve: each step's GWh a week, and its cost for a GWh."""
+        sizes = [np.inf if offer.mw is None else offer.mw * GWH_PER_MW_WEEK for offer in self.supply]
+        return np.array(sizes), self.per_gwh * np.array([offer.price for offer in self.supply])
 
     @property
     def usual_prices(self) -> Array:

@@ -109,6 +109,11 @@ class Site(Part, frozen=True, kw_only=True):
             require(not self.has_head_curve, "heads", f"are {rule}")
 
     @property
+    def splits(self) -> bool:
+        """Whether its spill takes another route than what it passes."""
+        return self.spills_to not in (None, self.flows_to)
+
+    @property
     def has_head_curve(self) -> bool:
         return bool(self.reservoir and self.reservoir.heads)
 

@@ -16,10 +16,10 @@ VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Anchors:
-    rule: Array  # (episodes,), GWh a year
-    bound: Array  # (episodes,), GWh a year: solved for the first `solved`, and fitted to their inflows for the others
+    rule: Array  # (episodes,), a year
+    bound: Array  # (episodes,), a year: solved for the first `solved`, and fitted to their inflows for the others
     solved: int
-    error: float  # half the 95% interval of the mean of `bound`, from that fit, GWh a year
+    error: float  # half the 95% interval of the mean of `bound`, from that fit
 
     def normalise(self, score: float, episodes: int) -> float:
         """For a score on the first `episodes`, against the anchors on those same episodes."""

@@ -15,13 +15,14 @@ from hydro_gym.agents.plain_agent import Act, Actor, as_actor
 from hydro_gym.agents.wrapped_agent import WrappedAgent
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.files import PathLike
-from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array, decimals_for
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.forecast.catalogue import make_forecast
-from hydro_gym.inflows.sources import Replay
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy, load_policy
+from hydro_gym.rivers.river import River
 from hydro_gym.scoring.anchors import shipped_anchors
-from hydro_gym.scoring.run import Run, joined, replay_weeks
+from hydro_gym.scoring.run import Run, joined, replay_weeks, sea_flow
 from hydro_gym.simulator.observation import Observer
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import PROTOCOL, STANDARD, Seed, Task, TaskLike, get_task
@@ -37,7 +38,7 @@ PROFILED = 50
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A policy's result on a task. Scores, energy and cost are in GWh a year."""
+    """A policy's result on a task. Energy is in GWh a year; scores, income and cost are in `unit` a year."""
 
     task: str
     protocol: int
@@ -54,6 +55,8 @@ class Evaluation:
     forecast: str | None = None  # that the policy saw: "psr", "mean", "oracle", or "own" for another kind
     forecast_horizon: int = 1
     forecast_spread: bool = False
+    unit: str = "GWh"
+    income: float | None = None  # the energy at its price or, under a demand, minus the cost of the rest
 
     @property
     def episodes(self) -> int:
@@ -71,9 +74,10 @@ class Evaluation:
         return dataclasses.replace(cls(**content), interval=interval, scores=scores, profile=profile)
 
     def __str__(self) -> str:
-        low, high = self.interval
+        digits = decimals_for(max(abs(self.score), abs(self.income or self.energy)))
+        score, low, high = (f"{each:,.{digits}f}" for each in (self.score, *self.interval))
         return (
-            f"{self.task}: {self.score:,.1f} GWh a year (95% interval {low:,.1f} to {high:,.1f}) on {self.episodes:,} "
+            f"{self.task}: {score} {self.unit} a year (95% interval {low} to {high}) on {self.episodes:,} "
             f"episodes{'' if self.normalised is None else f', normalised {self.normalised:.1f}'}."
             + " It saw the oracle forecast."
             * (self.forecast == "oracle")
@@ -108,7 +112,7 @@ def evaluate(
     """
     task, sight = get_task(task), Sight(forecast, forecast_horizon, forecast_spread).checked()
     actor = _actor_for(policy, task, env, sight, batched)
-    return normalised(run_protocol(actor, task, task.test_inflows(seed), episodes), task, seed)
+    return normalised(run_protocol(actor, task, task.test_episodes(seed), episodes), task, seed)
 
 
 def _actor_for(policy: Any, task: Task, env: Any, sight: Sight, batched: bool) -> Actor | WrappedAgent:
@@ -153,7 +157,7 @@ def normalised(result: Evaluation, task: Task, seed: Seed) -> Evaluation:
 def run_protocol(
     actor: Actor | WrappedAgent,
     task: Task,
-    inflows: Array,
+    inflows: Replay,
     episodes: int | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Evaluation:
@@ -167,24 +171,24 @@ def run_protocol(
         if actor.sight.forecast is not None:
             sight = actor.sight._replace(forecast=make_forecast(actor.sight.forecast, task.known))
 
-    def replay(block: Array, first: int) -> dict[str, Array]:
+    def replay(block: Replay, first: int) -> dict[str, Array]:
         act = actor.begin() if isinstance(actor, Actor) else _repeating(actor.play(block, first))
 
         def checked(observations: Array) -> Any:
             nonlocal weeks_done
             actions = _checked(act(observations), len(block), task, weeks_done // len(block))
             weeks_done += len(block)
-            progress(weeks_done / inflows.size)
+            progress(weeks_done / (len(inflows) * inflows.years * WEEKS))
             return actions
 
-        return {"inflow": block, **replay_weeks(checked, Replay.of(block), task.river, sight)}
+        return replay_weeks(checked, block, task.river, sight)
 
     yearly, traces = [], []
     for first in range(0, len(inflows), size):
         weekly = replay(inflows[first : first + size], first)
         yearly.append(_by_year(weekly))
         if first < PROFILED:
-            traces.append(_traces(weekly, PROFILED - first))
+            traces.append(_traces(task.river, weekly, PROFILED - first))
     run = Run(task.river, tuple(range(1, task.years + 1)), **joined(yearly))
     profile = {name: np.quantile(values, [0.1, 0.5, 0.9], axis=0) for name, values in joined(traces).items()}
     interval = mean_interval(run.scores, np.random.default_rng(0))
@@ -224,10 +228,10 @@ def _by_year(weekly: dict[str, Array]) -> dict[str, Array]:
     return yearly | {"volumes": ends, "breaches": worst}
 
 
-def _traces(weekly: dict[str, Array], episodes: int) -> dict[str, Array]:
+def _traces(river: River, weekly: dict[str, Array], episodes: int) -> dict[str, Array]:
     """(years, 52): the water stored in hm³, the river flow in m³/s and the energy in GWh."""
     volumes, turbined, spilled, energy = (
         weekly[key][:episodes] for key in ("volumes", "turbined", "spilled", "energy")
     )
-    traces = {"stored": volumes.sum(axis=-1), "river_flow": turbined[..., -1] + spilled[..., -1], "energy": energy}
+    traces = {"stored": volumes.sum(axis=-1), "river_flow": sea_flow(river, turbined, spilled), "energy": energy}
     return {name: values.reshape(-1, WEEKS).copy() for name, values in traces.items()}

@@ -9,22 +9,34 @@ from typing import Any
 from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.simd_packs import LANES, column, packed, sqrt
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
-from hydro_gym.simulator.kernel_layout import MIN_FLOW, MIN_VOLUME, Layout, Water, unpack, views
+from hydro_gym.simulator.kernel_layout import (
+    DEMAND,
+    ENERGY,
+    MAX_FLOW,
+    MAX_VOLUME,
+    MIN_FLOW,
+    MIN_VOLUME,
+    RANDOM_PRICE,
+    Layout,
+    Water,
+    unpack,
+    views,
+)
 from hydro_gym.simulator.physics import advance, generation, relative_head
 
 
 @kernel
-def forward(data: Array, week: int, inflows: Array, before: Array, after: Array, ledger: Array) -> None:
+def forward(data: Array, week: int, given: Array, before: Array, after: Array, ledger: Array) -> None:
     """Run a week from the state `before`, which has its requests, into `after`. Lanes come in whole packs."""
     plant = unpack(data)
     for first in range(0, before.shape[1], LANES):
         for row in range(len(before)):
             packed(after, first)[row] = packed(before, first)[row]
-        advance(plant, views(plant, packed(after, first), packed(ledger, first)), week, packed(inflows, first)[0], True)
+        advance(plant, views(plant, packed(after, first), packed(ledger, first)), week, packed(given, first), True)
 
 
 @kernel
-def backward(data: Array, week: int, before: Array, after: Array, ledger: Array, d_state: Array) -> None:
+def backward(data: Array, week: int, given: Array, before: Array, after: Array, ledger: Array, d_state: Array) -> None:
     """Turn `d_state` from the derivative by the state after a week into that by the state and requests before it."""
     plant = unpack(data)
     for lane in range(before.shape[1]):
@@ -33,7 +45,20 @@ def backward(data: Array, week: int, before: Array, after: Array, ledger: Array,
         d_water = views(plant, column(d_state, lane), book)
         _remember(plant, d_water)
         _penalise(plant, start, end, d_water, week)
-        _route(plant, start, end, d_water, plant.price[week])
+        _route(plant, start, end, d_water, week, _income(plant, week, column(given, lane), end.totals[ENERGY]))
+
+
+@inline
+def _income(plant: Layout, week: int, given: Any, energy: float) -> float:
+    head = plant.head[0]
+    if head.market == RANDOM_PRICE:
+        return head.per_gwh * given[head.inflows]
+    if head.market == DEMAND:
+        price = 0.0
+        for k in range(head.steps):
+            price += head.supply_bend[k] * (head.demand[week] - energy > head.supply_knot[k])
+        return price
+    return head.price[week]
 
 
 @inline
@@ -46,6 +71,8 @@ def _remember(plant: Layout, d_water: Water) -> None:
             d_water.past[row] = d_flow
             d_flow = d_newer
         d_water.outflow[i] = d_flow
+    for row in range(len(plant.sites), plant.head[0].outflows):
+        d_water.outflow[row] = 0.0
 
 
 @inline
@@ -59,6 +86,10 @@ def _penalise(plant: Layout, start: Water, end: Water, d_water: Water, week: int
             d_water.outflow[rule.site] += 2 * rule.weight * end.breach[c]
         elif rule.kind == MIN_VOLUME:
             d_water.volume[site.reservoir] += 1.5 * rule.weight * sqrt(end.breach[c])
+        elif rule.kind == MAX_FLOW:
+            d_water.outflow[rule.site] -= 2 * rule.weight * end.breach[c]
+        elif rule.kind == MAX_VOLUME:
+            d_water.volume[site.reservoir] -= 1.5 * rule.weight * sqrt(end.breach[c])
         else:
             mean = end.outflow[rule.site] / rule.length
             for lag in range(rule.length - 1):
@@ -80,7 +111,7 @@ def _d_stray(rule: Any, stray: float) -> float:
 
 
 @inline
-def _route(plant: Layout, start: Water, end: Water, d_water: Water, price: float) -> None:
+def _route(plant: Layout, start: Water, end: Water, d_water: Water, week: int, price: float) -> None:
     for i in range(len(plant.sites) - 1, -1, -1):
         site, turbined = plant.sites[i], end.turbined[i]
         r = site.reservoir
@@ -94,11 +125,15 @@ def _route(plant: Layout, start: Water, end: Water, d_water: Water, price: float
         d_turbined *= price * head
         d_speed *= price * head
 
-        d_available = d_water.outflow[i]
+        d_available = d_water.outflow[i]  # as if it were all spilled
+        if site.split >= 0:
+            d_available += d_water.outflow[site.split + 1]
+            d_turbined += d_water.outflow[site.split] - d_water.outflow[site.split + 1]
+        d_volume = 0.0
         if r < 0:
             d_available += d_turbined * (end.spilled[i] == 0)
         else:
-            d_kept = (HM3_PER_FLOW_WEEK * d_water.volume[r] - d_water.outflow[i]) * (end.spilled[i] == 0)
+            d_kept = (HM3_PER_FLOW_WEEK * d_water.volume[r] - d_available) * (end.spilled[i] == 0)
             d_available += d_kept
             d_turbined -= d_kept
             d_water.request[r] = 0.0
@@ -112,9 +147,11 @@ def _route(plant: Layout, start: Water, end: Water, d_water: Water, price: float
             slope = site.head_slope
             for k in range(site.head_hinges):
                 slope += site.head_bend[k] * (start.volume[r] > site.head_knot[k])
-            d_water.volume[r] = d_available / HM3_PER_FLOW_WEEK + d_head * slope
+            d_volume = d_head * slope
 
-        above = site.above
-        while above >= 0:
-            d_water.outflow[above] += d_available
-            above = plant.sites[above].beside
+        if site.loses and (end.withdrawn[i] < site.withdrawal[week] or end.evaporated[i] < site.evaporation[week]):
+            d_available = 0.0
+        if r >= 0:
+            d_water.volume[r] = d_available / HM3_PER_FLOW_WEEK + d_volume
+        for feed in range(site.first_feed, site.end_feed):
+            d_water.outflow[plant.feeds[feed]] += d_available

@@ -9,6 +9,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
+from hydro_gym.simulator.recall import recalled_names
 
 # The slow wave gives the time of year, and the fast ones set each week well apart from the next.
 _PERIODS = (52, 13, 4)
@@ -32,14 +33,24 @@ def by_week(observation: Any, *tables: Array) -> list[Any]:
     return [nearest @ table for table in tables]
 
 
-class Reading(NamedTuple):
-    """An observation in real units. Each field has the observation's leading axes."""
-
+class _Always(NamedTuple):
     week: Array  # the coming week, from 1
     volumes: Array  # by reservoir, hm³
-    last_inflow: Array  # m³/s
+    last_inflow: Array  # m³/s; of several series, their weighted total
     past_flows: Array  # the outflows that the observation names `flow_<site>_<weeks ago>`, m³/s
     forecast: Array  # the appended columns, m³/s: the expected inflows, then their spreads; empty without a forecast
+
+
+class Reading(_Always):
+    """An observation in real units. Each field has the observation's leading axes.
+
+    It unpacks into the five fields that every river has. The others are empty where they do not apply.
+    """
+
+    recalled: Array  # the three below, side by side
+    last_inflows: Array  # by series, m³/s
+    last_price: Array  # per MWh, on an axis of its own
+    mean_inflows: Array  # running means of the weighted total, m³/s
 
 
 def forecast_names(horizon: int, spread: bool) -> tuple[str, ...]:
@@ -57,13 +68,21 @@ class Observer:
             *(f"volume_{name}" for name in river.reservoir_names),
             "last_inflow",
             *(f"flow_{site.name}_{ago + 1}" for site, memory in memories for ago in range(memory)),
+            *(recalled := recalled_names(river)),
             *extra,
         )
         self.flow_unit = 2 * river.mean_inflow  # m³/s
-        self.last_inflow = SEASON_SIZE + len(river.dams)  # its column, after which all are flows
+        self.last_inflow = SEASON_SIZE + len(river.dams)  # its column
         self.base_size = len(self.names) - len(extra)
         self.units = np.full(len(self.names), self.flow_unit)
         self.units[: self.last_inflow] = np.r_[np.ones(SEASON_SIZE), river.full_volumes]
+        self.recalled = slice(self.base_size - len(recalled), self.base_size)
+        self.past_flows = slice(self.last_inflow + 1, self.recalled.start)
+        own = [series.mean for series in river.series]
+        if river.random_price:
+            own.append(river.random_price.moments()[0].mean())
+        self.units[self.recalled][: len(own)] = 2 * np.array(own)
+        self._series, self._means = len(river.series), len(own)  # where they end and begin, among the recalled
 
     def space(self) -> gym.spaces.Box:
         low, high = np.zeros((2, len(self.names)), np.float32)
@@ -79,9 +98,14 @@ class Observer:
                 f"({', '.join(self.names)}), but this one has the shape {observation.shape}."
             )
         real = observation * np.float64(self.flow_unit)
-        real[..., : self.last_inflow] = observation[..., : self.last_inflow] * self.units[: self.last_inflow]
+        real[..., : self.base_size] = observation[..., : self.base_size] * self.units[: self.base_size]
         week = np.rint(np.arctan2(real[..., 0], real[..., 1]) * (WEEKS / (2 * np.pi))).astype(int) % WEEKS + 1
-        inflow, end = self.last_inflow, self.base_size
-        return Reading(
-            week, real[..., SEASON_SIZE:inflow], real[..., inflow], real[..., inflow + 1 : end], real[..., end:]
+        inflow, end, recalled = self.last_inflow, self.base_size, real[..., self.recalled]
+        volumes = real[..., SEASON_SIZE:inflow]
+        reading = Reading(week, volumes, real[..., inflow], real[..., self.past_flows], real[..., end:])
+        reading.recalled, reading.last_inflows = recalled, recalled[..., : self._series]
+        reading.last_price, reading.mean_inflows = (
+            recalled[..., self._series : self._means],
+            recalled[..., self._means :],
         )
+        return reading

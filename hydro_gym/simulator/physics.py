@@ -8,7 +8,20 @@ from typing import Any
 from hydro_gym.base.compiling import inline
 from hydro_gym.base.simd_packs import fma, maximum, minimum, sqrt, zero
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK
-from hydro_gym.simulator.kernel_layout import COST, ENERGY, MIN_FLOW, MIN_VOLUME, REVENUE, REWARD, Layout, Water
+from hydro_gym.simulator.kernel_layout import (
+    COST,
+    DEMAND,
+    ENERGY,
+    MAX_FLOW,
+    MAX_VOLUME,
+    MIN_FLOW,
+    MIN_VOLUME,
+    RANDOM_PRICE,
+    REVENUE,
+    REWARD,
+    Layout,
+    Water,
+)
 
 
 @inline
@@ -34,26 +47,36 @@ def generation(site: Any, turbined: Any, head: Any, speed: Any) -> Any:
 
 
 @inline
-def route(plant: Layout, water: Water, inflow: Any) -> Any:
-    """Pass a week's total `inflow` (m³/s) down the river under `water.request`. Returns the energy in GWh."""
+def gathered(plant: Layout, water: Water, first: int, end: int, flow: Any) -> Any:
+    """`flow` and a run of the feeds together, in m³/s."""
+    for feed in range(first, end):
+        flow += water.outflow[plant.feeds[feed]]
+    return flow
+
+
+@inline
+def route(plant: Layout, water: Water, week: int, given: Any) -> Any:
+    """Pass a week's `given` inflows (m³/s) down the river under `water.request`. Returns the energy in GWh."""
     energy = zero(water.volume)
     for i in range(len(plant.sites)):
         site = plant.sites[i]
-        available = zero(water.volume) + site.share * inflow
-        above = site.above
-        while above >= 0:
-            available += water.outflow[above]
-            above = plant.sites[above].beside
+        own = zero(water.volume) + site.share * given[site.series]
+        available = gathered(plant, water, site.first_feed, site.end_feed, own)
+        if site.reservoir >= 0:
+            available = fma(water.volume[site.reservoir] - site.dead, 1 / HM3_PER_FLOW_WEEK, available)
+        if site.loses:
+            evaporated = minimum(available, site.evaporation[week])
+            withdrawn = minimum(available - evaporated, site.withdrawal[week])
+            available = available - evaporated - withdrawn
+            water.evaporated[i], water.withdrawn[i] = evaporated, withdrawn
 
         if site.reservoir < 0:
             turbined = minimum(available, site.design_flow)
             spilled = available - turbined
             energy += generation(site, turbined, 1.0, 1.0)
         else:
-            volume = water.volume[site.reservoir]
-            head = relative_head(site, volume)
-            speed = sqrt(head)
-            available = fma(volume - site.dead, 1 / HM3_PER_FLOW_WEEK, available)
+            head = relative_head(site, water.volume[site.reservoir])
+            speed = sqrt(head) if site.head_varies else head
             turbined = minimum(minimum(water.request[site.reservoir], speed * site.design_flow), available)
             left = available - turbined
             kept = minimum(left, site.room)
@@ -64,7 +87,23 @@ def route(plant: Layout, water: Water, inflow: Any) -> Any:
         water.turbined[i] = turbined
         water.spilled[i] = spilled
         water.outflow[i] = turbined + spilled
+        if site.split >= 0:
+            water.outflow[site.split], water.outflow[site.split + 1] = turbined, spilled
     return energy
+
+
+@inline
+def income(plant: Layout, week: int, given: Any, energy: Any) -> Any:
+    """What a week's `energy` earns, in the river's unit. Under a demand, that is minus the cost of the rest."""
+    head = plant.head[0]
+    if head.market == RANDOM_PRICE:
+        return head.per_gwh * given[head.inflows] * energy
+    if head.market == DEMAND:
+        unmet, total = head.demand[week] - energy, 0.0 * energy
+        for k in range(head.steps):
+            total = fma(-head.supply_bend[k], maximum(unmet - head.supply_knot[k], 0.0), total)
+        return total
+    return head.price[week] * energy
 
 
 @inline
@@ -85,16 +124,22 @@ def unsteadiness(rule: Any, site: Any, water: Water) -> Any:
 
 @inline
 def penalise(plant: Layout, water: Water, week: int) -> Any:
-    """Hold the week just routed to every constraint. Returns the cost in GWh."""
+    """Hold the week just routed to every constraint. Returns the cost, in the river's unit."""
     total = zero(water.volume)
     for c in range(len(plant.rules)):
         rule = plant.rules[c]
         site = plant.sites[rule.site]
         if rule.kind == MIN_FLOW:
-            breach = maximum(rule.minimum[week] - water.outflow[rule.site], 0.0)
+            breach = maximum(rule.limit[week] - water.outflow[rule.site], 0.0)
             penalty = breach * breach
         elif rule.kind == MIN_VOLUME:
-            breach = maximum(rule.minimum[week] - water.volume[site.reservoir], 0.0)
+            breach = maximum(rule.limit[week] - water.volume[site.reservoir], 0.0)
+            penalty = breach * sqrt(breach)
+        elif rule.kind == MAX_FLOW:
+            breach = maximum(water.outflow[rule.site] - rule.limit[week], 0.0)
+            penalty = breach * breach
+        elif rule.kind == MAX_VOLUME:
+            breach = maximum(water.volume[site.reservoir] - rule.limit[week], 0.0)
             penalty = breach * sqrt(breach)
         elif week == rule.last_week:
             breach, penalty = unsteadiness(rule, site, water)
@@ -121,16 +166,16 @@ def remember(plant: Layout, water: Water) -> None:
 
 
 @inline
-def advance(plant: Layout, water: Water, week: int, inflow: Any, remembered: bool) -> Any:
-    """Run one week, counted from 0, and fill in the ledger. Returns the reward in GWh.
+def advance(plant: Layout, water: Water, week: int, given: Any, remembered: bool) -> Any:
+    """Run one week, counted from 0, and fill in the ledger. Returns the reward.
 
     Its outflows must be `remembered` if the week is in a steady window, or if a policy is to see them.
     """
-    energy = route(plant, water, inflow)
+    energy = route(plant, water, week, given)
     cost = penalise(plant, water, week)
     if remembered:
         remember(plant, water)
-    revenue = plant.price[week] * energy
+    revenue = income(plant, week, given, energy)
     reward = revenue - cost
     water.totals[REWARD] = reward
     water.totals[ENERGY] = energy

@@ -5,7 +5,7 @@ from hydro_gym.rivers.river import River
 
 
 def score(river: River, rewards: Array, final_volumes: Array, years: int) -> Array:
-    """GWh a year, from the sum of a run's `rewards` (…) and its `final_volumes` (…, reservoirs).
+    """In the river's unit a year, from the sum of a run's `rewards` (…) and its `final_volumes` (…, reservoirs).
 
     The water gained or lost counts, or a policy would win by draining the reservoirs in its last weeks.
     """

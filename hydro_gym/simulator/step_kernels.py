@@ -1,7 +1,7 @@
 """The environments' kernels: actions in, one week of the physics, observations out.
 
-An environment's state has one row more than `Plant` gives it, for last week's inflow. Its ledger has two more, for the
-inflow and the river flow, and then a copy of the volumes.
+An environment's state is `Plant`'s, and then what it recalls (see `recall`). Its ledger is `Plant`'s, and then the
+total inflow, the river flow, the volumes, and any series or price. A year is what is given, a week after another.
 """
 
 from typing import Any
@@ -11,7 +11,8 @@ from hydro_gym.base.simd_packs import LANES, column, maximum, minimum, packed
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.simulator.kernel_layout import Layout, unpack, views
 from hydro_gym.simulator.observation import SEASON_SIZE, SEASONS
-from hydro_gym.simulator.physics import advance
+from hydro_gym.simulator.physics import advance, gathered
+from hydro_gym.simulator.recall import recall
 
 WEEK, WEEKS_LEFT = range(2)
 """The rows of a clock: each lane's coming week, from 0, and the weeks to the end of its episode."""
@@ -33,27 +34,36 @@ def _take_actions(plant: Layout, state: Array, actions: Array) -> bool:
 
 
 @inline
-def _run_week(plant: Layout, state: Any, ledger: Any, rows: int, week: int, inflow: Any) -> None:
+def _run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> None:
+    head = plant.head[0]
+    given = year + week * head.given
     water = views(plant, state, ledger)
     for i in range(len(plant.sites)):
         site = plant.sites[i]
         if site.reservoir >= 0:
             action = minimum(maximum(water.request[site.reservoir], -1.0), 1.0)
             water.request[site.reservoir] = (action + 1.0) * (site.top_flow / 2)
-    advance(plant, water, week, inflow, True)
-    state[rows - 1] = inflow
-    extra = water.spilled + len(plant.sites)
+    extra = ledger + head.ledger_rows
+    for row in range(2 * head.losing):
+        water.withdrawn[row] = 0.0
+    advance(plant, water, week, given, True)
+    recall(plant, state + head.state_rows, given)
+    inflow = given[0]
+    for row in range(1, head.inflows):
+        inflow += given[row]
     extra[0] = inflow
-    extra[1] = water.outflow[len(plant.sites) - 1]
+    extra[1] = gathered(plant, water, head.sea + 1, len(plant.feeds), water.outflow[plant.feeds[head.sea]])
     for r in range(plant.reservoirs):
         extra[2 + r] = water.volume[r]
+    if head.series or head.given > 1:
+        for row in range(head.given):
+            extra[2 + plant.reservoirs + row] = given[row]
 
 
 @inline
 def _run_lanes(plant: Layout, state: Array, clock: Array, year: Array, ledger: Array, first: int, end: int) -> None:
     for lane in range(first, end):
-        week = clock[WEEK, lane]
-        _run_week(plant, column(state, lane), column(ledger, lane), len(state), week, year[week, lane])
+        _run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), clock[WEEK, lane])
 
 
 @inline
@@ -115,8 +125,7 @@ def step_many(
             for lane in range(first, end):
                 together &= clock[WEEK, lane] == week
             if together:
-                inflow = packed(year, first)[week]
-                _run_week(plant, packed(state, first), packed(ledger, first), len(state), week, inflow)
+                _run_week(plant, packed(state, first), packed(ledger, first), packed(year, first), week)
             else:
                 _run_lanes(plant, state, clock, year, ledger, first, end)
         events = _tick(clock)

@@ -11,7 +11,7 @@ from hydro_gym.wrappers.base import base_of
 
 
 class EnergyReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """For safe RL: the reward is the energy alone, in GWh at the week's price, and the penalties are `info["cost"]`."""
+    """For safe RL: the reward is the income alone, in the river's unit, and the penalties are `info["cost"]`."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -24,7 +24,7 @@ class EnergyReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """For MO-Gymnasium: the revenue, then minus each constraint's cost, in GWh. They sum to the usual reward.
+    """For MO-Gymnasium: the revenue, then minus each constraint's cost. They sum to the usual reward.
 
     `reward_names` labels them. `reward_space` and `reward_dim` are set on the unwrapped environment too, where
     MO-Gymnasium looks for them.
@@ -37,7 +37,7 @@ class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         self.reward_names = ("revenue", *(f"cost_{rule.name}" for rule in base.river.constraints))
         self.reward_dim = len(self.reward_names)
         self._signs = np.r_[1.0, -np.ones(self.reward_dim - 1)]
-        gains = self._signs > 0
+        gains = (self._signs > 0) & (base.river.demands is None)
         self.reward_space = gym.spaces.Box(np.where(gains, 0, -np.inf), np.where(gains, np.inf, 0), dtype=np.float64)
         vars(base).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
 

@@ -11,8 +11,17 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.inflows.sources import Replay
-from hydro_gym.policies.river_lp import Programme, add_flow_rules, concave_pieces, penalty_pieces, relative_heads, route
+from hydro_gym.inflows.replay import Replay
+from hydro_gym.policies.river_lp import (
+    Programme,
+    add_demand,
+    add_flow_rules,
+    add_spills,
+    add_unmet_losses,
+    concave_pieces,
+    penalty_pieces,
+    route,
+)
 from hydro_gym.rivers.river import River, Site
 
 MAX_POINTS = 4_000_000
@@ -24,85 +33,117 @@ class Points(NamedTuple):
     time: Array  # the week of the run, from 0
     volume: Array  # hm³, at the start of the week
     turbined: Array  # m³/s
-    gain: Array  # GWh
+    energy: Array  # GWh
+    gain: Array  # in the river's unit
 
 
-def read_request(inflows: Any, budget: str, budgets: dict[str, Any]) -> tuple[Array, Any]:
-    """One episode's inflows as a flat series, and the budget's settings."""
+class Future(NamedTuple):
+    """One episode, as a programme reads it."""
+
+    replay: Replay
+    inflows: Array  # (weeks, series), m³/s
+    prices: Array  # (weeks,): the income of a GWh, which under a demand is none
+
+
+def future_of(river: River, inflows: Any, prices: Any = None) -> Future:
+    replay = Replay.of(inflows, river, prices).priced(river)
+    if len(replay) > 1:
+        raise InputError(f"inflows holds {len(replay)} episodes. Give one at a time, as (years, {WEEKS}).")
+    earned = np.tile(river.prices * (river.demands is None), replay.years)
+    if river.market and replay.prices is not None:
+        earned = river.market.per_gwh * replay.prices.ravel()
+    return Future(replay, replay.series[0], earned)
+
+
+def effort_of(budget: str, budgets: dict[str, Any]) -> Any:
     if budget not in budgets:
         raise unknown("budget", budget, budgets)
-    table = Replay.of(inflows).table
-    if len(table) > 1:
-        raise InputError(f"inflows holds {len(table)} episodes. Give one at a time, as (years, {WEEKS}).")
-    return table.ravel(), budgets[budget]
+    return budgets[budget]
 
 
 def head_corners(site: Site, cells: int) -> Array:
     """Volumes from dead to full between which the head is linear, and which are at most 1 / `cells` of that apart."""
     assert site.reservoir is not None
     dead, full = site.reservoir.dead, site.reservoir.full
+    if not site.has_head_curve:
+        return np.array([dead, full])
     knots = np.unique(np.clip(site.reservoir.volumes, dead, full))
     parts = np.ceil(np.diff(knots) / (full - dead) * cells).astype(int)
     return np.unique(np.concatenate([np.linspace(knots[k], knots[k + 1], n + 1) for k, n in enumerate(parts)]))
 
 
-def operating_points(river: River, r: int, weeks: int, corners: Array) -> Points:
+def operating_points(river: River, r: int, prices: Array, corners: Array) -> Points:
     """Reservoir `r`'s points, each worth its revenue less the cost of having ended last week at its volume."""
-    site, dead = river.sites[river.dams[r]], river.reservoirs[r].dead
-    rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
-    pieces = [(np.roll(rule.minima, 1), *penalty_pieces(river, rule)) for rule in rules]
+    site, dead, full = river.sites[river.dams[r]], river.reservoirs[r].dead, river.reservoirs[r].full
+    rules = [rule for rule in river.constraints if rule.on_volume and rule.site == site.name]
+    pieces = [(np.roll(rule.limits, 1), 1 - 2 * rule.is_ceiling, *penalty_pieces(river, rule)) for rule in rules]
     year = []
     for week in range(WEEKS):
-        bends = [np.maximum(minima[week] - starts, dead) for minima, starts, _ in pieces]
+        bends = [np.clip(limits[week] - side * starts, dead, full) for limits, side, starts, _ in pieces]
         volumes = np.unique(np.concatenate([corners, *bends]))
         cost = np.zeros(len(volumes))
-        for minima, starts, slopes in pieces:
-            cost += np.maximum(minima[week] - volumes[:, None] - starts, 0.0) @ np.diff(slopes, prepend=0.0)
+        for limits, side, starts, slopes in pieces:
+            cost += np.maximum(side * (limits[week] - volumes[:, None]) - starts, 0.0) @ np.diff(slopes, prepend=0.0)
         year.append((np.full(len(volumes), week), volumes, cost))
 
     week_of, volumes, cost = map(np.concatenate, zip(*year, strict=True))
-    years, curve = weeks // WEEKS, site.power_curve
+    weeks, years, curve = len(prices), len(prices) // WEEKS, site.curve
     if years * len(volumes) * len(curve.flows) * len(river.dams) > MAX_POINTS:
         raise InputError(f"{years:,} years of the river {river.name!r} are too many to solve at once. Give fewer.")
     time = (WEEKS * np.arange(years)[:, None] + week_of)[..., None]
-    speed = np.sqrt(relative_heads(site, volumes))[:, None]
-    revenue = river.prices[week_of, None] * speed**3 * site.capacity * GWH_PER_MW_WEEK * curve.powers
-    gain = revenue - cost[:, None] * (time > 0)
-    running = np.broadcast_arrays(time, volumes[:, None], speed * site.design_flow * curve.flows, gain)
+    speed = np.sqrt(site.relative_heads(volumes))[:, None]
+    energy = speed**3 * site.capacity * GWH_PER_MW_WEEK * curve.powers
+    gain = prices[time] * energy - cost[:, None] * (time > 0)
+    running = np.broadcast_arrays(time, volumes[:, None], speed * site.rated_flow * curve.flows, energy, gain)
 
     _, volumes, cost = year[0]
     left = river.water_values[r] * (volumes - river.start_volumes[r]) - cost
-    final = np.broadcast_arrays(weeks, volumes, 0.0, left)
+    final = np.broadcast_arrays(weeks, volumes, 0.0, 0.0, left)
     return Points(*(np.r_[most.ravel(), last] for most, last in zip(running, final, strict=True)))
 
 
 class Foresight:
-    """The programme for `inflows` (weeks,), with each reservoir's `points`. A spill costs `spill_costs`, by site."""
+    """The programme for a `future`, with each reservoir's `points`.
 
-    def __init__(self, river: River, inflows: Array, points: list[Points], spill_costs: Any = 0.0) -> None:
+    A spill costs `spill_costs`, by site, and a withdrawal that goes short costs `short_cost`.
+    """
+
+    def __init__(
+        self, river: River, future: Future, points: list[Points], spill_costs: Any = 0.0, short_cost: float = 0.0
+    ) -> None:
         self.points, self.programme = points, (programme := Programme())
-        weeks, most = len(inflows), largest_outflows(river, inflows)
-        self.outflow, balance, release = route(programme, river, inflows, most)
+        weeks, own = len(future.inflows), future.inflows @ river.joins
+        calendar, most = np.arange(weeks) % WEEKS, largest_outflows(river, own)
+        gained = own - river.takes[calendar]
+        self.outflow, self.balance, release = routing = route(programme, river, gained, most)
         add_flow_rules(programme, river, self.outflow, most)
-        programme.add(release, programme.columns(-np.asarray(spill_costs), most))
+        self.spills = add_spills(programme, river, routing, -np.asarray(spill_costs), most)
+        add_unmet_losses(programme, routing, -short_cost, -gained)  # A site's own inflow always serves them.
+        demand = add_demand(programme, river, calendar)
 
         self.weights = []
-        for i, start, (time, volume, turbined, gain) in zip(river.dams, river.start_volumes, points, strict=True):
+        for i, start, (time, volume, turbined, energy, gain) in zip(
+            river.dams, river.start_volumes, points, strict=True
+        ):
             weights = programme.columns(gain, 1.0)
             programme.add(programme.rows(np.ones(weeks + 1))[time], weights)
             # Volumes count from the start's, so that the first week's is 0 and needs no term.
             stored, begins, ends = (volume - start) / HM3_PER_FLOW_WEEK, time < weeks, time > 0
             programme.add(programme.rows(np.zeros(1)), weights[~ends], stored[~ends])
-            programme.add(balance[time[ends] - 1, i], weights[ends], stored[ends])
-            programme.add(balance[time[begins], i], weights[begins], -stored[begins])
+            programme.add(self.balance[time[ends] - 1, i], weights[ends], stored[ends])
+            programme.add(self.balance[time[begins], i], weights[begins], -stored[begins])
             programme.add(release[time[begins], i], weights[begins], turbined[begins])
+            if demand is not None:
+                programme.add(demand[time[begins]], weights[begins], energy[begins])
             self.weights.append(weights)
 
-        prices = np.resize(river.prices, weeks)[:, None]
         for i, site in enumerate(river.sites):
             if site.reservoir is None:
                 widths, yields = concave_pieces(site)
-                programme.add(release[:, i, None], programme.columns(prices * yields, widths))
+                pieces = programme.columns(future.prices[:, None] * yields, widths)
+                programme.add(release[:, i, None], pieces)
+                if demand is not None:
+                    programme.add(demand[:, None], pieces, yields)
 
     def mean(self, values: Array, of: Callable[[Points], Array]) -> Array:
         """The weighted mean (weeks + 1, reservoirs) of something about the points, in the solution `values`."""
@@ -110,12 +151,14 @@ class Foresight:
         return np.column_stack([np.bincount(points.time, values[weights] * of(points)) for points, weights in pairs])
 
 
-def largest_outflows(river: River, inflows: Array) -> Array:
+def largest_outflows(river: River, own: Array) -> Array:
     """(weeks, sites), in m³/s. A reservoir lets out no more than its turbines pass or, if it spills, than comes in."""
-    most = np.outer(inflows, [site.share for site in river.sites])
+    most = own.copy()
     for i, site in enumerate(river.sites):
         if site.reservoir is not None:
             most[:, i] = np.maximum(most[:, i], site.top_flow)
         if site.flows_to is not None:
-            most[:, river.index[site.flows_to]] += most[:, i]
+            most[:, river.index[site.flows_to]] += np.minimum(most[:, i], site.top_flow if site.splits else np.inf)
+        if site.splits and site.spills_to:
+            most[:, river.index[site.spills_to]] += most[:, i]
     return 1.01 * most + 1e-3 * river.mean_inflow  # The solver needs room on both sides of a flow that is forced.

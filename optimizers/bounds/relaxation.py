@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.policies.river_lp import concave_pieces, relative_heads
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.policies.river_lp import concave_pieces
 from hydro_gym.rivers.river import River
-from optimizers.bounds.foresight import Foresight, Points, head_corners, operating_points, read_request
+from optimizers.bounds.foresight import Foresight, Future, Points, effort_of, future_of, head_corners, operating_points
 from optimizers.numerics.interior_point import solve
 
 __all__ = ["upper_bound"]
@@ -21,29 +21,32 @@ class Effort(NamedTuple):
 BUDGETS = {"quick": Effort(cells=1, tolerance=3e-5), "full": Effort(cells=8, tolerance=1e-6)}
 
 
-def upper_bound(river: River, inflows: Any, budget: str = "quick") -> float:
-    """In GWh a year, for a record or an array (years, 52) of total inflows in m³/s, from the starting volumes."""
-    series, effort = read_request(inflows, budget, BUDGETS)
-    return solve(relax(river, series, effort.cells).programme, effort.tolerance).ceiling / (len(series) // WEEKS)
+def upper_bound(river: River, inflows: Any, budget: str = "quick", *, prices: Any = None) -> float:
+    """In the river's unit a year, from the starting volumes. `inflows` and `prices` are one episode of `simulate`'s."""
+    effort, future = effort_of(budget, BUDGETS), future_of(river, inflows, prices)
+    return solve(relax(river, future, effort.cells).programme, effort.tolerance).ceiling / future.replay.years
 
 
-def relax(river: River, inflows: Array, cells: int) -> Foresight:
-    """A programme in which every real run through `inflows` (weeks,) is feasible, and gains at least what it scores."""
+def relax(river: River, future: Future, cells: int) -> Foresight:
+    """A programme in which every real run through the `future` is feasible, and gains at least what it scores."""
     points = []
     for r, i in enumerate(river.dams):
-        tied = _can_tie(river, i, inflows)
+        arriving = future.inflows @ river.drains[:, i]
+        tied = _can_tie(river, i, arriving)
         corners = head_corners(river.sites[i], max(cells, 4 * tied))
-        plain = operating_points(river, r, len(inflows), corners)
-        points.append(_tie_head(river, r, inflows, corners, plain) if tied else plain)
-    return Foresight(river, inflows, points)
+        plain = operating_points(river, r, future.prices, corners)
+        points.append(_tie_head(river, r, arriving, corners, plain) if tied else plain)
+    return Foresight(river, future, points)
 
 
 def _can_tie(river: River, i: int, inflows: Array) -> bool:
-    """Whether `_tie_head` holds, as no reservoir lies above this one, and helps, as this one moves slowly."""
-    if any(i in river.downstream(other) for other in river.dams):
+    """Whether `_tie_head` holds, as the reservoir gets just its natural `inflows`, and helps, as it moves slowly."""
+    if any(i in river.downstream(other) for other in river.dams) or not river.sites[i].has_head_curve:
+        return False
+    if river.takes[:, : i + 1].any() or any(site.splits for site in river.sites[:i]):
         return False
     live = (river.full_volumes - river.dead_volumes)[river.dams.index(i)] / HM3_PER_FLOW_WEEK
-    return bool(live > max(3 * river.sites[i].top_flow, river.drained_shares[i] * np.quantile(inflows, 0.99)))
+    return bool(live > max(3 * river.sites[i].top_flow, np.quantile(inflows, 0.99)))
 
 
 def _tie_head(river: River, r: int, inflows: Array, corners: Array, points: Points) -> Points:
@@ -53,16 +56,16 @@ def _tie_head(river: River, r: int, inflows: Array, corners: Array, points: Poin
     changes no real score, but cancels the product of volume and flow on which such a mix gains.
     """
     site, full = river.sites[river.dams[r]], river.full_volumes[r]
-    heads = relative_heads(site, corners)
+    heads = site.relative_heads(corners)
     slope = (heads[-1] - heads[0]) / (full - corners[0])
-    stiffness = river.prices.mean() * concave_pieces(site)[1][0] / HM3_PER_FLOW_WEEK * slope  # GWh per hm³²
+    stiffness = river.prices.mean() * concave_pieces(site)[1][0] / HM3_PER_FLOW_WEEK * slope  # per hm³²
 
-    arriving = river.drained_shares[river.dams[r]] * np.r_[inflows, 0.0][points.time]
+    arriving = np.r_[inflows, 0.0][points.time]
     room = full - points.volume
     room_after = room - HM3_PER_FLOW_WEEK * (arriving - points.turbined)  # Below 0 it spills, and this overstates.
 
     # Between two corners a turbine's flow bulges over the chord, and the change bends down. Allow for the most of both.
-    speeds, week_of_flow = np.sqrt(heads), HM3_PER_FLOW_WEEK * site.design_flow
+    speeds, week_of_flow = np.sqrt(heads), HM3_PER_FLOW_WEEK * site.rated_flow
     bulge = week_of_flow * (np.diff(speeds) ** 2 / (4 * (speeds[1:] + speeds[:-1]))).max()
     bend = week_of_flow * (np.diff(speeds) * np.diff(corners)).max() / 2
     running = room_after**2 + bend + 2 * bulge * np.maximum(room_after, 0.0) + bulge**2

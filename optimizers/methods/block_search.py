@@ -16,7 +16,7 @@ class Settings:
     years: int = 2000  # of the one trajectory that scores every policy
     samples: int = 32  # the paper's n: steps scored together
     patience: int = 3  # the paper's N: rounds without a move before a block is left
-    threshold: float = 0.1  # GWh a year by which a step must win
+    threshold: float = 0.1  # by which a step must win, on a river of the standard one's income
     widest: float = 0.3  # the standard deviations of a round's steps run evenly, in the logarithm, from this
     narrowest: float = 0.01  # to this
     most_sweeps: int = 60  # a stop for searches that creep on
@@ -46,7 +46,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
             steps = np.zeros((settings.samples, space.size))
             steps[:, block] = log.rng.normal(0, sigmas, (settings.samples, len(block)))  # Line 14
             scores = space.scores(theta + steps)  # Line 15
-            if scores.max() > score + settings.threshold:  # Line 16
+            if scores.max() > score + settings.threshold * problem.score_scale:  # Line 16
                 best = steps[scores.argmax()]
                 along = np.outer(lengths, best)
                 steps, scores = np.vstack([best, along]), np.r_[scores.max(), space.scores(theta + along)]  # Line 17

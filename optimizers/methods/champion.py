@@ -22,6 +22,7 @@ from optimizers.training.backprop import Parameters, Unrolled
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem, Stream
 from optimizers.training.scaling import standardisation
+from optimizers.training.windows import Windows
 
 
 @dataclass(frozen=True)
@@ -66,30 +67,6 @@ def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.G
     return {name: array.astype(np.float32) for name, array in net.items()}
 
 
-class _Windows:
-    """Fresh years without end, as `Unrolled.forward` takes them: each window goes on from the last."""
-
-    def __init__(self, problem: Problem, lanes: int, first_week: int, weeks: int, rng: np.random.Generator) -> None:
-        self.model, self.psr, self.weeks, self.rng = problem.model, problem.psr, weeks, rng
-        self.state, self.seen = self.model.start(rng, lanes), np.tile(self.psr.start(0), (lanes, 1))
-        self.calendar = np.repeat(np.arange(WEEKS), lanes).reshape(WEEKS, lanes)
-        self.ahead = [array[first_week - 1 :] for array in self._draw(1)]  # inflows and forecasts not yet run
-
-    def _draw(self, years: int) -> tuple[Array, Array]:
-        inflows = self.model.run(self.state, self.rng, years)
-        forecasts = np.empty_like(inflows)
-        for t, inflow in enumerate(inflows):
-            forecasts[t] = self.seen[:, 0]
-            self.psr.observe(self.seen, self.calendar[t % WEEKS], inflow)
-        return inflows, forecasts
-
-    def __next__(self) -> tuple[Array, Array]:
-        weeks = self.weeks
-        inflows, forecasts = (np.vstack(pair) for pair in zip(self.ahead, self._draw(weeks // WEEKS), strict=True))
-        self.ahead = [inflows[weeks:], forecasts[weeks:]]
-        return inflows[: weeks + 1], forecasts[1 : weeks + 1]
-
-
 class _LeftoverValue:
     """What one more hm³ is worth where a window ends, regressed on what it proved worth where windows began."""
 
@@ -123,17 +100,17 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
 
     def judge(policy: Policy) -> tuple[float, float]:
         """The true score, and the score under the penalties of training, by which to choose."""
-        summary = simulate(policy, problem.validation_inflows).summary()
+        summary = simulate(policy, problem.validation).summary()
         return summary["score"], summary["score"] - (settings.strictness - 1) * summary["cost"]
 
     # Windows end when the flood has just refilled the river, where the price put on leftover water matters least.
     first_week = (int(np.cumsum(problem.model.weekly_mean - problem.model.mean_flow).argmax()) + 1) % WEEKS or 1
-    windows = _Windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
+    windows = Windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
     state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
     leftover, volumes, usual_length = _LeftoverValue(river), unrolled.plant.volume, np.inf
     changing = {
-        "windows": (windows, ("state", "seen", "ahead")),
+        "windows": (windows, ("state", "seen", "ahead", *["price_state"] * bool(river.random_price))),
         "generator": (windows.rng.bit_generator, ("state",)),
         "leftover": (leftover, ("squares", "products")),
         **{name: (soap, tuple(vars(soap))) for name, soap in optimisers.items()},

@@ -18,7 +18,7 @@ class Settings:
     years: int = 2000  # of the one trajectory that scores every policy
     population: int = 32
     sigma: float = 0.3  # the first step size
-    tolerance: float = 0.2  # GWh a year: a search has converged when its recent scores lie this close
+    tolerance: float = 0.2  # a search has converged when its recent scores lie this close
 
     def __post_init__(self) -> None:
         whole_number("population", self.population, 4, 100_000)
@@ -36,7 +36,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     generations = max(settings.evaluations // settings.restarts // settings.population, 1)
     options = {
         "popsize": settings.population,
-        "tolfun": settings.tolerance,
+        "tolfun": settings.tolerance * problem.score_scale,
         # Left to itself, cma seeds NumPy's global generator and writes log files.
         "seed": np.nan,
         "randn": lambda *shape: log.rng.standard_normal(shape),

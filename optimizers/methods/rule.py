@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS
+from hydro_gym.episodes.action_ranges import needed_flows
 from hydro_gym.policies.rule import RulePolicy
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem
@@ -20,27 +21,27 @@ BUDGETS = {"quick": Settings(), "full": Settings()}
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
-    river, inflow = problem.river, problem.model.weekly_mean
-    floor, least = river.dead_volumes, np.zeros((WEEKS, len(river.dams)))
+    river, dams = problem.river, list(problem.river.dams)
+    floor, ceiling, least = river.dead_volumes, np.tile(river.full_volumes, (WEEKS, 1)), np.zeros((WEEKS, len(dams)))
     for rule in river.constraints:
-        reservoirs, _ = river.feeders(river.index[rule.site])
-        if rule.kind == "min_volume":
-            floor[reservoirs] = np.maximum(floor[reservoirs], rule.minima.max())
-        elif rule.kind == "min_flow":
-            parts = river.top_flows[reservoirs] / river.top_flows[reservoirs].sum()
-            least[:, reservoirs] = np.maximum(least[:, reservoirs], np.outer(rule.minima, parts))
+        if rule.on_volume:
+            r = dams.index(river.index[rule.site])
+            floor[r], ceiling[:, r] = max(floor[r], rule.minima.max()), np.minimum(ceiling[:, r], rule.maxima)
+    for reservoirs, flows in needed_flows(river):
+        parts = river.top_flows[reservoirs] / river.top_flows[reservoirs].sum()
+        least[:, reservoirs] = np.maximum(least[:, reservoirs], np.outer(flows, parts))
 
     # The guide has the shape of a lake that evens out the mean year: lowest before the flood, highest after it.
-    lake = np.cumsum(np.r_[0, inflow[:-1] - inflow.mean()])
-    shape = (lake - lake.min()) / (np.ptp(lake) or 1)
-    guide = floor + np.outer(
-        settings.reserve + (1 - settings.reserve - settings.headroom) * shape, river.full_volumes - floor
-    )
+    natural = problem.model.series_mean @ river.drains[:, dams]
+    inflow = natural if river.series else problem.model.weekly_mean[:, None]
+    lake = np.cumsum(np.vstack([np.zeros(inflow.shape[1]), inflow[:-1] - inflow.mean(axis=0)]), axis=0)
+    shape = (lake - lake.min(axis=0)) / np.where(np.ptp(lake, axis=0) > 0, np.ptp(lake, axis=0), 1)
+    guide = floor + (settings.reserve + (1 - settings.reserve - settings.headroom) * shape) * (ceiling - floor)
 
-    # To follow it, a reservoir passes the natural flow less what it and those above it are storing.
+    # To follow it, a reservoir passes the natural flow less what it and those above it are storing or losing.
     storing = (np.roll(guide, -1, axis=0) - guide) / HM3_PER_FLOW_WEEK
-    above = np.array([[site in (other, *river.downstream(other)) for site in river.dams] for other in river.dams])
-    usual = np.outer(inflow, river.drained_shares[list(river.dams)]) - storing @ above
+    above = np.array([[site in (i, *river.downstream(i)) for site in dams] for i in range(len(river.sites))])
+    usual = natural - storing @ above[dams] - river.takes @ above
 
     log.note(RulePolicy(river, None, guide=guide, usual=usual, least=least), weeks=0)
     return log.result()

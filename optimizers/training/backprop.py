@@ -10,6 +10,7 @@ from hydro_gym.policies.network import TRIM
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator import adjoint
 from hydro_gym.simulator.kernel_layout import REWARD, plant_of
+from hydro_gym.simulator.recall import given_rows
 
 Parameters = dict[str, Array]
 """The arrays of a `NetworkPolicy` that are learnt."""
@@ -39,18 +40,25 @@ class Unrolled:
         self.hidden = np.zeros((weeks, depth, width, lanes), dtype)
         self.outputs = np.zeros((weeks, len(river.dams), lanes), dtype)
         self.slopes = np.zeros_like(self.outputs)  # of each request, by the last layer's sum
-        self._volumes, self._pasts = slice(len(river.dams)), slice(len(river.dams) + 1, -1)  # among the inputs
+        pasts = len(river.dams) + 1  # These are places among the inputs.
+        self._volumes, self._pasts = slice(len(river.dams)), slice(pasts, pasts + plant.past.stop - plant.past.start)
+        self._given_rows = given_rows(river)
 
-    def forward(self, net: Parameters, state: Array, first_week: int, inflows: Array, forecasts: Array) -> Array:
-        """Each lane's sum of rewards. `forecasts` is (weeks, lanes), and `inflows` starts a week earlier."""
+    def forward(self, net: Parameters, state: Array, first_week: int, recalled: Array, forecasts: Array) -> Array:
+        """Each lane's sum of rewards. `forecasts` is (weeks, lanes).
+
+        `recalled` (weeks + 1, rows, lanes) is as each week begins and as the last ends, and so holds what is given.
+        """
         plant, holds = self.plant, self.holds
+        recalled = recalled.reshape(len(recalled), -1, state.shape[1])
+        self._given = recalled[1:, self._given_rows]
         self.weeks = (first_week + np.arange(len(forecasts))) % WEEKS
         self.states[0] = state
         raw = np.empty(self.inputs.shape[1:])
         for t, week in enumerate(self.weeks.tolist()):
             state, hidden = self.states[t], self.hidden[t]
             raw[self._volumes], raw[self._pasts] = state[plant.volume], state[plant.past]
-            raw[self._volumes.stop], raw[-1] = inflows[t], forecasts[t]
+            raw[self._volumes.stop], raw[self._pasts.stop : -1], raw[-1] = recalled[t, 0], recalled[t, 1:], forecasts[t]
             self.inputs[t] = (raw - self.centre[week]) * self.scale[week]
             _layer(net["first"], net["first_bias"][week], self.inputs[t], hidden[0])
             for k in range(len(hidden) - 1):
@@ -64,7 +72,7 @@ class Unrolled:
                 flow = state[plant.past][holds.past[week, r]] - holds.side[week, r] * forecasts[t]
                 requests[r] = np.maximum(holds.part[week, r] * flow + 2 * TRIM * self.half_top[r] * output[r], 0)
                 self.slopes[t, r] *= 2 * TRIM * (requests[r] > 0)
-            adjoint.forward(plant.data, week, inflows[t + 1 : t + 2], state, self.states[t + 1], self.ledgers[t])
+            adjoint.forward(plant.data, week, self._given[t], state, self.states[t + 1], self.ledgers[t])
         return self.ledgers[:, REWARD].sum(axis=0)
 
     def backward(self, net: Parameters, final_values: Array) -> tuple[Parameters, Array]:
@@ -79,7 +87,7 @@ class Unrolled:
         ones = np.ones(d_state.shape[1], self.hidden.dtype)
         for t in reversed(range(len(self.weeks))):
             week, state, hidden = int(self.weeks[t]), self.states[t], self.hidden[t]
-            adjoint.backward(plant.data, week, state, self.states[t + 1], self.ledgers[t], d_state)
+            adjoint.backward(plant.data, week, self._given[t], state, self.states[t + 1], self.ledgers[t], d_state)
             d_requests = d_state[plant.request]
             for r in self._held[week]:
                 d_held = d_requests[r] * (state[plant.request][r] > 0)

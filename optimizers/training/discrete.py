@@ -14,11 +14,19 @@ _YEARS = 20_000  # from which the chain is counted
 
 
 class TooLarge(InputError):
-    """The method cannot handle a river of this size."""
+    """The method cannot handle this river: its state would have too many parts."""
 
 
 def check_size(river: River, levels: int) -> None:
     reservoirs = len(river.dams)
+    if river.series or river.random_price:
+        has = [f"{len(river.series)} inflow series"] * bool(river.series) + ["a random price"] * bool(
+            river.random_price
+        )
+        raise TooLarge(
+            f"The state of dynamic programming holds one inflow and no price, and the river {river.name!r} has "
+            f"{' and '.join(has)}. Use champion, mpc or linear-psr."
+        )
     if reservoirs > MAX_RESERVOIRS:
         states = WEEKS * levels * 8**reservoirs
         raise TooLarge(

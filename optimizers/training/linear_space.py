@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_gym.base.units import Array
-from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, LinearPolicy, reservoirs_below
+from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, PRICE, LinearPolicy, reservoirs_below
 from hydro_gym.policies.linear_rollout import Rollout
 from optimizers.training.problem import Problem
 
@@ -17,22 +17,24 @@ class LinearSpace:
         river = self.river = problem.river
         self.forecast, self.hold = problem.forecast if forecast else None, hold
         forecasts = problem.training_forecasts(years) if forecast else None
-        self.rollout = Rollout(river, problem.training_inflows(years), forecasts, hold)
+        self.rollout = Rollout(river, problem.training_replay(years), forecasts, hold)
         self.evaluations = 0
 
         below, live = reservoirs_below(river), river.full_volumes - river.dead_volumes
-        self._centre, self._range = np.zeros((len(live), 4)), np.ones((len(live), 4))
+        self._centre, self._range = np.zeros(self.rollout.shape[1:]), np.ones(self.rollout.shape[1:])
         self._centre[:, OWN], self._range[:, OWN] = river.start_volumes, live / 2
         self._centre[:, BELOW], self._range[:, BELOW] = below @ river.start_volumes, np.maximum(below @ live, 1e-9) / 2
         self._centre[:, FORECAST], self._range[:, FORECAST] = river.mean_inflow * forecast, 2 * river.mean_inflow
+        if river.random_price:
+            self._centre[:, PRICE], self._range[:, PRICE] = (each.mean() for each in river.random_price.moments())
 
-        self._free = np.ones((self.rollout.shape[0] if second_set else 1, len(live), 4), bool)
+        self._free = np.ones((self.rollout.shape[0] if second_set else 1, *self._range.shape), bool)
         self._free[..., BELOW], self._free[..., FORECAST] = below.any(axis=1), forecast
         self.turbine_of = np.nonzero(self._free)[1]  # the turbine that each weight of θ belongs to
         self.size = len(self.turbine_of)
 
     def weights(self, thetas: Array) -> Array:
-        """Real weights (policies, sets, reservoirs, 4) for `thetas` (policies, size). θ = 0 is half the top flow."""
+        """Real weights (policies, sets, reservoirs, features) for `thetas` (policies, size). θ = 0 is half the top flow."""
         scaled = np.zeros((len(thetas), *self._free.shape))
         scaled[:, self._free] = thetas
         weights = scaled / self._range

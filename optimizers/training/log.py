@@ -26,7 +26,7 @@ class Point(NamedTuple):
 
     weeks: int  # simulated so far
     seconds: float  # of one core's work so far, validation aside
-    score: float  # on the validation inflows, GWh a year
+    score: float  # on the validation inflows
 
 
 @dataclass(frozen=True)

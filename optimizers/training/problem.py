@@ -15,6 +15,7 @@ from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.model import InflowModel
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.base import PolicyForecast
 from hydro_gym.rivers.river import River
@@ -22,6 +23,8 @@ from hydro_gym.scoring.run import simulate
 
 T = TypeVar("T")
 _LOCK = threading.RLock()
+_PRICES = 3  # their branch of a stream
+_STANDARD_INCOME = 8000.0
 
 
 class Stream(IntEnum):
@@ -43,6 +46,9 @@ class Problem:
     validation_episodes: int = 100  # of ten years
     _kept: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", self.model.for_river(self.river))
+
     def rng(self, stream: Stream, *branch: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(stream), *branch)))
 
@@ -56,24 +62,43 @@ class Problem:
         return "psr" if self.model == default_model(self.river) else self.psr
 
     def training_inflows(self, years: int) -> Array:
-        """One trajectory (years, 52), the same for every method and restart."""
+        """One trajectory (years, 52), or (years, 52, series), the same for every method and restart."""
         return self._once(("inflows", years), lambda: self.model.sample(years, self.rng(Stream.TRAINING)))
 
     def training_forecasts(self, years: int) -> Array:
         """The PSR's forecast for each week of `training_inflows`."""
-        return self._once(("forecasts", years), lambda: self.psr.along(self.training_inflows(years)[None])[0, ..., 0])
+        totals = self.model.total(self.training_inflows(years))
+        return self._once(("forecasts", years), lambda: self.psr.along(totals[None])[0, ..., 0])
+
+    def training_replay(self, years: int) -> Replay:
+        """`training_inflows`, with prices where they are random."""
+        replay = Replay(self.training_inflows(years)[None], tuple(range(1, years + 1)))
+        return self._once(("replay", years), lambda: replay.priced(self.river, self.rng(Stream.TRAINING, _PRICES)))
 
     def episodes(self, stream: Stream, count: int) -> Array:
-        """Independent episodes (count, 10, 52)."""
+        """Independent episodes (count, 10, 52), or (count, 10, 52, series)."""
         return self.model.sample_episodes(count, DEFAULT_YEARS, self.rng(stream))
+
+    def replay(self, stream: Stream, count: int) -> Replay:
+        """`episodes`, with prices where they are random."""
+        return Replay.drawn(self.river, self.model, count, DEFAULT_YEARS, self.rng(stream), self.rng(stream, _PRICES))
+
+    @property
+    def validation(self) -> Replay:
+        return self._once("validation", lambda: self.replay(Stream.VALIDATION, self.validation_episodes))
 
     @property
     def validation_inflows(self) -> Array:
-        return self._once("validation", lambda: self.episodes(Stream.VALIDATION, self.validation_episodes))
+        return self.validation.table
+
+    @property
+    def score_scale(self) -> float:
+        """By which a setting that is a difference in score shrinks on a small river. Version 1's stay as they are."""
+        return min(self.river.usual_income / _STANDARD_INCOME, 1.0) if self.river.version > 1 else 1.0
 
     def validate(self, policy: Policy) -> float:
         """The score on the validation inflows, by which every choice between policies is made."""
-        return float(simulate(policy, self.validation_inflows).scores.mean())
+        return float(simulate(policy, self.validation).scores.mean())
 
     def _once(self, key: Any, make: Callable[[], T]) -> T:
         with _LOCK:
