@@ -1,5 +1,6 @@
 """Options that several commands share, so that each means the same everywhere."""
 
+import csv
 import dataclasses
 import functools
 import inspect
@@ -60,6 +61,9 @@ class Parsing:
         None
     )
     fill_gaps: Annotated[int, Option(metavar="DAYS", help="Fill its gaps of up to this many days.")] = 0
+    series: Annotated[
+        str | None, Option(metavar="A,B", help="The headings of its columns to read as several series; or all.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """The given options, as `read_record` takes them."""
@@ -69,6 +73,8 @@ class Parsing:
             if not match:
                 raise InputError(f"--years takes a range of calendar years, as in 1957-2012, not {self.years!r}.")
             given["years"] = int(match[1]), int(match[2] or match[1])
+        if self.series and self.series != "all":  # read as CSV, so that a heading with a comma can be quoted
+            given["series"] = next(csv.reader([" ".join(self.series.splitlines())], skipinitialspace=True))
         return given
 
 

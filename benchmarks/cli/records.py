@@ -22,15 +22,15 @@ def show(
 ) -> None:
     """Say what is read from a gauge file and why, and draw it. It need not hold a complete year."""
     from benchmarks.record_view.account import account, usable_years
-    from hydro_gym.inflows.records.reader import read_gauge
+    from hydro_gym.inflows.records.reader import read_gauges
 
     if out:
         options.check_picture(out, overwrite)
-    gauge = read_gauge(file, **parsing.keywords())
-    years, notes = usable_years(gauge)
-    print(account(gauge, years, notes))
+    gauges = read_gauges(file, **parsing.keywords())
+    years, notes = usable_years(gauges)
+    print(account(gauges, years, notes))
     if out:
         from benchmarks.record_view.hydrograph import hydrograph
 
-        write_file(out, hydrograph(gauge, years), overwrite=overwrite)
+        write_file(out, hydrograph(gauges, years), overwrite=overwrite)
         print(f"Wrote {out}.")

@@ -13,12 +13,42 @@ from benchmarks.output.pages import figure_style, png
 from hydro_gym.base.units import Array
 from hydro_gym.inflows.records.days import year_of
 from hydro_gym.inflows.records.gauge import Gauge
+from hydro_gym.inflows.records.joining import joint_facts
 
 _USED, _UNUSED, _MISSING, _DROPPED, _DOUBTFUL = "#0b5f9e", "#8795a1", "#b3261e", "#1c2730", "#e8a200"
 
 
-def hydrograph(gauge: Gauge, years: Sequence[int]) -> bytes:
-    """The picture as a PNG. Matplotlib counts days from 1970, as the gauge does."""
+def hydrograph(gauges: Sequence[Gauge], years: Sequence[int]) -> bytes:
+    """The picture as a PNG, a panel a series. Matplotlib counts days from 1970, as a gauge does."""
+    across = 1 if len(gauges) < 7 else 2 if len(gauges) < 17 else 3
+    down = -(-len(gauges) // across)
+    ends = np.concatenate([gauge.days[~np.isnan(gauge.flows)][[0, -1]] for gauge in gauges])
+    facts = joint_facts(gauges)
+    read = "; ".join(f"{key}: {facts[key]}" for key in ("column", "series", "station", "unit") if key in facts)
+    title = f"{gauges[0].name[:100]}\n{textwrap.fill(read, 140)}"
+    with figure_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a heading in a script that the font lacks
+        figure = Figure(figsize=(9 + 2 * across, max(4.2, 1 + 1.3 * down)))
+        keys = {}
+        for place, gauge in enumerate(gauges, 1):
+            axes = figure.add_subplot(down, across, place)
+            _draw(axes, gauge, years)
+            locator = AutoDateLocator()
+            axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+            axes.set_xlim(ends.min() - 3, ends.max() + 3)
+            axes.tick_params(labelbottom=place + across > len(gauges))
+            axes.set_title(gauge.series[:50] or title, loc="left")
+            keys |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+        if gauges[0].series:
+            figure.suptitle(title, x=0.01, ha="left")
+            figure.supylabel("flow, m³/s", fontsize="medium")
+        else:
+            axes.set_ylabel("flow, m³/s")
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=5)
+        return png(figure)
+
+
+def _draw(axes: Axes, gauge: Gauge, years: Sequence[int]) -> None:
     seen = np.flatnonzero(~np.isnan(gauge.flows))
     days, flows = (values[seen[0] : seen[-1] + 1] for values in (gauge.days, gauge.flows))
     known, used = ~np.isnan(flows), np.isin(year_of(days), years)
@@ -26,27 +56,16 @@ def hydrograph(gauge: Gauge, years: Sequence[int]) -> bytes:
     for first, last in (span for suspect in gauge.suspects for span in suspect.spans):
         doubtful[max(first - days[0], 0) : last - days[0] + 1] = True
     lone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]  # a line would not show them
-
-    with figure_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a heading in a script that the font lacks
-        figure = Figure(figsize=(11, 4.2))
-        axes = figure.subplots()
-        for part, colour, label in (used, _USED, "complete years"), (~used, _UNUSED, "years left out"):
-            if (part & known).any():
-                axes.plot(days, np.where(part, flows, np.nan), color=colour, linewidth=0.7, label=label)
-                axes.plot(days[part & lone], flows[part & lone], ".", color=colour, markersize=2)
-        _shade(axes, days, ~known, _MISSING, "missing")
-        _shade(axes, days, doubtful & known, _DOUBTFUL, "kept, with a warning")
-        if len(marked := gauge.marked):
-            foot = axes.get_xaxis_transform()
-            axes.plot(marked, np.full(len(marked), 0.98), "x", color=_DROPPED, transform=foot, label="marker dropped")
-        locator = AutoDateLocator()
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-        axes.set(ylabel="flow, m³/s", xlim=(days[0] - 3, days[-1] + 3), ylim=(0, 1.08 * np.nanmax(flows) or 1))
-        read = "; ".join(f"{key}: {gauge.facts[key]}" for key in ("column", "station", "unit") if key in gauge.facts)
-        axes.set_title(f"{gauge.name[:100]}\n{textwrap.fill(read, 140)}", loc="left")
-        figure.legend(loc="outside lower center", ncols=5)
-        return png(figure)
+    for part, colour, label in (used, _USED, "complete years"), (~used, _UNUSED, "years left out"):
+        if (part & known).any():
+            axes.plot(days, np.where(part, flows, np.nan), color=colour, linewidth=0.7, label=label)
+            axes.plot(days[part & lone], flows[part & lone], ".", color=colour, markersize=2)
+    _shade(axes, days, ~known, _MISSING, "missing")
+    _shade(axes, days, doubtful & known, _DOUBTFUL, "kept, with a warning")
+    if len(marked := gauge.marked):
+        foot = axes.get_xaxis_transform()
+        axes.plot(marked, np.full(len(marked), 0.98), "x", color=_DROPPED, transform=foot, label="marker dropped")
+    axes.set_ylim(0, 1.08 * np.nanmax(flows) or 1)
 
 
 def _shade(axes: Axes, days: Array, flags: Array, colour: str, label: str) -> None:

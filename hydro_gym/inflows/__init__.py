@@ -8,12 +8,12 @@ from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.records import Record
 
 if TYPE_CHECKING:
-    from hydro_gym.inflows.records import read_record
+    from hydro_gym.inflows.records import read_prices, read_record
 
-__all__ = ["InflowModel", "Record", "fit_model", "load_model", "read_record"]
+__all__ = ["InflowModel", "Record", "fit_model", "load_model", "read_prices", "read_record"]
 
 
 def __getattr__(name: str) -> Any:
-    if name != "read_record":
+    if name not in records.__all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return records.read_record
+    return getattr(records, name)

@@ -1,19 +1,20 @@
 """Reading gauge files into complete years of weekly flows."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hydro_gym.inflows.records.record import Record
 
 if TYPE_CHECKING:
+    from hydro_gym.inflows.records.prices import read_prices
     from hydro_gym.inflows.records.reader import read_record
 
-__all__ = ["Record", "read_record"]
+__all__ = ["Record", "read_prices", "read_record"]
+_READERS = {"read_prices": "prices", "read_record": "reader"}
 
 
 def __getattr__(name: str) -> Any:
-    """The reader loads when first used, since an environment on generated inflows starts sooner without it."""
-    if name != "read_record":
+    """A reader loads when first used, since an environment on generated inflows starts sooner without it."""
+    if name not in _READERS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from hydro_gym.inflows.records.reader import read_record
-
-    return read_record
+    return getattr(import_module(f"{__name__}.{_READERS[name]}"), name)

@@ -1,6 +1,8 @@
 """From a table to a flow for each day, with an account of what was read and why."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,13 @@ from hydro_gym.inflows.records.dates import DAY, day_text, read_dates
 from hydro_gym.inflows.records.days import is_weekly, to_days
 from hydro_gym.inflows.records.flow_units import M3S, Unit
 from hydro_gym.inflows.records.flows import read_flows
+from hydro_gym.inflows.records.labels import Label
 from hydro_gym.inflows.records.markers import find_markers
 from hydro_gym.inflows.records.record import Record
 from hydro_gym.inflows.records.stated_unit import find_unit
 from hydro_gym.inflows.records.stations import one_series
 from hydro_gym.inflows.records.suspects import Suspect, coded_zeros, odd_stretches
-from hydro_gym.inflows.records.table import Table
+from hydro_gym.inflows.records.table import Column, Table
 from hydro_gym.inflows.records.water_years import check_order
 from hydro_gym.inflows.records.years import complete_years, gaps_text
 
@@ -41,6 +44,8 @@ class Gauge:
     """All the days of a gauge file, in complete years or not. Days are counted since 1970."""
 
     name: str
+    series: str
+    """Its name in a record of several series, or else empty."""
     settings: Settings
     days: Array
     """Every day of the years that have a flow."""
@@ -62,19 +67,39 @@ class Gauge:
         return Record(self.name, weeks, years, len(measured), float(measured.mean()), tuple(notes), summary)
 
 
-def read_days(name: str, table: Table, settings: Settings) -> Gauge:
-    """Settle a table's dates, station, unit and markers, in that order."""
-    notes = table.notes
-    stamps = read_dates(table.dates, table.lines, settings.date_order, notes)
+class Readings(NamedTuple):
+    """A column's cells in the rows of one station, with their times."""
+
+    table: Table
+    column: Column
+    cells: list[str]
+    stamps: Array
+    lines: Array
+    labels: list[Label]
+    station: str
+    weekly: bool
+    notes: list[str]
+
+
+def readings(table: Table, settings: Settings) -> Iterator[Readings]:
+    """Settle a table's dates and station, once for all its columns."""
+    stamps = read_dates(table.dates, table.lines, settings.date_order, table.notes)
     table.dates.clear()  # they are much of the memory
-    rows, station = one_series(table, stamps, settings.station, settings.duplicates, notes)
-    cells = table.flows if len(rows) == len(stamps) else [table.flows[row] for row in rows]
+    rows, station = one_series(table, stamps, settings.station, settings.duplicates, table.notes)
     stamps, lines, labels = stamps[rows], np.asarray(table.lines)[rows], [each.of_rows(rows) for each in table.labels]
     if table.numbered:
         check_order(stamps, lines)
     weekly = table.weekly or is_weekly(stamps)
+    for column in table.columns:
+        cells = column.cells if len(rows) == len(column.cells) else [column.cells[row] for row in rows]
+        beside = [replace(each, offset=each.offset + table.columns[0].place - column.place) for each in labels]
+        yield Readings(table, column, cells, stamps, lines, beside, station, weekly, [*table.notes])
 
-    unit, source = find_unit(table.heading, labels, table.titles, settings.units, notes)
+
+def read_days(name: str, read: Readings, settings: Settings) -> Gauge:
+    """Settle a column's unit and markers, in that order."""
+    table, column, cells, stamps, lines, labels, station, weekly, notes = read
+    unit, source = find_unit(column.heading, labels, table.titles, settings.units, notes)
     size = unit.size / (_period(stamps, weekly, unit, notes) if unit.is_volume else 1)
     if unit != M3S and not unit.is_volume:
         notes.append(f"Flows were converted from {unit.name} to m³/s.")
@@ -97,11 +122,11 @@ def read_days(name: str, table: Table, settings: Settings) -> Gauge:
     known = np.flatnonzero(~np.isnan(daily))
     dropped = {
         f"marked {listed}": int(missing.sum()),
-        "of other stations or unchecked": len(table.flows) - len(rows),
+        "of other stations or unchecked": len(column.cells) - len(cells),
         "without a date": table.undated,
     }
     facts = {
-        "column": table.column,
+        "column": column.account,
         **({"station": repr(station[:60])} if station else {}),
         "unit": f"{unit.name}, from {source}" if source else "m3/s, assumed",
         "span": f"{day_text(days[known[0]])} to {day_text(days[known[-1]])}",
@@ -109,7 +134,7 @@ def read_days(name: str, table: Table, settings: Settings) -> Gauge:
         "dropped": " and ".join(f"{count:,} {what}" for what, count in dropped.items() if count) or "nothing",
     }
     suspects = coded_zeros(stamps, flows, labels) + odd_stretches(days, daily, weekly)
-    return Gauge(name, settings, days, daily, facts, np.unique(stamps[missing] // DAY), suspects, notes)
+    return Gauge(name, column.series, settings, days, daily, facts, np.unique(stamps[missing] // DAY), suspects, notes)
 
 
 def _period(stamps: Array, weekly: bool, unit: Unit, notes: list[str]) -> int:

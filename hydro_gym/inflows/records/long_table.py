@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, tee
 
 import numpy as np
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.inflows.records.columns import choose_column
+from hydro_gym.inflows.records.columns import Choice
 from hydro_gym.inflows.records.dates import is_date, month_number
 from hydro_gym.inflows.records.flows import is_number, is_whole
 from hydro_gym.inflows.records.headings import role_of, words
@@ -16,51 +16,68 @@ from hydro_gym.inflows.records.layout import Layout, NoFlows, Rows, column_of
 from hydro_gym.inflows.records.numbered import first_day
 from hydro_gym.inflows.records.rows import HEAD, Row
 from hydro_gym.inflows.records.stated_unit import speaks_of_unit
-from hydro_gym.inflows.records.table import Table
+from hydro_gym.inflows.records.table import Column, Table
 
 _LABELS = 30
 """Labels are looked for in this many first columns, and in those next to the flow."""
 
 
-def read_down(
-    table: Table, layout: Layout, body: Iterable[Row], sample: Rows, more_rows: bool, column: str | int | None
+def read_down(blank: Table, layout: Layout, body: Iterable[Row], choice: Choice, sample: Rows) -> list[Table]:
+    """The chosen columns of `body`, whose first rows are `sample`: a table for each column of dates that they use."""
+    by_dates: dict[int, list[Column]] = {}
+    for i, series in choice.columns.items():
+        name = choice.names[i]
+        account = f"{repr(name[:60]) if name else f'number {i + 1}'}, {choice.why}"
+        by_dates.setdefault(_own_dates(layout, i), []).append(Column(i, name, account, series))
+    titles = f"{blank.titles}\n{choice.titles}"
+    tables = [
+        Table(blank.sheet, titles, blank.weekly, blank.numbered, columns, notes=[*blank.notes])
+        for columns in by_dates.values()
+    ]
+    for table, dates, rows in zip(tables, by_dates, tee(body, len(tables)), strict=True):
+        _fill(table, layout, rows, choice, sample, layout.columns | ({"date": dates} if dates >= 0 else {}))
+    return tables
+
+
+def _fill(
+    table: Table, layout: Layout, body: Iterable[Row], choice: Choice, sample: Rows, columns: dict[str, int]
 ) -> None:
-    """Fill `table` from the rows of `body`. The first of them, in `sample`, settle the column."""
-    choice = choose_column(layout, sample, more_rows, column, table.notes)
-    flow, name, columns = choice.column, choice.names[choice.column], dict(layout.columns)
-    if "date" in columns:
-        columns["date"] = _own_dates(layout, flow)
-    table.heading, table.titles = name, f"{table.titles}\n{choice.titles}"
-    table.column = f"{repr(name[:60]) if name else f'number {flow + 1}'}, {choice.why}"
-    near = [i for i in range(len(choice.names)) if i < _LABELS or abs(i - flow) < 3 or i in choice.codes]
-    near = [i for i in near if i != flow and i not in columns.values()]
+    flows = [column.place for column in table.columns]
+    near = [i for i in range(len(choice.names)) if i < _LABELS or any(abs(i - flow) < 3 for flow in flows)]
+    near = [i for i in sorted({*near, *choice.codes}) if i not in choice.columns and i not in columns.values()]
     labeller = Labeller([i for i in near if not is_measure(choice.names[i], column_of(sample, i))])
     parameter, parameters = columns.pop("parameter", None), set[str]()
     sections: dict[int, str] = {}
-    rows = _dated_rows(table, layout, body, flow, columns, sections)
+    rows = _dated_rows(table, layout, body, flows, columns, sections)
     if parameter is not None:
         rows = (row for row in rows if _is_flow("".join(row[1][parameter : parameter + 1]), parameters))
     while batch := list(islice(rows, 500)):
         for line, cells in batch:
-            table.add(line, _when(cells, columns, line), cells[flow])
+            table.add(line, _when(cells, columns, line), cells)
         labeller.add([cells for _, cells in batch])
-    table.labels = labeller.labels(choice.names, flow) + _section_labels(table, sections)
+    table.labels = labeller.labels(choice.names, flows[0]) + _section_labels(table, sections)
     choice.confirm(table.labels)
 
-    if parameter is not None and not table.flows:
+    if parameter is not None and not table.lines:
         raise NoFlows("its parameter column marks no row as a flow. If it holds water levels, download the flows.")
     if len(set(map(words, parameters))) > 1:
         names = ", ".join(repr(name[:30]) for name in sorted(parameters)[:3])
         raise InputError(f"it mixes several parameters ({names}). Keep the rows of one.")
-    table.heading = " ".join([name, *parameters])
+    for column in table.columns:
+        column.heading = " ".join([column.heading, *parameters])
 
 
 def _dated_rows(
-    table: Table, layout: Layout, body: Iterable[Row], flow: int, columns: dict[str, int], sections: dict[int, str]
+    table: Table,
+    layout: Layout,
+    body: Iterable[Row],
+    flows: list[int],
+    columns: dict[str, int],
+    sections: dict[int, str],
 ) -> Iterator[Row]:
     """The table's own rows. The others become notes, titles, and `sections` by their lines."""
     key, is_key = (columns["date"], is_date) if "date" in columns else (columns["year"], is_whole)
-    needed, width, delimiter = max(flow, *columns.values()) + 1, len(layout.headings), table.sheet.delimiter
+    needed, width, delimiter = max(*flows, *columns.values()) + 1, len(layout.headings), table.sheet.delimiter
     others: list[Row] = []  # the rows since the last dated one
     skipped: list[int] = []
     started = False
@@ -71,14 +88,15 @@ def _dated_rows(
             others += [row] if len(others) < HEAD else []
             continue
         if others:
-            skipped += _interruptions(others, layout, key, flow, started)
+            skipped += _interruptions(others, layout, key, flows[0], started)
             sections |= {at: " ".join(filter(None, text))[:100] for at, text in others[:20] if started}
             others = []
-        if width and len(cells) > width and delimiter in (",", " ") and _is_split(cells, flow, width):
-            raise InputError(
-                f"line {line} has more cells than headings: is {cells[flow]}{delimiter}{cells[flow + 1]} one "
-                "number? Save the file with semicolons or tabs between its cells."
-            )
+        for flow in flows if width and len(cells) > width and delimiter in (",", " ") else ():
+            if _is_split(cells, flow, width):
+                raise InputError(
+                    f"line {line} has more cells than headings: is {cells[flow]}{delimiter}{cells[flow + 1]} one "
+                    "number? Save the file with semicolons or tabs between its cells."
+                )
         started = True
         yield row
     if skipped:
@@ -102,7 +120,9 @@ def _section_labels(table: Table, sections: dict[int, str]) -> list[Label]:
 
 
 def _own_dates(layout: Layout, flow: int) -> int:
-    """The column of dates that goes with a column of flows. Tables that stand side by side each have their own."""
+    """The column of dates that goes with a column of flows, or -1. Tables side by side each have their own."""
+    if "date" not in layout.columns:
+        return -1
     dated = [i for i, name in enumerate(layout.headings) if role_of(name) == "date"]
     starts = [i for i in dated if i - 1 not in dated]
     if len(starts) > 1 and starts[0] < flow < len(layout.headings) and starts[-1] < len(layout.headings) - 1:

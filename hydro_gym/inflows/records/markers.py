@@ -13,15 +13,20 @@ _FILL_VALUE = 1e15
 
 def find_markers(values: Array, stamps: Array, stated: Sequence[float]) -> Array:
     """Whether each value, in the file's own unit, is a marker."""
-    missing = (values < 0) | (values > _FILL_VALUE) | np.isin(values, stated)
-    for nines in _NINES:
-        # 999 can be a real flow. As a marker it stands alone, or is commoner than all the flows around it.
-        same = values == nines
-        if same.any() and 2 * same.sum() > (np.abs(values - nines) < nines / 4).sum():
-            missing |= same
+    missing = (values < 0) | (values > _FILL_VALUE) | np.isin(values, stated) | find_nines(values)
     kept = np.flatnonzero(~missing & ~np.isnan(values))
     kept = kept[np.argsort(stamps[kept], kind="stable")]
     return missing | np.isin(values, _far_repeats(values[kept], stamps[kept]))
+
+
+def find_nines(values: Array) -> Array:
+    """999 can be a real value. As a marker it stands alone, or is commoner than all the values around it."""
+    found = np.zeros(len(values), bool)
+    for nines in _NINES:
+        same = values == nines
+        if same.any() and 2 * same.sum() > (np.abs(values - nines) < nines / 4).sum():
+            found |= same
+    return found
 
 
 def _far_repeats(flows: Array, stamps: Array) -> list[float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import chain, islice, pairwise
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.inflows.records.columns import titled_as_levels
+from hydro_gym.inflows.records.columns import Chooser, titled_as_levels
 from hydro_gym.inflows.records.headings import mentions
 from hydro_gym.inflows.records.layout import Layout, NoFlows, Rows, column_of, dated_layout
 from hydro_gym.inflows.records.long_table import read_down
@@ -13,12 +13,15 @@ from hydro_gym.inflows.records.month_rows import unfold_months
 from hydro_gym.inflows.records.numbered import first_day, numbered_layout
 from hydro_gym.inflows.records.rows import HEAD, Row, Sheet
 from hydro_gym.inflows.records.stated_unit import LEVELS
-from hydro_gym.inflows.records.table import Table
+from hydro_gym.inflows.records.table import Column, Table
 from hydro_gym.inflows.records.water_years import check_spans
 
 
-def read_table(sheet: Sheet, column: str | int | None) -> Table:
-    """The dates and flows of a sheet, without its titles and footers."""
+def read_tables(sheet: Sheet, choose: Chooser, option: str) -> list[Table]:
+    """The dates and flows of a sheet, without its titles and footers. `option` is the one that names columns, if given.
+
+    There is one table, unless the chosen columns have dates of their own.
+    """
     rest = sheet.rows
     head = list(islice(rest, HEAD))
     if by_month := unfold_months(head, rest):
@@ -29,20 +32,21 @@ def read_table(sheet: Sheet, column: str | int | None) -> Table:
     weekly = bool(layout.across) or ("week" in layout.columns and not {"day", "day of year"} & set(layout.columns))
     table = Table(sheet, layout.titles, weekly, "date" not in layout.columns or bool(by_month), notes=[*layout.notes])
     body = chain(head[layout.start :], rest)
+    tables = [table]
     if not layout.across:
         sample = [cells for _, cells in head[layout.start :] if layout.holds(cells)]
         if sample:
-            read_down(table, layout, body, sample, len(head) == HEAD, column)
-    elif column is not None:
-        raise InputError("it is a table of years by weeks, so --column does not apply. Use --years to choose years.")
+            tables = read_down(table, layout, body, choose(layout, sample, len(head) == HEAD, table.notes), sample)
+    elif option:
+        raise InputError(f"it is a table of years by weeks, so {option} does not apply. Use --years to choose years.")
     elif titled_as_levels(layout.titles):
         raise NoFlows(LEVELS)
     else:
         _read_across(table, layout, body)
-    if not table.flows:
+    if not all(each.lines for each in tables):
         check_spans(cell for _, cells in head for cell in cells[:5])
         raise NoFlows("it has headings, but no dated flows under them.")
-    return table
+    return tables
 
 
 def _layout(rows: Rows, spaced: bool) -> Layout:
@@ -67,7 +71,7 @@ def _layout(rows: Rows, spaced: bool) -> Layout:
 
 def _read_across(table: Table, layout: Layout, body: Iterable[Row]) -> None:
     ((down, key),) = layout.columns.items()
-    table.heading, table.column = layout.headings[key], "every column of a table of years by weeks"
+    table.columns = [Column(0, layout.headings[key], "every column of a table of years by weeks")]
     pattern = r"(\d{1,4})(?:\.0)?" if down == "year" else r"(?:[ws][a-z]*[ ._]?)?(\d\d?)(?:\.0)?"
     spaced = table.sheet.delimiter == " "
     for line, cells in body:
@@ -78,4 +82,4 @@ def _read_across(table: Table, layout: Layout, body: Iterable[Row]) -> None:
             raise InputError(f"line {line} has {len(cells)} cells under {len(layout.headings)} headings. Correct it.")
         for i, across in layout.across.items():
             year, week = (label[1], across) if down == "year" else (across, label[1])
-            table.add(line, first_day(year, week, 7, line), cells[i] if i < len(cells) else "")
+            table.add(line, first_day(year, week, 7, line), cells[i : i + 1] or [""])

@@ -48,7 +48,7 @@ def one_series(
                 f"{raw.sum():,} raw flows gave way to the checked ones, whose {label.title} is {label.names[code]!r}."
             )
     if station is None and others:
-        flows = [table.flows[row] for row in rows]
+        flows = [table.columns[0].cells[row] for row in rows]
         for label in sorted(others, key=lambda label: label.role != "station"):
             # A station's rows may all be raw where another's are checked, so a named column counts all rows.
             kept = label if label.role == "station" else label.of_rows(rows)

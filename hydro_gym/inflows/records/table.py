@@ -9,6 +9,19 @@ from hydro_gym.inflows.records.rows import MAX_ROWS, Sheet
 
 
 @dataclass
+class Column:
+    """A column of flows as they are written."""
+
+    place: int
+    heading: str
+    account: str
+    """Which column it is, and why it was taken."""
+    series: str = ""
+    """Its name, in a record of several series."""
+    cells: list[str] = field(default_factory=list)
+
+
+@dataclass
 class Table:
     """A table's dates and flows as they are written, and the words that describe them."""
 
@@ -18,20 +31,18 @@ class Table:
     """Whether its rows or columns are numbered weeks."""
     numbered: bool
     """Whether its dates were put together from numbers."""
-    heading: str = ""
-    column: str = ""
-    """Which column holds the flows, and why."""
+    columns: list[Column] = field(default_factory=list)
     undated: int = 0
     """How many values inside it have no date."""
     dates: list[str] = field(default_factory=list)
-    flows: list[str] = field(default_factory=list)
     lines: "array[int]" = field(default_factory=lambda: array("l"))
     labels: list[Label] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def add(self, line: int, when: str, flow: str) -> None:
+    def add(self, line: int, when: str, row: list[str]) -> None:
         if len(self.lines) == MAX_ROWS:
             raise InputError(f"it has more than {MAX_ROWS:,} flows, the limit. Average it to days first.")
         self.lines.append(line)
         self.dates.append(when)
-        self.flows.append(flow)
+        for column in self.columns:
+            column.cells.append(row[column.place])

@@ -6,12 +6,13 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.records.dates import day_text
 from hydro_gym.inflows.records.days import week_of, year_of
+from hydro_gym.inflows.records.filler import find_filler
 
 
 def complete_years(
     days: Array, flows: Array, span: tuple[int, int] | None, fill_gaps: int, notes: list[str]
 ) -> tuple[tuple[int, ...], Array]:
-    """The years within `span` in which no day lacks a flow, and their weekly means."""
+    """The years within `span` that are no filler and in which no day lacks a flow, and their weekly means."""
     years = year_of(days)
     known = np.flatnonzero(~np.isnan(flows))
     extent = f"its flows run from {day_text(days[known[0]])} to {day_text(days[known[-1]])}"
@@ -29,9 +30,14 @@ def complete_years(
         flows = np.where(filled, np.interp(days, days[known], flows[known]), flows)
         notes.append(f"Filled {gaps_text(filled)} by straight lines, in {years_text(years[filled])}.")
     weekly = (np.bincount(week := week_of(days), flows) / np.bincount(week)).reshape(-1, WEEKS)
-    complete = np.isin(every := np.unique(years), years[wanted]) & ~np.isnan(weekly).any(axis=1)
+    every, whole = np.unique(years), ~np.isnan(weekly).any(axis=1)
+    complete = np.isin(every, years[wanted]) & whole
 
     losses = []
+    for why, filler in find_filler(weekly[whole], every[whole]).items():  # years beyond the span are evidence too
+        if (dropped := complete & np.isin(every, filler)).any():
+            losses.append(f"Left out as filler, {why}: {years_text(every[dropped])}.")
+            complete &= ~dropped
     if left.any():
         longest = int(np.argmax(gap * left))
         start = days[known[np.searchsorted(known, longest) - 1]] + 1

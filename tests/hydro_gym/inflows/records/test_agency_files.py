@@ -5,7 +5,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.inflows.records import read_record
 from hydro_gym.inflows.records.days import year_of
 from hydro_gym.inflows.records.markers import find_markers
-from hydro_gym.inflows.records.reader import read_gauge
+from hydro_gym.inflows.records.reader import read_gauges
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def test_days_and_means(gauge, name, days, mean):
 
 @pytest.mark.parametrize("name", ["formats/usgs_04027000.txt", "formats/wsc_02GA010.csv"])
 def test_a_flashy_river_s_floods_survive_in_a_single_year_with_the_crest_repeated(gauge, name):
-    read = read_gauge(gauge(name))
+    (read,) = read_gauges(gauge(name))
     for year in read.record().years:
         flows = read.flows[year_of(read.days) == year]
         flows = np.insert(flows, flows.argmax(), flows.max())

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.inflows.records.reader import read_gauge
+from hydro_gym.inflows.records.reader import read_gauges
 
 MIXTURES = 100
 DAYS = [date(2003, 1, 1) + timedelta(day) for day in range(365)]
@@ -81,7 +81,7 @@ def test_the_series_or_a_refusal(tmp_path):
         path.write_text(text, encoding="utf-8")
         readable += truth is not None
         try:
-            gauge = read_gauge(path)
+            (gauge,) = read_gauges(path)
         except InputError:
             continue
         assert truth is not None, text[:400]
