@@ -20,6 +20,7 @@ _SAVED = "resume"  # the folder of a run's saved units, within its own
 def compare(
     *,
     record_path: options.RecordPath = None,
+    prices_path: options.PricesPath = None,
     river_name: options.RiverName = "romaine",
     budget: options.Budget = "quick",
     out: Annotated[
@@ -27,6 +28,9 @@ def compare(
     ] = None,
     chosen: Annotated[str | None, Option("--methods", metavar="A,B", help="Run only these methods.")] = None,
     shipped: Annotated[bool, Option("--shipped", help="Score the shipped policies; fit and train none.")] = False,
+    holdout: Annotated[
+        str | None, Option(metavar="A-B", help="Score on these years of the record, and fit on the others alone.")
+    ] = None,
     seed: options.Seed = 0,
     seeds: Annotated[int, Option(metavar="N", help="Train each stochastic method N times, and show the spread.")] = 1,
     inflows: options.Inflows = None,
@@ -39,6 +43,7 @@ def compare(
 
     With a record this follows the paper: fit a model to it, train on generated years, and score on the record.
     """
+    from benchmarks.comparison.history import History
     from benchmarks.comparison.run import Comparison
     from benchmarks.comparison.text import results_text
     from hydro_gym.rivers.river_file import load_river
@@ -53,10 +58,16 @@ def compare(
         _check_folder(out, overwrite, running.resume)
     if shipped and kind:
         raise InputError("--shipped fits no model, so --model does not apply. Leave one of them out.")
+    if holdout and (shipped or inflows or not record_path):
+        raise InputError(
+            "--holdout fits a model to part of a record. Give it with --record, without --shipped or --inflows."
+        )
     river = load_river(river_name)
     record = reading.read(record_path, river)
-    model = options.choose_model(river, None if shipped else record, kind, inflows)
-    comparison = Comparison(Problem(river, model, seed, VALIDATION_EPISODES[budget]), budget, record, shipped, seeds)
+    prices, span = options.read_prices(river, record, prices_path), holdout and options.year_range("--holdout", holdout)
+    history = History.of(river, record, prices, span or None) if record else None
+    model = options.choose_model(river, history.fitted if history and not shipped else None, kind, inflows)
+    comparison = Comparison(Problem(river, model, seed, VALIDATION_EPISODES[budget]), budget, history, shipped, seeds)
     names = [name for name in METHODS if name in wanted]
     folder = out or (_stopped_folder(comparison.description(names)) if running.resume else None) or _new_folder()
     try:
@@ -112,6 +123,7 @@ def _new_folder() -> Path:
 def bound(
     *,
     record_path: options.RecordPath = None,
+    prices_path: options.PricesPath = None,
     river_name: options.RiverName = "romaine",
     inflows: options.Inflows = None,
     budget: options.Budget = "full",
@@ -127,6 +139,7 @@ def bound(
 
     from benchmarks.comparison.measures import EFFORTS
     from hydro_gym.inflows.catalogue import model_for
+    from hydro_gym.inflows.replay import Replay
     from hydro_gym.rivers.river_file import load_river
     from optimizers.bounds.relaxation import upper_bound
     from optimizers.bounds.schedule import best_schedule
@@ -135,21 +148,25 @@ def bound(
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to bound. Choose one.")
     river, effort = load_river(river_name), EFFORTS["quick"]
-    if record := reading.read(record_path, river):
-        episodes = record.weeks[None]
+    record = reading.read(record_path, river)
+    prices = options.read_prices(river, record, prices_path)
+    if record:
+        episodes = Replay.of(record, river, prices)
     else:
         problem = Problem(river, model_for(river, inflows), seed)
-        episodes = problem.episodes(Stream.TEST, effort.episodes)[: effort.few_on(river)]
+        episodes = problem.replay(Stream.TEST, effort.episodes)[: effort.few_on(river)]
     found = []
     with bar("bound") as progress:
         for episode in episodes:
             found.append((upper_bound(river, episode, budget), best_schedule(river, episode, budget).score))
             progress(len(found) / len(episodes))
     ceiling, schedule = np.mean(found, axis=0).tolist()
-    years = episodes.shape[0] * episodes.shape[1]
+    years = len(episodes) * episodes.years
     if as_json:
-        options.print_json({"bound": ceiling, "schedule": schedule, "years": years})
+        options.print_json({"bound": ceiling, "schedule": schedule, "years": years, "unit": river.unit})
     else:
-        print(f"On {years} {f'years of {record.name}' if record else 'generated years'}, in GWh a year:")
-        print(f"bound          {ceiling:10,.1f}  no policy scores more, even knowing the future")
-        print(f"best schedule  {schedule:10,.1f}  found with the future known, and run through the real physics")
+        print(f"On {years} {f'years of {record.name}' if record else 'generated years'}, in {river.unit} a year:")
+        print(f"bound          {ceiling:10,.{river.decimals}f}  no policy scores more, even knowing the future")
+        print(
+            f"best schedule  {schedule:10,.{river.decimals}f}  found with the future known, and run through the real physics"
+        )

@@ -19,6 +19,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable
 
 if TYPE_CHECKING:
+    from hydro_gym.base.units import Array
     from hydro_gym.inflows import InflowModel, Record
     from hydro_gym.rivers.river import River
     from optimizers.jobs.cluster import Cluster
@@ -30,14 +31,30 @@ Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace output that already exists.")]
 RiverName = Annotated[str, Option("--river", metavar="RIVER", help="A shipped river's name, or a TOML file.")]
 RecordPath = Annotated[
-    Path | None, Option("--record", metavar="FILE", help="A gauge file of the river's total inflow.")
+    Path | None, Option("--record", metavar="FILE", help="A gauge file of the river's total inflow, or of its series.")
+]
+PricesPath = Annotated[
+    Path | None,
+    Option("--prices", metavar="FILE", help="Prices to repeat over the record, where the river's are random."),
 ]
 ModelKind = Annotated[
-    str | None, Option("--model", metavar="KIND", help="What to fit to the record: par1 (the default) or snowpack.")
+    str | None,
+    Option(
+        "--model",
+        metavar="KIND",
+        help="What to fit to the record: par1 (the default) or snowpack; joint for several series.",
+    ),
 ]
 Inflows = Annotated[
     str | None, Option(metavar="MODEL", help="The inflow model: a shipped name, or a file from `fit --out`.")
 ]
+
+
+def year_range(flag: str, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})\s*)?", text)
+    if not match:
+        raise InputError(f"{flag} takes a range of calendar years, as in 1957-2012, not {text!r}.")
+    return int(match[1]), int(match[2] or match[1])
 
 
 @dataclass(frozen=True)
@@ -69,10 +86,7 @@ class Parsing:
         """The given options, as `read_record` takes them."""
         given = {each.name: value for each in dataclasses.fields(Parsing) if (value := getattr(self, each.name))}
         if self.years:
-            match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})\s*)?", self.years)
-            if not match:
-                raise InputError(f"--years takes a range of calendar years, as in 1957-2012, not {self.years!r}.")
-            given["years"] = int(match[1]), int(match[2] or match[1])
+            given["years"] = year_range("--years", self.years)
         if self.series and self.series != "all":  # read as CSV, so that a heading with a comma can be quoted
             given["series"] = next(csv.reader([" ".join(self.series.splitlines())], skipinitialspace=True))
         return given
@@ -92,7 +106,12 @@ class Reading(Parsing):
             if given := [key for key, value in dataclasses.asdict(self).items() if value]:
                 raise InputError(f"--{given[0].replace('_', '-')} is about a record. Give --record FILE too.")
             return None
-        record = read_record(path, **self.keywords())
+        if river and river.series and (self.column or self.series):
+            raise InputError(f"The river {river.name!r} names the series to read. Leave out --column and --series.")
+        record = read_record(
+            path, **self.keywords() | ({"series": river.series_names} if river and river.series else {})
+        )
+        record = record.with_series(river.series_names) if river else record
         say(f"{record.name}: {record.summary}.")
         if self.scale:
             if river is None:
@@ -183,7 +202,18 @@ def choose_model(river: "River", record: "Record | None", kind: str | None, infl
 
     if kind and (inflows or not record):
         raise InputError("--model says what to fit to a record. Give it with --record, and without --inflows.")
-    return fit_model(record, kind or "par1") if record and not inflows else model_for(river, inflows)
+    return fit_model(record, kind).for_river(river) if record and not inflows else model_for(river, inflows)
+
+
+def read_prices(river: "River", record: "Record | None", path: Path | None) -> "Array | None":
+    """The prices (1, years, 52) that go with a record, with a word where they have to be drawn."""
+    from hydro_gym.inflows.replay import check_prices
+
+    if path and not record:
+        raise InputError("--prices are repeated over a record. Give --record FILE too.")
+    if record and river.random_price and not path:
+        say("The record's prices are drawn from the river's random price. To replay real ones, pass --prices FILE.")
+    return check_prices(path, river) if path else None
 
 
 def check_picture(path: Path, overwrite: bool) -> None:

@@ -53,7 +53,8 @@ def train(
             policy = catalogue.train(method, problem, settings, progress=progress, executor=executor, store=store)
         policy.save(out, overwrite=overwrite)
     print(policy.describe())
-    print(f"Score on the validation inflows: {policy.about['validation_score']:,.1f} GWh a year. Saved as {out}.")
+    score = f"{policy.about['validation_score']:,.{river.decimals}f} {river.unit}"
+    print(f"Score on the validation inflows: {score} a year. Saved as {out}.")
 
 
 @options.with_options
@@ -61,8 +62,9 @@ def evaluate(
     policy_name: Annotated[str, Argument(metavar="POLICY", help="A shipped policy's name, or a policy file.")],
     *,
     record_path: options.RecordPath = None,
+    prices_path: options.PricesPath = None,
     river_name: Annotated[
-        str | None, Option("--river", metavar="RIVER", help="Check that the policy is for this river.")
+        str | None, Option("--river", metavar="RIVER", help="The river whose shipped policy it is, or to check it by.")
     ] = None,
     inflows: options.Inflows = None,
     seed: options.Seed = 0,
@@ -78,23 +80,26 @@ def evaluate(
     from hydro_gym.policies import load_policy
     from hydro_gym.rivers.river_file import load_river
     from hydro_gym.scoring.run import simulate
+    from hydro_gym.tasks import STANDARD, task_of
     from optimizers.training.problem import Problem, Stream
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to score on. Choose one.")
     if trace:
         check_writable(trace, overwrite)
-    policy = load_policy(policy_name)
-    if river_name:
-        policy.check_river(load_river(river_name))
-    if record := reading.read(record_path, policy.river):
-        run, where = simulate(policy, record), f"the {len(record.years)} complete years of {record.name}"
+    river = load_river(river_name) if river_name else None
+    policy = load_policy(policy_name, (river and task_of(river)) or STANDARD)
+    policy.check_river(river or policy.river)
+    record = reading.read(record_path, policy.river)
+    prices = options.read_prices(policy.river, record, prices_path)
+    if record:
+        run, where = simulate(policy, record, prices=prices), f"the {len(record.years)} complete years of {record.name}"
     else:
         model, effort = model_for(policy.river, inflows), EFFORTS["quick"]
         if policy.about.get("inflows", model.source) != model.source:
             say(f"warning: The policy was trained on other inflows ({policy.about['inflows']}); see --inflows.")
         count = effort.few_on(policy.river) if policy.slow else effort.episodes
-        run = simulate(policy, Problem(policy.river, model, seed).episodes(Stream.TEST, effort.episodes)[:count])
+        run = simulate(policy, Problem(policy.river, model, seed).replay(Stream.TEST, effort.episodes)[:count])
         where = f"{run.episodes} generated episodes of {run.years} years"
     summary = run.summary() | ({} if record else {"interval": estimate(run.scores, seed)["interval"]})
     if trace:
@@ -102,7 +107,7 @@ def evaluate(
     if as_json:
         options.print_json(summary)
     else:
-        print(f"{policy.describe()}\n\nOn {where}:\n{summary_text(summary)}")
+        print(f"{policy.describe()}\n\nOn {where}:\n{summary_text(summary, policy.river)}")
 
 
 def _as_csv(run: "Run") -> str:
@@ -110,5 +115,10 @@ def _as_csv(run: "Run") -> str:
     table, text = run.table(), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table)
-    writer.writerows(zip(*(column.round(6).tolist() for column in table.values()), strict=True))
+    writer.writerows(
+        zip(
+            *(column.round(5 + max(run.river.decimals, run.river.flow_decimals)).tolist() for column in table.values()),
+            strict=True,
+        )
+    )
     return text.getvalue()

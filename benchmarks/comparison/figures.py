@@ -29,7 +29,7 @@ def _overlay(axes: Axes, years: Array, colour: str) -> None:
     axes.set_xlim(1, WEEKS)
 
 
-def inflows(series: dict[str, Array]) -> Figure:
+def inflows(river: River, series: dict[str, Array]) -> Figure:
     """The paper's Figure 1: overlaid years, in a panel for each title."""
     figure = Figure((10, 3.2))
     panels = figure.subplots(1, len(series), sharey=True, squeeze=False)[0]
@@ -37,7 +37,7 @@ def inflows(series: dict[str, Array]) -> Figure:
         _overlay(axes, years, "#0b5f9e")
         axes.plot(_WEEKS, years.mean(axis=0), color="black", label="mean")
         axes.set(title=title, xlabel="week")
-    panels[0].set(ylabel="total inflow, m³/s", ylim=(0, None))
+    panels[0].set(ylabel=f"total inflow{', weighted by energy' * bool(river.series)}, m³/s", ylim=(0, None))
     panels[0].legend()
     return figure
 
@@ -62,22 +62,21 @@ def operations(river: River, traces: dict[str, dict[str, Array]]) -> Figure:
     figure = Figure((10, 0.6 + 1.55 * len(traces)))
     rows = figure.subplots(len(traces), 3, sharex=True, sharey="col", squeeze=False)
     shown, mouth = river.reservoir_names[shown_reservoir(river)], river.sites[-1].name
+    mouth = mouth if len(river.outlets) == 1 else ""
     for (turbined, flow, volume), (name, series) in zip(rows, traces.items(), strict=True):
         for axes, key in (turbined, "turbined"), (flow, "flow"), (volume, "volume"):
             _overlay(axes, series[key], _colour(name))
         turbined.set_ylabel(name, fontweight="bold")
         for rule in river.constraints:
-            minima = np.where(rule.minima > 0, rule.minima, np.nan)
-            if (rule.kind, rule.site) == ("min_flow", mouth):
-                flow.step(_WEEKS, minima, where="mid", **_LIMIT)
-            elif (rule.kind, rule.site) == ("min_volume", shown):
-                volume.step(_WEEKS, minima, where="mid", **_LIMIT)
-            elif (rule.kind, rule.site) == ("steady_flow", mouth):
+            if (rule.kind, rule.site) == ("steady_flow", mouth):
                 for week in rule.window[0], rule.window[-1]:
                     flow.axvline(week + 1, color="black", linestyle=":", linewidth=0.9)
+            elif rule.site == (shown if rule.on_volume else mouth):
+                limits = np.where((rule.limits > 0) & (rule.limits < np.inf), rule.limits, np.nan)
+                (volume if rule.on_volume else flow).step(_WEEKS, limits, where="mid", **_LIMIT)
     flows = np.concatenate([series["flow"] for series in traces.values()])
     rows[0, 1].set_ylim(0, 1.3 * np.quantile(flows, 0.99) or 1)  # Rare floods would flatten the rest.
-    titles = f"Turbined at {river.reservoir_names[0]}, m³/s", "River flow, m³/s", f"Volume of {shown}, hm³"
+    titles = f"Released at {river.reservoir_names[0]}, m³/s", "River flow, m³/s", f"Volume of {shown}, hm³"
     for top, bottom, title in zip(rows[0], rows[-1], titles, strict=True):
         top.set_title(title)
         bottom.set_xlabel("week")
@@ -106,7 +105,9 @@ def learning_curves(results: Results) -> Figure | None:
         finals.append(best[-1])
     reach = max(np.ptp(finals), 0.02 * abs(max(finals)), 1e-6)
     limits = (min(finals) - 1.2 * reach, max(finals) + 0.12 * reach)
-    by_weeks.set(xscale="log", xlabel="simulated weeks", ylabel="validation score, GWh a year", ylim=limits)
+    by_weeks.set(
+        xscale="log", xlabel="simulated weeks", ylabel=f"validation score, {results['unit']} a year", ylim=limits
+    )
     by_time.set(xscale="log", xlabel="seconds of one core")
     for axes in by_weeks, by_time:  # The default labels of a log axis are mathematics, which the style turns off.
         axes.xaxis.set(major_formatter=EngFormatter(sep=" ") if axes is by_weeks else "{x:,g}", minor_formatter="")
@@ -118,6 +119,8 @@ def losses(summaries: dict[str, dict[str, Any]]) -> Figure:
     figure = Figure((10, 1.1 + 0.3 * len(summaries)))
     axes, left = figure.subplots(), np.zeros(len(summaries))
     for (key, label), colour in zip(LOSSES.items(), ("#4c9fd8", "#8bb174", "#e3b23c", "#b3261e"), strict=True):
+        if key not in next(iter(summaries.values()))["losses"]:
+            continue
         widths = np.array([summary["losses"][key] for summary in summaries.values()])
         axes.barh(list(summaries), widths, left=left, label=label, color=colour)
         left += widths
@@ -129,16 +132,16 @@ def losses(summaries: dict[str, dict[str, Any]]) -> Figure:
 
 
 def frontier(results: Results) -> Figure:
-    """Energy against the share of years that break any constraint."""
+    """Energy, or else income in money, against the share of years that break any constraint."""
+    key, unit = "energy" if results["unit"] == "GWh" else "income", results["unit"]
     places = ["generated", "record"][: 1 + bool(results["record"])]
     figure = Figure((10, 4.2))
     for axes, where in zip(figure.subplots(1, len(places), squeeze=False)[0], places, strict=True):
 
         def point(entry: dict[str, Any], where: str = where) -> tuple[float, float]:
             summary = entry[where]
-            return summary["share_broken"], summary["energy"] if where == "record" else summary[
-                "energy_over_reference"
-            ]["mean"]
+            gain = summary[key] if where == "record" else summary[f"{key}_over_reference"]["mean"]
+            return summary["share_broken"], gain
 
         if results["frontier"]:
             points = [point(entry) for entry in results["frontier"]]
@@ -154,21 +157,23 @@ def frontier(results: Results) -> Figure:
         axes.set(
             title="The record" if where == "record" else "Generated years",
             xlabel="years that break a constraint",
-            ylabel="energy, GWh a year" if where == "record" else f"energy over {results['reference']}, GWh a year",
+            ylabel=f"{key}, {unit} a year"
+            if where == "record"
+            else f"{key} over {results['reference']}, {unit} a year",
         )
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     return figure
 
 
-def water_values(tables: dict[str, dict[str, Any]], usual: Array) -> Figure:
-    """A heat map for each reservoir. Colours stop at twice the `usual` value, which the score pays."""
+def water_values(tables: dict[str, dict[str, Any]], river: River) -> Figure:
+    """A heat map for each reservoir. Colours stop at twice what the score pays."""
     figure = Figure((10, 3.3))
     panels = figure.subplots(1, len(tables), squeeze=False)[0]
-    for axes, (name, table), value in zip(panels, tables.items(), usual, strict=True):
+    for axes, (name, table), value in zip(panels, tables.items(), river.water_values, strict=True):
         scale = mpl.colors.Normalize(0, 2 * value or 1)
         mesh = axes.pcolormesh(np.arange(WEEKS + 1) + 0.5, table["volumes"], np.transpose(table["values"]), norm=scale)
         axes.set(title=name, xlabel="week")
         axes.grid(False)
-        figure.colorbar(mesh, extend="max", label="GWh per hm³" if axes is panels[-1] else "")
+        figure.colorbar(mesh, extend="max", label=f"{river.unit} per hm³" if axes is panels[-1] else "")
     panels[0].set_ylabel("volume, hm³")
     return figure

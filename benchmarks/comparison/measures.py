@@ -28,7 +28,7 @@ EFFORTS = {"quick": Effort(200, 20), "full": Effort(1000, 200)}
 @dataclass(frozen=True)
 class Measured:
     summary: dict[str, Any]  # ready for JSON
-    episodes: dict[str, Array]  # "score", "energy", "roughness" and "broken <constraint>", each by episode
+    episodes: dict[str, Array]  # "score", "energy", "income", "roughness" and "broken <constraint>", each by episode
     traces: dict[str, Array]  # "turbined", "flow" and "volume": the first years (years, 52), for pictures
 
 
@@ -39,6 +39,7 @@ def measure(run: Run) -> Measured:
     episodes = {
         "score": run.scores,
         "energy": run.energy.sum(axis=2).mean(axis=1),
+        "income": run.income.sum(axis=2).mean(axis=1),
         "roughness": np.abs(np.diff(turbined, axis=1)).mean(axis=(1, 2)),  # m³/s from one week to the next
         **{f"broken {rule.name}": broken[..., c].mean(axis=1) for c, rule in enumerate(river.constraints)},
     }
@@ -54,29 +55,31 @@ def measure(run: Run) -> Measured:
 
 
 def shown_reservoir(river: River) -> int:
-    """The reservoir whose volume the report draws: the first with a minimum, or else the last."""
+    """The reservoir whose volume the report draws: the first with a minimum, or else the largest."""
     sites = [river.index[rule.site] for rule in river.constraints if rule.kind == "min_volume"]
-    return river.dams.index(sites[0]) if sites else len(river.dams) - 1
+    return river.dams.index(sites[0]) if sites else int(river.full_volumes.argmax())
 
 
 def losses(run: Run) -> dict[str, float]:
-    """GWh a year lost against passing the same water through every turbine at full head and at its best efficiency."""
+    """GWh a year lost against passing the same water through every turbine at full head and at its best efficiency.
+
+    Penalties are among them unless they are money.
+    """
     river, years = run.river, run.episodes * run.years
     ends = run.volumes.reshape(run.episodes, -1, len(river.dams))
     starts = np.concatenate([np.broadcast_to(river.start_volumes, ends[:, :1].shape), ends[:, :-1]], axis=1)
     spill = head = best_at_head = 0.0
     for i, site in enumerate(river.sites):
-        efficiency = max(np.divide(site.power_curve.powers[1:], site.power_curve.flows[1:]))
-        per_metre = efficiency * GWH_PER_MW_WEEK * site.capacity / site.design_flow / site.reference_head
-        turbined = run.turbined[..., i].ravel()
-        top, heads = site.reference_head, np.full(len(turbined), site.reference_head)
-        if reservoir := site.reservoir:
-            top = float(np.interp(reservoir.full, reservoir.volumes, reservoir.heads))
-            heads = np.interp(starts[..., river.dams.index(i)].ravel(), reservoir.volumes, reservoir.heads)
-        spill += per_metre * top * run.spilled[..., i].sum()
-        head += per_metre * ((top - heads) * turbined).sum()
-        best_at_head += per_metre * (heads * turbined).sum()
-    totals = {"spill": spill, "head": head, "efficiency": best_at_head - run.energy.sum(), "penalties": run.costs.sum()}
+        efficiency = max(np.divide(site.curve.powers[1:], site.curve.flows[1:]))
+        best, turbined = efficiency * GWH_PER_MW_WEEK * site.rated_yield, run.turbined[..., i].ravel()
+        top = heads = np.ones(1)
+        if site.reservoir:
+            top, heads = map(site.relative_heads, (site.reservoir.full, starts[..., river.dams.index(i)].ravel()))
+        spill += best * top.item() * run.spilled[..., i].sum()
+        head += best * ((top - heads) * turbined).sum()
+        best_at_head += best * (heads * turbined).sum()
+    totals = {"spill": spill, "head": head, "efficiency": best_at_head - run.energy.sum()}
+    totals |= {} if river.market else {"penalties": run.costs.sum()}
     return {key: float(total / years) for key, total in totals.items()}
 
 

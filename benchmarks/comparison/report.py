@@ -24,7 +24,7 @@ def report_page(results: dict[str, Any], series: dict[str, Any]) -> str:
     years = {"The record": series["record"], "Generated years": series["generated"]}
     with pages.figure_style():
         drawn = {
-            "inflows": figures.inflows({title: flows for title, flows in years.items() if flows is not None}),
+            "inflows": figures.inflows(river, {title: flows for title, flows in years.items() if flows is not None}),
             "forecast": figures.forecast_errors(results["forecast_errors"]),
         }
         optional = {
@@ -32,7 +32,7 @@ def report_page(results: dict[str, Any], series: dict[str, Any]) -> str:
             "learning": figures.learning_curves(results),
             "losses": summaries and figures.losses(summaries),
             "frontier": results["methods"] and river.constraints and figures.frontier(results),
-            "water": results["water_values"] and figures.water_values(results["water_values"], river.water_values),
+            "water": results["water_values"] and figures.water_values(results["water_values"], river),
         }
         images = {name: pages.data_uri(figure) for name, figure in {**drawn, **optional}.items() if figure}
     return pages.render(
@@ -42,6 +42,6 @@ def report_page(results: dict[str, Any], series: dict[str, Any]) -> str:
         river_text=describe_river(river),
         images=images,
         summaries=summaries,
-        losses=figures.LOSSES,
+        losses={key: label for key, label in figures.LOSSES.items() if key != "penalties" or not river.market},
         known=METHODS,
     )

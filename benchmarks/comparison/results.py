@@ -9,10 +9,10 @@ import numpy as np
 
 import hydro_gym
 from benchmarks.comparison import claims
+from benchmarks.comparison.history import History
 from benchmarks.comparison.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
 from hydro_gym.base.files import PathLike, read_json
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy
 from hydro_gym.policies.lookahead import LookaheadPolicy
 from hydro_gym.rivers.river_file import river_to_dict
@@ -23,7 +23,7 @@ from optimizers.training.problem import Problem, Stream
 VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cma", "highspy", "stable-baselines3", "torch")
 
-Scored = tuple[Measured, Measured | None]  # on the test episodes, and on the record
+Scored = dict[str, Measured]  # on the "generated" test episodes, and on each of the history's replays
 
 
 def load_results(path: PathLike) -> dict[str, Any]:
@@ -34,21 +34,23 @@ def load_results(path: PathLike) -> dict[str, Any]:
 class Findings:
     """The test inflows, and every result on them so far."""
 
-    def __init__(self, problem: Problem, budget: str, record: Record | None, seeds: int) -> None:
+    def __init__(self, problem: Problem, budget: str, history: History | None, seeds: int) -> None:
         self.repeats = [problem.repeat(k) for k in range(seeds)]
-        self.problem, self.budget, self.record = problem, budget, record
+        self.problem, self.budget, self.history = problem, budget, history
+        self.record, self.replays = (history.scored, history.replays) if history else (None, {})
         effort = EFFORTS[budget]
-        self.inflows = problem.episodes(Stream.TEST, effort.episodes)
+        self.inflows = problem.replay(Stream.TEST, effort.episodes)
         self.few = effort.few_on(problem.river)
         self.policies: dict[str, Policy] = {}
         self.sources: dict[str, str] = {}
         self.skipped: dict[str, str] = {}
         self.generated: dict[str, Measured] = {}
         self.on_record: dict[str, Measured] = {}
+        self.on_fitted: dict[str, Measured] = {}
         self.frontier: dict[float, Scored] = {}
         self.forecast: dict[str, Any] = {}
         self.bounds: Array | None = None  # of the first `few` episodes
-        self.record_bound: dict[str, Any] | None = None
+        self.record_bounds: dict[str, dict[str, Any]] = {}  # by replay
         self.seconds: dict[str, float] = {}
         self.by_seed: dict[str, dict[int, dict[str, Any]]] = {}  # each repeat's scores
 
@@ -60,11 +62,13 @@ class Findings:
     def _generated_entry(self, measured: Measured) -> dict[str, Any]:
         seed, scores = self.problem.seed, measured.episodes["score"]
         theirs = self.generated[self.reference or ""].episodes
+        money = self.problem.river.market is not None
         return {
             **measured.summary,
             "interval": estimate(scores, seed)["interval"],
             "score_over_reference": paired(scores, theirs["score"], seed),
             "energy_over_reference": paired(measured.episodes["energy"], theirs["energy"], seed),
+            "income_over_reference": paired(measured.episodes["income"], theirs["income"], seed) if money else None,
             "gap_to_bound": None if self.bounds is None else paired(self.bounds, scores, seed),
         }
 
@@ -90,6 +94,30 @@ class Findings:
             "record": _spread([scores["record"] for _, scores in repeats]) if self.record else None,
         }
 
+    def _prices(self) -> str | None:
+        """Where the prices on the record came from."""
+        if not (self.history and self.problem.river.random_price):
+            return None
+        return "replayed" if self.history.real_prices else "drawn"
+
+    def _holdout(self) -> dict[str, Any] | None:
+        """Wet years score more for everyone, so what a method loses is the growth of its gap to the bound."""
+        if not self.history or "fitted" not in self.replays:
+            return None
+        bounds = {where: found["bound"] for where, found in self.record_bounds.items()}
+        methods = {}
+        for name in self.policies:
+            scores = {"fitted": self.on_fitted[name].summary["score"], "record": self.on_record[name].summary["score"]}
+            gaps = {where: bounds[where] - score if len(bounds) == 2 else None for where, score in scores.items()}
+            loss = None if None in gaps.values() else gaps["record"] - gaps["fitted"]
+            methods[name] = {"fitted": scores["fitted"], "held_out": scores["record"], "loss": loss}
+            methods[name] |= {"gap_fitted": gaps["fitted"], "gap_held_out": gaps["record"]}
+        return {
+            "years": {"fitted": self.history.fitted.years, "held_out": self.history.scored.years},
+            "bound": {"fitted": bounds.get("fitted"), "held_out": bounds.get("record")},
+            "methods": methods,
+        }
+
     def _water_values(self) -> dict[str, Any]:
         """By reservoir, with the others at their mean volumes of the week."""
         policy = self.policies.get("sdp")
@@ -98,7 +126,7 @@ class Findings:
         usual = np.roll(simulate(policy, self.inflows[:10]).volumes.mean(axis=(0, 1)), 1, axis=0)
         tables = {name: policy.water_values(r, usual) for r, name in enumerate(policy.river.reservoir_names)}
         return {
-            name: {"volumes": edges.tolist(), "values": values.round(4).tolist()}
+            name: {"volumes": edges.tolist(), "values": values.round(4 + 4 * bool(policy.river.market)).tolist()}
             for name, (edges, values) in tables.items()
         }
 
@@ -114,14 +142,17 @@ class Findings:
             "streams": {stream.name.lower(): [problem.seed, stream.value] for stream in Stream},
             "versions": _versions(),
             "river": river_to_dict(problem.river),
+            "unit": problem.river.unit,
             "inflows": {key: problem.model.to_dict()[key] for key in ("model", "source", "scale")},
             "record": record
             and {"name": record.name, "years": record.years, "mean_flow": record.mean_flow, "notes": record.notes},
+            "prices": self._prices(),
+            "holdout": self._holdout(),
             "episodes": {
                 "test": len(self.inflows),
                 "few": self.few,
                 "validation": problem.validation_episodes,
-                "years": self.inflows.shape[1],
+                "years": self.inflows.years,
             },
             "reference": self.reference,
             "methods": {name: self._method_entry(name) for name in self.policies},
@@ -132,16 +163,16 @@ class Findings:
             "forecast_errors": self.forecast,
             "claims": claims.judge(problem.river, self.generated, self.on_record, self.forecast, problem.seed),
             "bound": {
-                "record": self.record_bound,
+                "record": self.record_bounds.get("record"),
                 "generated": None if self.bounds is None else float(self.bounds.mean()),
             },
             "frontier": [
                 {
                     "strictness": strictness,
-                    "generated": self._generated_entry(generated),
-                    "record": on_record and on_record.summary,
+                    "generated": self._generated_entry(scored["generated"]),
+                    "record": scored["record"].summary if record else None,
                 }
-                for strictness, (generated, on_record) in self.frontier.items()
+                for strictness, scored in self.frontier.items()
             ],
             "water_values": self._water_values(),
             "timings": {
@@ -152,10 +183,10 @@ class Findings:
 
     def pictured(self) -> dict[str, Any]:
         """The weekly series that the report draws, and that are too long for `results.json`."""
-        measured = self.on_record or self.generated
+        measured, total = self.on_record or self.generated, self.problem.model.total
         return {
-            "record": self.record.weeks if self.record else None,
-            "generated": self.inflows.reshape(-1, WEEKS)[:SHOWN_YEARS],
+            "record": total(self.record.weeks) if self.record else None,
+            "generated": total(self.inflows.table[:SHOWN_YEARS]).reshape(-1, WEEKS)[:SHOWN_YEARS],
             "traces": {name: measured[name].traces for name in self.policies},
         }
 

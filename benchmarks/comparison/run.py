@@ -1,7 +1,6 @@
 """The main job: train every method on one problem, and score them all on the same inflows."""
 
 import dataclasses
-import hashlib
 import json
 import time
 from collections.abc import Callable, Iterator
@@ -14,21 +13,23 @@ from typing import Any
 import numpy as np
 
 from benchmarks.comparison import work_units
+from benchmarks.comparison.history import History
 from benchmarks.comparison.measures import Measured
-from benchmarks.comparison.results import Findings
+from benchmarks.comparison.results import Findings, Scored
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.files import write_file
 from hydro_gym.base.units import Array
 from hydro_gym.forecast import make_forecast
-from hydro_gym.inflows import Record
 from hydro_gym.policies import Policy, load_policy
+from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.tasks import STANDARD, task_of
 from optimizers import catalogue
 from optimizers.jobs.store import Store, Tree
-from optimizers.jobs.work import Progress, Unit, Work, ignore, shares_of
+from optimizers.jobs.work import Progress, Unit, Work, shares_of
 from optimizers.methods import ppo
-from optimizers.training.discrete import TooLarge
+from optimizers.training.discrete import TooLarge, check_size
 from optimizers.training.problem import Problem
 
 HORIZON = 12  # weeks of forecast errors
@@ -44,11 +45,11 @@ class Comparison(Findings):
     """
 
     def __init__(
-        self, problem: Problem, budget: str, record: Record | None = None, shipped: bool = False, seeds: int = 1
+        self, problem: Problem, budget: str, history: History | None = None, shipped: bool = False, seeds: int = 1
     ) -> None:
         if whole_number("seeds", seeds, 1, MAX_SEEDS) > 1 and shipped:
             raise InputError("--shipped trains nothing, so --seeds does not apply. Leave one of them out.")
-        super().__init__(problem, budget, record, seeds)
+        super().__init__(problem, budget, history, seeds)
         self.shipped = shipped
         # By method and repeat: the policies that are ready, and what follows from each that has been begun.
         self._ready: dict[tuple[str, int], Policy] = {}
@@ -56,17 +57,12 @@ class Comparison(Findings):
 
     def description(self, names: list[str]) -> dict[str, Any]:
         """All that the results depend on, for a `Store` to compare."""
-        record = self.record
         return {
             "budget": self.budget,
             "methods": ",".join(names),
             "seeds": len(self.repeats),
             "shipped": self.shipped,
-            "record": record
-            and {
-                "years": f"{len(record.years)} of {record.years[0]}-{record.years[-1]}",
-                "flows' digest": hashlib.sha256(record.weeks.tobytes()).hexdigest()[:12],
-            },
+            "record": self.history and self.history.description(),
             **catalogue.description(self.problem),
             "test episodes": [len(self.inflows), self.few],
             "source of": {name: self._source(name) for name in names},
@@ -180,7 +176,14 @@ class Comparison(Findings):
             if name == "cma-psr" and ("linear-psr", k) in self._waiting:
                 return self._after("linear-psr", k, lambda rival: train(catalogue.matched(settings, rival)))
             return train(settings)
-        policy = load_policy(name)
+        task = task_of(self.problem.river) or STANDARD
+        if "fitted" in self.replays:
+            return self._skip(
+                name, "The shipped policy has seen the held-out years. Install the extra rl to train one."
+            )
+        if name not in shipped_policies(task):
+            return self._skip(name, _why_not_shipped(name, self.problem))
+        policy = load_policy(name, task)
         try:
             policy.check_river(self.problem.river)
         except InputError:
@@ -195,7 +198,8 @@ class Comparison(Findings):
         label = f"{name}-seed-{self.repeats[k].seed}" if k else name
         policy.save(self._folder / "policies" / f"{label}.npz", overwrite=True)
 
-        def scored(generated: Measured, on_record: Measured | None) -> None:
+        def scored(found: Scored) -> None:
+            generated, on_record = found["generated"], found.get("record")
             scores = {"generated": generated.summary["score"], "record": on_record and on_record.summary["score"]}
             self.by_seed.setdefault(name, {})[k] = scores
             progress(1.0)
@@ -203,6 +207,8 @@ class Comparison(Findings):
                 return
             if on_record:
                 self.on_record[name] = on_record
+            if "fitted" in found:
+                self.on_fitted[name] = found["fitted"]
             self.sources[name], self.generated[name], self.policies[name] = self._source(name), generated, policy
             for each in self.on_record, self.sources, self.generated, self.policies:
                 _put_in_order(each, self._names)
@@ -211,11 +217,11 @@ class Comparison(Findings):
 
         self._add_score(catalogue.unit_key(label, name), policy, scored)
 
-    def _add_score(self, label: str, policy: Policy, then: Callable[[Measured, Measured | None], None]) -> None:
+    def _add_score(self, label: str, policy: Policy, then: Callable[[Scored], None]) -> None:
         def receive(result: Tree) -> None:
-            then(Measured(**result["generated"]), result["record"] and Measured(**result["record"]))
+            then({where: Measured(**fields) for where, fields in result.items() if fields})
 
-        arguments = (policy, self.problem, len(self.inflows), self.few, self.record)
+        arguments = (policy, self.problem, len(self.inflows), self.few, self.replays)
         self._work.add(Unit(f"score-{label}", work_units.score, arguments, receive))
 
     def _has_frontier(self) -> bool:
@@ -224,8 +230,8 @@ class Comparison(Findings):
         )
 
     def _add_frontier(self, progress: Progress) -> None:
-        def keep(strictness: float, generated: Measured, on_record: Measured | None) -> None:
-            self.frontier[strictness] = generated, on_record
+        def keep(strictness: float, found: Scored) -> None:
+            self.frontier[strictness] = found
             _put_in_order(self.frontier, sorted(self.frontier))
 
         def score(points: Tree) -> None:
@@ -243,9 +249,7 @@ class Comparison(Findings):
 
     def _add_bounds(self, progress: Progress) -> None:
         river, firsts, found = self.problem.river, range(0, self.few, _BOUNDS_A_UNIT), dict[int, Array]()
-        whole, *shares = (
-            shares_of(progress, 1 + len(firsts)) if self.record else [ignore, *shares_of(progress, len(firsts))]
-        )
+        shares = shares_of(progress, len(self.replays) + len(firsts))
 
         def too_large(error: InputError) -> None:
             self._skip("bound", str(error))
@@ -255,9 +259,9 @@ class Comparison(Findings):
             if len(found) == len(firsts):
                 self.bounds = np.concatenate([found[each] for each in firsts])
 
-        if self.record:
-            arguments, then = (river, self.record, self.budget), partial(setattr, self, "record_bound")
-            self._work.add(Unit("bound-record", work_units.record_bound, arguments, then, whole, too_large))
+        for where, replay in self.replays.items():
+            arguments, then = (river, replay, self.budget), partial(self.record_bounds.__setitem__, where)
+            self._work.add(Unit(f"bound-{where}", work_units.record_bound, arguments, then, shares.pop(), too_large))
         for first, share in zip(firsts, shares, strict=True):
             episodes = self.inflows[: self.few][first : first + _BOUNDS_A_UNIT]
             self._work.add(
@@ -272,14 +276,24 @@ class Comparison(Findings):
 
     def _score_forecasts(self) -> None:
         forecasts = {name: make_forecast(name, self.problem.model) for name in ("mean", "psr", "oracle")}
-        series = {"generated": self.inflows[:200], **({"record": self.record.weeks[None]} if self.record else {})}
+        series = {"generated": self.inflows.table[:200], **({"record": self.record.weeks[None]} if self.record else {})}
         for where, inflows in series.items():
-            self.forecast[where] = {name: each.errors(inflows, HORIZON).tolist() for name, each in forecasts.items()}
+            seen = {name: each.seen_of(self.problem.model, inflows) for name, each in forecasts.items()}
+            self.forecast[where] = {name: each.errors(seen[name], HORIZON).tolist() for name, each in forecasts.items()}
 
     def _write_results(self, folder: Path, complete: bool) -> dict[str, Any]:
         text = json.dumps(self.results(complete), indent=1, ensure_ascii=False, allow_nan=False)
         write_file(folder / "results.json", text + "\n", overwrite=True)
         return json.loads(text)
+
+
+def _why_not_shipped(name: str, problem: Problem) -> str:
+    try:
+        if name in ("dp", "sdp"):
+            check_size(problem.river, catalogue.settings_for(name).levels)
+    except TooLarge as error:
+        return str(error)
+    return f"None is shipped for the river {problem.river.name!r}. Leave out --shipped to train one."
 
 
 def _put_in_order(table: dict[Any, Any], keys: list[Any]) -> None:

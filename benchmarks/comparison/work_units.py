@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.comparison.measures import measure
-from hydro_gym.base.units import Array
-from hydro_gym.inflows import Record
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import NetworkPolicy
 from hydro_gym.rivers.river import River
@@ -19,23 +18,20 @@ from optimizers.methods import champion
 from optimizers.training.problem import Problem, Stream
 
 
-def score(policy: Policy, problem: Problem, episodes: int, few: int, record: Record | None, leg: Leg) -> Tree:
-    """The fields of a `Measured` on the test episodes, and of one on the record."""
-    inflows = problem.episodes(Stream.TEST, episodes)[: few if policy.slow else None]
-    return {
-        "generated": vars(measure(simulate(policy, inflows))),
-        "record": vars(measure(simulate(policy, record))) if record else None,
-    }
+def score(policy: Policy, problem: Problem, episodes: int, few: int, replays: dict[str, Replay], leg: Leg) -> Tree:
+    """The fields of a `Measured` on the test episodes, and of one on each part of the record."""
+    replays = {"generated": problem.replay(Stream.TEST, episodes)[: few if policy.slow else None], **replays}
+    return {where: vars(measure(simulate(policy, replay))) for where, replay in replays.items()}
 
 
 def frontier(problem: Problem, settings: Any, start: NetworkPolicy, leg: Leg) -> Tree:
     return list(champion.frontier(problem, settings, start, leg.progress))
 
 
-def bounds(river: River, episodes: Array, leg: Leg) -> Tree:
+def bounds(river: River, episodes: Replay, leg: Leg) -> Tree:
     return np.array([upper_bound(river, episode) for episode in episodes])
 
 
-def record_bound(river: River, record: Record, budget: str, leg: Leg) -> Tree:
+def record_bound(river: River, record: Replay, budget: str, leg: Leg) -> Tree:
     bound = upper_bound(river, record, budget)
     return {"bound": bound, "schedule": measure(best_schedule(river, record, budget).run).summary}

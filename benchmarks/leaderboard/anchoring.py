@@ -35,7 +35,7 @@ def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], N
 
 
 def extend(solved: Array, inflows: Array, river: River, prices: Array | None = None) -> tuple[Array, float]:
-    """A bound for every episode, by regression on its water and prices where none was solved, and the 95% error of their mean."""
+    """A bound for every episode, regressed on water and prices where none was solved, and their mean's 95% error."""
     count = len(solved)
     if count == len(inflows):
         return solved, 0.0

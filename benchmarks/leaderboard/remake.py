@@ -1,6 +1,6 @@
 """Remake what the repository ships for the suite. Run it in the clone, in this order:
 
-python -m benchmarks.leaderboard.remake policies    the quick policies of the tasks that have their own
+python -m benchmarks.leaderboard.remake policies    the policies of the tasks that have their own
 python -m benchmarks.leaderboard.remake anchors     `rule` and the bound on each task's test inflows
 python -m benchmarks.leaderboard.remake board       the shipped policies' entries, and the tables in docs/tasks.md
 """
@@ -21,30 +21,32 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import write_file
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.policies.catalogue import load_policy, shipped_path, shipped_policies
-from hydro_gym.policies.state_grid import MAX_RESERVOIRS
 from hydro_gym.scoring import anchors
 from hydro_gym.tasks import SUITE, get_task
 from optimizers import catalogue
+from optimizers.training.discrete import TooLarge
 from optimizers.training.problem import Problem
 
 BOARD = Path("leaderboard")
 DOCS = Path("docs/tasks.md")
 
 
-def remake_policies(id: str, names: list[str]) -> None:
-    """As `hydro-gym train METHOD --budget quick` does, with the task's river and inflows."""
+def remake_policies(id: str, names: list[str], budget: str) -> None:
+    """As `hydro-gym train METHOD` does, with the task's river and inflows."""
     if not SUITE[id].policies:  # It has the standard task's.
         return
     task = get_task(id)
-    problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES["quick"])
+    problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES[budget])
     for name in names:
-        if name in ("dp", "sdp") and len(task.river.dams) > MAX_RESERVOIRS:
-            continue
-        settings = catalogue.settings_for(name)
+        settings = catalogue.settings_for(name, budget)
         if name == "cma-psr" and "linear-psr" in shipped_policies(id):  # Or it would train that rival again.
             settings = catalogue.matched(settings, load_policy("linear-psr", id))
-        with bar(f"{id} {name}") as progress:
-            policy = catalogue.train(name, problem, settings, threads=1, progress=progress)
+        try:
+            with bar(f"{id} {name}") as progress:
+                policy = catalogue.train(name, problem, settings, threads=1, progress=progress)
+        except TooLarge as error:
+            say(f"{name} is left out. {error}")
+            continue
         if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
             policy = policy.described(psr_of=SUITE[id].inflows)
             policy.forecast = "psr"
@@ -105,15 +107,17 @@ def main() -> None:
     parser.add_argument("what", choices=["policies", "anchors", "board"])
     parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
     parser.add_argument("--method", action="append", choices=list(catalogue.METHODS), help="only this method; likewise")
+    parser.add_argument("--budget", choices=catalogue.BUDGETS, default="quick", help="of the policies")
     arguments = parser.parse_args()
     if arguments.what == "board" and not DOCS.is_file():
         parser.error("run this at the root of the clone")
     for id in arguments.task or SUITE:
         if arguments.what == "anchors":
             remake_anchors(id)
+        elif arguments.what == "policies":
+            remake_policies(id, arguments.method or list(catalogue.METHODS), arguments.budget)
         else:
-            remake = remake_policies if arguments.what == "policies" else remake_entries
-            remake(id, arguments.method or list(catalogue.METHODS))
+            remake_entries(id, arguments.method or list(catalogue.METHODS))
     if arguments.what == "board":
         write_file(DOCS, with_tables(DOCS.read_text(encoding="utf-8"), shipped_standings(BOARD)), overwrite=True)
 

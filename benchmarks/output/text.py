@@ -1,6 +1,9 @@
 """Results as plain text, for the terminal."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hydro_gym.rivers.river import River
 
 
 def table(rows: list[list[str]], left: int = 1) -> str:
@@ -12,13 +15,16 @@ def table(rows: list[list[str]], left: int = 1) -> str:
     )
 
 
-def summary_text(summary: dict[str, Any]) -> str:
-    interval = " (95% interval {:,.1f} to {:,.1f})".format(*summary["interval"]) if "interval" in summary else ""
-    lines = [
-        [key, f"{summary[key]:,.1f} GWh a year{interval * (key == 'score')}"] for key in ("score", "energy", "cost")
-    ]
+def summary_text(summary: dict[str, Any], river: "River") -> str:
+    amount = f"{{:,.{river.decimals}f}}".format
+    interval = " (95% interval {} to {})".format(*map(amount, summary["interval"])) if "interval" in summary else ""
+    lines = [["score", f"{amount(summary['score'])} {river.unit} a year{interval}"]]
+    lines.append(["energy", f"{summary['energy']:,.{river.energy_decimals}f} GWh a year"])
+    lines += [[key, f"{amount(summary[key])} {river.unit} a year"] for key in ("income", "cost")[not river.market :]]
     for name, rule in summary["constraints"].items():
         broken = f"broken by over {rule['tolerance']:g} {rule['unit']} in {rule['years_broken']:,} years"
-        size = f", by {rule['mean_breach']:,.1f} {rule['unit']} on average" * bool(rule["years_broken"])
+        size = f", by {rule['mean_breach']:,.{river.flow_decimals}f} {rule['unit']} on average" * bool(
+            rule["years_broken"]
+        )
         lines.append([name, f"{broken} ({rule['share_broken']:.1%}){size}"])
     return table(lines, left=2)

@@ -13,8 +13,9 @@ from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.linear import CONSTANT
 from hydro_gym.policies.linear_rollout import Rollout
 from hydro_gym.rivers.river import River
+from hydro_gym.tasks import get_task
 
-OURS, CARTPOLE = "HydroCascade-v0", "CartPole-v1"
+OURS, LARGEST, CARTPOLE = "HydroCascade-v0", "HydroNewZealand-v0", "CartPole-v1"
 _STEPS = 521  # one episode and its restart, so that drawing inflows and resetting are counted
 
 RATIOS = [
@@ -26,6 +27,8 @@ RATIOS = [
     ("vector 4096, psr", "CartPole vector 4096", 0.7),
     ("rollout 64, one core", "CartPole vector 4096", 15.0),
     ("rollout 64, two cores", "rollout 64, one core", 1.8),
+    ("New Zealand 64, by site", "vector 64, by site", 0.5),
+    ("New Zealand 4096, by site", "vector 4096, by site", 0.5),
     ("single", "water-reservoir single", None),
     ("vector 4096", "EnvPool Pendulum 4096", None),
     ("vector 4096", "gymnax CartPole 4096", None),
@@ -65,8 +68,9 @@ def _stepping(envs: Any, actions: list[Any]) -> Contender:
 def rollout(river: River, policies: int = 64, years: int = 2000, threads: int = 1, repeats: int = 40) -> Contender:
     """Many calls in a row, as in a search: a virtual machine takes a while to give a second thread its own core."""
     rng = np.random.default_rng(0)
-    inflows = default_model(river).sample(years, rng)
-    runner = Rollout(river, inflows, np.roll(inflows, 1))
+    model = default_model(river)
+    inflows = model.sample(years, rng)
+    runner = Rollout(river, inflows, np.roll(model.total(inflows), 1))
     weights = rng.uniform(0, 0.1, (policies, *runner.shape))
     weights[..., CONSTANT] = rng.uniform(0, 0.3, weights.shape[:-1]) * river.top_flows
     return lambda: sum(len(runner.scores(weights, threads)) for _ in range(repeats)) * runner.weeks
@@ -124,6 +128,7 @@ def measure(river: River, rounds: int) -> dict[str, Any]:
         contenders[f"vector {size}"] = vector(gym.make_vec(OURS, size, river=river))
         contenders[f"vector {size}, psr"] = vector(gym.make_vec(OURS, size, river=river, forecast="psr"))
         contenders[f"CartPole vector {size}"] = vector(gym.make_vec(CARTPOLE, size, "vector_entry_point"))
+        contenders[f"New Zealand {size}"] = vector(gym.make_vec(LARGEST, size))
     contenders["rollout 64, one core"] = rollout(river)
     contenders["rollout 64, two cores"] = rollout(river, threads=2)
 
@@ -139,8 +144,11 @@ def measure(river: River, rounds: int) -> dict[str, Any]:
             except Exception as error:  # A peer that is broken here must not end the run.
                 absent[name] = f"failed: {error}"
         rates = interleave(contenders, rounds)
+    speeds = {name: spread(each) for name, each in rates.items()}
+    for name, sites in ("vector", river.sites), ("New Zealand", get_task(LARGEST).river.sites):
+        rates |= {f"{name} {size}, by site": rates[f"{name} {size}"] * len(sites) for size in (64, 4096)}
     return {
-        "steps_per_second": {name: spread(each) for name, each in rates.items()},
+        "steps_per_second": speeds,
         "ratios": [
             {"what": ours, "beside": theirs, **spread(rates[ours] / rates[theirs]), "target": target}
             for ours, theirs, target in RATIOS

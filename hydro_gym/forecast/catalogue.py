@@ -14,7 +14,7 @@ from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import DATA
 from hydro_gym.forecast.base import Forecast, Oracle, WeeklyMean
 from hydro_gym.forecast.psr import PSR, VERSION
-from hydro_gym.inflows.catalogue import load_model, shipped_models
+from hydro_gym.inflows.catalogue import STANDARD, load_model, shipped_models
 from hydro_gym.inflows.model import InflowModel
 
 FOLDER = DATA / "forecasts"
@@ -43,7 +43,7 @@ def psr_for(model: InflowModel) -> PSR:
     """The PSR of `model`. Models that differ in scale alone share what was learnt."""
     if model.scale != 1:
         return psr_for(msgspec.structs.replace(model, scale=1.0)).scaled(model.scale)
-    for name in shipped_models():
+    for name in sorted(shipped_models(), key=lambda name: not name.startswith(STANDARD)):  # The others load slowly.
         if (FOLDER / f"{name}.npz").exists() and load_model(name) == model:
             return PSR.load(FOLDER / f"{name}.npz")
     digest = hashlib.sha256(msgspec.json.encode(model)).hexdigest()[:24]

@@ -74,9 +74,9 @@ class Replay:
         """`series`, with any prices as one more."""
         return self.series if self.prices is None else np.dstack([self.series, self.prices.reshape(len(self), -1)])
 
-    def first_years(self, count: int) -> "Replay":
-        prices = None if self.prices is None else self.prices[:, :count]
-        return Replay(self.table[:, :count], self.calendar[:count], prices)
+    def with_years(self, keep: slice | Array) -> "Replay":
+        prices = None if self.prices is None else self.prices[:, keep]
+        return Replay(self.table[:, keep], tuple(np.array(self.calendar)[keep].tolist()), prices)
 
     def __len__(self) -> int:
         return len(self.table)

@@ -7,11 +7,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
 from hydro_gym.rivers.checks import MAX_NUMBER
 from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of
 from hydro_gym.simulator.observation import Reading
+from hydro_gym.simulator.recall import given_rows
 
 MAX_HORIZON = 52
 MAX_PLAN = 2_000  # sites and constraints, times weeks
@@ -22,6 +24,13 @@ def longest_horizon(river: River) -> int:
     return min(MAX_HORIZON, MAX_PLAN // (len(river.sites) + len(river.constraints)))
 
 
+def signs(river: River, recalled: Array, forecast: Array) -> Array:
+    """(…, given, signs): its own last value, 1, the forecast and any running means, from `recalled` (…, rows)."""
+    rows = given_rows(river)
+    shared = [np.ones_like(forecast), forecast, *np.moveaxis(recalled[..., rows.stop :], -1, 0)]
+    return np.stack(np.broadcast_arrays(recalled[..., rows], *(each[..., None] for each in shared)), axis=-1)
+
+
 class PlannerPolicy(Policy):
     """Plans on expected inflows, and leaves room for their error. Every table has a row for each week of the year.
 
@@ -29,11 +38,13 @@ class PlannerPolicy(Policy):
       one in last week's inflow, is expected in each week ahead.
     - `usual_volumes` and `usual_flows` (52, reservoirs), in hm³ as the week starts and m³/s: energy is made linear
       around them.
-    - `end_values` (52, reservoirs, 2), in GWh per hm³: of water below and above the usual volume as the week starts.
+    - `end_values` (52, reservoirs, 2), for each hm³: of water below and above the usual volume as the week starts.
     - `headroom` and `reserve` (52, horizon, reservoirs), in hm³: how far above and below the plan a volume may end up,
       as standard deviations. The plan pays for the spill and the shortfall that they lead it to expect.
-    - `spill_costs` (52, reservoirs), in GWh per hm³ of that spill.
+    - `spill_costs` (52, reservoirs), for each hm³ of that spill.
     - `margins` (52, sites), in m³/s: by how much the rules on a site's flow are tightened.
+    - With several series or a random price, `outlook` (52, horizon, given, signs) takes the place of `persistence`: how
+      each of them follows from its own `signs`.
     """
 
     kind = "planner"
@@ -50,6 +61,10 @@ class PlannerPolicy(Policy):
     )
     slow: ClassVar[bool] = True
 
+    @classmethod
+    def stored_for(cls, river: River) -> tuple[str, ...]:
+        return (*cls.stored, *["outlook"] * bool(river.series or river.random_price))
+
     def __init__(
         self,
         river: River,
@@ -64,6 +79,7 @@ class PlannerPolicy(Policy):
         reserve: Array,
         spill_costs: Array,
         margins: Array,
+        outlook: Array | None = None,
     ) -> None:
         super().__init__(river, forecast)
         if forecast is None:
@@ -81,8 +97,12 @@ class PlannerPolicy(Policy):
         self.reserve = shaped("reserve", reserve, WEEKS, self.horizon, reservoirs)
         self.spill_costs = shaped("spill_costs", spill_costs, WEEKS, reservoirs)
         self.margins = shaped("margins", margins, WEEKS, len(river.sites))
-        for name in self.stored:
-            table, low = getattr(self, name), -MAX_NUMBER if name == "persistence" else 0.0
+        self.outlook = None
+        if "outlook" in self.stored_for(river):
+            shape = plant_of(river).given_rows, 3 + len(MEMORIES) * bool(river.series)
+            self.outlook = shaped("outlook", outlook, WEEKS, self.horizon, *shape, dtype=np.float32)
+        for name in self.stored_for(river):
+            table, low = getattr(self, name), -MAX_NUMBER if name in ("persistence", "outlook") else 0.0
             if not ((low <= table) & (table <= MAX_NUMBER)).all():
                 raise InputError(f"the policy's {name!r} must be from {low:g} to {MAX_NUMBER:g}")
         self._local = threading.local()  # Each thread has its own solvers, by week, made when first needed.
@@ -91,11 +111,16 @@ class PlannerPolicy(Policy):
         from hydro_gym.policies.planner_lp import Plan  # HiGHS and SciPy's optimisers are slow to import.
 
         plans, requests = vars(self._local).setdefault("plans", {}), np.empty(reading.volumes.shape)
+        recalled = np.column_stack([reading.last_inflow, reading.recalled])
         for n, week in enumerate(reading.week - 1):
             if week not in plans:
                 plans[week] = Plan(self, week)
-            inflows = self.expected_inflows(week, reading.forecast[n, 0], reading.last_inflow[n])
-            requests[n] = plans[week].first_releases(reading.volumes[n], inflows, reading.past_flows[n])
+            if self.outlook is None:
+                given = self.expected_inflows(week, reading.forecast[n, 0], reading.last_inflow[n])[:, None]
+            else:
+                known = signs(self.river, recalled[n], reading.forecast[n, 0])
+                given = np.maximum((self.outlook[week] * known).sum(axis=-1), 0.0)
+            requests[n] = plans[week].first_releases(reading.volumes[n], given, reading.past_flows[n])
         return requests
 
     def expected_inflows(self, week: int, forecast: float, last_inflow: float) -> Array:

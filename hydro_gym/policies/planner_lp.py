@@ -9,7 +9,16 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.policies.river_lp import Programme, add_flow_rules, concave_pieces, route
+from hydro_gym.policies.river_lp import (
+    Programme,
+    add_demand,
+    add_flow_rules,
+    add_spills,
+    add_unmet_losses,
+    concave_pieces,
+    route,
+)
+from hydro_gym.rivers.checks import MAX_NUMBER
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
 
@@ -52,15 +61,23 @@ class Plan:
         self.river = river = tables.river
         weeks, dams = (week + np.arange(tables.horizon)) % WEEKS, list(river.dams)
         programme, unlimited = Programme(), np.full((len(weeks), len(river.sites)), np.inf)
-        outflow, balance, release = route(programme, river, np.zeros(len(weeks)), unlimited)
-        programme.add(release, programme.columns(-1e-4, unlimited))  # Of equal plans, the one that spills least.
+        outflow, balance, release = routing = route(programme, river, np.zeros(unlimited.shape), unlimited)
+        worth, self._takes = river.water_price if river.market else 1.0, river.takes[weeks]
+        add_spills(programme, river, routing, -1e-4 * worth, unlimited)  # Of equal plans, the one that spills least.
+        add_unmet_losses(programme, routing, -10 * river.water_values.max(), self._takes)
+        demand = add_demand(programme, river, weeks)
+        prices = river.prices[weeks, None] * (demand is None)
 
-        first_pieces, self._widths = [], []
+        first_pieces, all_pieces, energies, self._widths = [], [], [], []
         for i, site in enumerate(river.sites):
             widths, yields = concave_pieces(site)
             heads = site.relative_heads(tables.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
-            pieces = programme.columns(river.prices[weeks, None] * heads * yields, np.sqrt(heads) * widths)
+            pieces = programme.columns(prices * heads * yields, np.sqrt(heads) * widths)
             programme.add(release[:, i, None], pieces)
+            if demand is not None:
+                programme.add(demand[:, None], pieces, heads * yields)
+            all_pieces.append(pieces)
+            energies.append(np.broadcast_to(heads * yields, pieces.shape))
             if i in dams:
                 first_pieces.append(pieces[0])
                 self._widths.append(widths)
@@ -82,17 +99,25 @@ class Plan:
 
         self._changing = np.concatenate([past[::-1][ago, sites], *first_pieces]).astype(np.int32)
         self._balance, self._releases = balance.ravel().astype(np.int32), outflow[0, dams]
-        self._shares, self._dams, self._dead = np.array([site.share for site in river.sites]), dams, river.dead_volumes
+        self._dams, self._dead = dams, river.dead_volumes
+        self._pieces, self._energies = np.hstack(all_pieces).ravel().astype(np.int32), np.hstack(energies)
         self._highs = _load(programme)
         self._basis: Any = None
         usual_past = np.repeat(river.drained_shares * tables.weekly_means[week - 1], table["memory"])
-        self.first_releases(tables.usual_volumes[week], tables.weekly_means[weeks], usual_past)
+        usual = np.outer(tables.weekly_means[weeks], river.series_shares)
+        if river.random_price:
+            usual = np.column_stack([usual, river.random_price.moments()[0][weeks]])
+        self.first_releases(tables.usual_volumes[week], usual, usual_past)
         self._basis = self._highs.getBasis()
 
-    def first_releases(self, volumes: Array, inflows: Array, past_flows: Array) -> Array:
-        """What the best plan lets out of each reservoir this week, in m³/s."""
-        highs = self._highs
-        totals = inflows[:, None] * self._shares
+    def first_releases(self, volumes: Array, given: Array, past_flows: Array) -> Array:
+        """What the best plan lets out of each reservoir this week, in m³/s, if the weeks are `given` that."""
+        highs, river = self._highs, self.river
+        inflows = given[:, : len(river.joins)]
+        totals = inflows @ river.joins - self._takes
+        if river.market and river.random_price:
+            costs = -river.market.per_gwh * given[:, -1:] * self._energies
+            highs.changeColsCost(costs.size, self._pieces, costs.ravel())
         totals[0, self._dams] += np.maximum(volumes - self._dead, 0.0) / HM3_PER_FLOW_WEEK
         highs.changeRowsBounds(totals.size, self._balance, totals.ravel(), totals.ravel())
         limits = [past_flows[self._past]]
@@ -109,24 +134,31 @@ class Plan:
             warnings.warn(
                 "HiGHS found no plan, so the planner passes on the expected inflow.", RuntimeWarning, stacklevel=2
             )
-            return inflows[0] * self.river.drained_shares[self._dams]
+            return inflows[0] @ river.drains[:, self._dams]
         values = highs.getSolution().col_value
         return np.array([values[column] for column in self._releases])
 
 
 def _storage(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
-    """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and their GWh per hm³."""
+    """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and the worth of each."""
     river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
     dead, full, best_yield = reservoir.dead, reservoir.full, concave_pieces(site)[1][0]
     headroom, reserve = tables.headroom[weeks[0], :, r, None], tables.reserve[weeks[0], :, r, None]
     rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
+    ceilings = [rule for rule in river.constraints if rule.kind == "max_volume" and rule.site == site.name]
     usual = tables.usual_volumes[following, r, None]
     minima = [rule.minima[weeks, None] for rule in rules]
+    maxima = [np.minimum(rule.maxima[weeks, None], MAX_NUMBER) for rule in ceilings]
 
-    corners: list[Array] = [np.tile(reservoir.volumes, (len(weeks), 1)), usual, full - headroom * (0.5, 1, 1.5, 2.2)]
+    corners: list[Array] = [
+        np.tile(reservoir.volumes or (dead, full), (len(weeks), 1)),
+        usual,
+        full - headroom * (0.5, 1, 1.5, 2.2),
+    ]
     corners += [floor + reserve * (1, 2) for floor in (np.array(dead), *minima)]
     corners += [floor - (full - dead) * np.array([0, 0.02, 0.1]) for floor in minima]
+    corners += [top - headroom * (0, 1, 2) for top in maxima] + [top + (full - dead) * 0.03 for top in maxima]
     volumes = np.sort(np.clip(np.hstack(corners), dead, full))
 
     worth = (river.prices * tables.usual_flows[:, r])[following, None] * best_yield * site.relative_heads(volumes)
@@ -134,6 +166,8 @@ def _storage(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
     worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
     for rule, floor in zip(rules, minima, strict=True):
         worth -= rule.weight * (floor > 0) * _expected_excess(floor - volumes, reserve) ** 1.5
+    for rule, top in zip(ceilings, maxima, strict=True):
+        worth -= rule.weight * _expected_excess(volumes - top, headroom) ** 1.5
     below, above = tables.end_values[following[-1], r]
     worth[-1] += above * volumes[-1] + (below - above) * np.minimum(volumes[-1], usual[-1])
 

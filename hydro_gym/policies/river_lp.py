@@ -58,7 +58,7 @@ class Routing(NamedTuple):
 
 
 def route(programme: Programme, river: River, gained: Array, most: Array) -> Routing:
-    """Join the sites, which each have `gained` water of their own. No outflow passes `most`. Both are (weeks, sites)."""
+    """Join the sites, which have `gained` water of their own. No outflow passes `most`. Both are (weeks, sites)."""
     outflow = programme.columns(0.0, most)
     balance = programme.rows(gained)
     release = programme.rows(np.zeros(balance.shape))

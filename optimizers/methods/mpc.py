@@ -5,11 +5,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from hydro_gym.base.errors import whole_number
-from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
-from hydro_gym.policies.planner import MAX_HORIZON, PlannerPolicy, longest_horizon
+from hydro_gym.policies.planner import MAX_HORIZON, PlannerPolicy, longest_horizon, signs
 from hydro_gym.policies.river_lp import concave_pieces
+from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
+from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.bounds.schedule import best_schedule
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem, Stream
@@ -49,10 +52,14 @@ class Caution:
     reserve: float = 0.3  # above the intake and above any minimum volume
     margin: float = 1.5  # on a flow rule, for the inflow that joins below the last reservoirs
     steadiness: float = 0.3  # the price of a spill in a steady window, against the rule's own for a usual error
+    dear: float = 1.0  # multiplies the worth of water left below the usual volume, on a river with a market
+    cheap: float = 1.0  # and above it
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
-    scale = min(1.0, (4 / len(problem.river.sites)) ** 1.5)  # About how a decision's time grows.
+    river = problem.river
+    size = sum(1 if site.design_flow else 0.3 for site in river.sites)  # Without curves, a site is few columns.
+    scale = min(1.0, (4 / size) ** 1.5)  # About how a decision's time grows.
     schedule_years, tuning, judging = (
         max(1, round(scale * count))
         for count in (settings.schedule_years, settings.tuning_episodes, settings.judging_episodes)
@@ -60,26 +67,27 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     tables = Tables(problem, min(settings.horizon, longest_horizon(problem.river)), schedule_years)
     weeks = schedule_years * WEEKS
 
-    def score(policy: Policy, inflows: Array) -> float:
+    def score(policy: Policy, inflows: Replay) -> float:
         return float(simulate(policy, inflows).scores.mean())
 
     def judge(policy: Policy) -> tuple[float, float]:
-        return (score(policy, problem.validation_inflows[:judging]),) * 2
+        return (score(policy, problem.validation[:judging]),) * 2
 
     caution, names = Caution(), [field.name for field in fields(Caution)]
+    names = ["dear", "cheap", *names[:-2]] if river.market else names[:-2]
     log.progress(0.0)
     log.note(tables.planner(caution), weeks, judge)
-    inflows, scores = problem.episodes(Stream.TRAINING, tuning), dict[Caution, float]()
+    inflows, scores = problem.replay(Stream.TRAINING, tuning), dict[Caution, float]()
     for sweep in range(settings.sweeps):
-        step = 1.6 ** (1 / (sweep + 1))
         for k, name in enumerate(names):
+            step = 1.6 ** (1 / (sweep + 1) / (3 if name in ("dear", "cheap") else 1))
             trials = [replace(caution, **{name: getattr(caution, name) * factor}) for factor in (1, step, 1 / step)]
             for trial in trials:
                 log.progress((sweep + k / len(names)) / settings.sweeps)
                 if trial not in scores:
                     scores[trial] = score(tables.planner(trial), inflows)
             caution = max(trials, key=scores.__getitem__)
-        log.note(tables.planner(caution), weeks + len(scores) * inflows.size, judge)
+        log.note(tables.planner(caution), weeks + len(scores) * len(inflows) * inflows.years * WEEKS, judge)
     log.progress(1.0)
     return log.result()
 
@@ -89,7 +97,8 @@ class Tables:
 
     def __init__(self, problem: Problem, horizon: int, schedule_years: int) -> None:
         self.problem, river = problem, problem.river
-        inflows = problem.training_inflows(FITTING_YEARS)
+        replay, inflows = problem.training_replay(FITTING_YEARS), problem.training_inflows(FITTING_YEARS)
+        inflows = problem.model.total(inflows)
         self.means = inflows.mean(axis=0)
         anomalies = (inflows - self.means).ravel()
         forecasts = (problem.training_forecasts(FITTING_YEARS) - self.means).ravel()
@@ -101,24 +110,38 @@ class Tables:
             self.persistence[week] = np.linalg.lstsq(known, coming)[0].T
             self.spreads[week] = (coming - known @ self.persistence[week].T).cumsum(axis=1).std(axis=0)
 
+        self.outlook: Array | None = None
+        if "outlook" in PlannerPolicy.stored_for(river):
+            self.outlook, self.covariances = _outlook(problem, replay, horizon)
+
         # The first and the last year are left out, since the starting volumes and the end of the run bend them.
-        run = best_schedule(river, inflows[: schedule_years + 2]).run
+        run = best_schedule(river, replay.with_years(slice(schedule_years + 2))).run
         self.usual_volumes = np.roll(run.volumes[0, 1:-1].mean(axis=0), 1, axis=0)
         self.usual_flows = run.turbined[0, 1:-1].mean(axis=0)[:, list(river.dams)]
+        self.worth = 1.0  # of water, over what the score pays for it
+        if river.market and (demands := river.demands) is not None:
+            sizes, costs = river.market.steps
+            steps = np.searchsorted(np.cumsum(sizes), demands - run.energy[0] + 1e-3 * demands)
+            self.worth = costs[steps].mean() / river.water_price
+
+    def error_of(self, shares: Array) -> Array:
+        """(52, horizon, k): the spread of the error in some `shares` (series, k), summed up to each week ahead."""
+        if not self.problem.river.series:
+            return self.spreads[..., None] * shares[0]
+        return np.sqrt(np.maximum(np.einsum("sk,whst,tk->whk", shares, self.covariances, shares, optimize=True), 0))
 
     def planner(self, caution: Caution) -> PlannerPolicy:
         river = self.problem.river
         dams, next_week = list(river.dams), self.spreads[:, :1]
-        uncaught = np.array(
-            [river.feeders(i)[1] @ river.series_shares for i in range(len(river.sites))]
-        )  # shares, 0 at a reservoir
+        # These are shares (series, sites or reservoirs). Nothing is uncaught at a reservoir.
+        uncaught = np.column_stack([river.feeders(i)[1] for i in range(len(river.sites))])
         below = np.array([river.index.get(site.flows_to or "", -1) for site in river.sites])
-        direct = np.array([river.sites[i].share + uncaught[below == i].sum() for i in dams])
-        caught = np.maximum(river.drained_shares[dams] - direct, 0.0)
-        errors = HM3_PER_FLOW_WEEK * self.spreads[..., None]
+        direct = np.column_stack([river.joins[:, i] + uncaught[:, below == i].sum(axis=1) for i in dams])
+        caught = np.maximum(river.drains[:, dams] - direct, 0.0)
+        dear, cheap = self.worth * np.array(END_VALUES) * (caution.dear, caution.cheap)
 
-        # A spill loses only the site's own energy, as it may still run those below. But it breaks a steady flow.
-        yields = np.array([concave_pieces(river.sites[i])[1][0] for i in dams])
+        # A spill loses the site's own energy and that of any stations that it misses. It also breaks a steady flow.
+        yields = np.array([concave_pieces(river.sites[i])[1][0] + _missed(river, i) for i in dams])
         spill_costs = np.tile(river.prices.mean() * yields, (WEEKS, 1))
         for rule in river.constraints:
             if rule.kind == "steady_flow":
@@ -135,9 +158,36 @@ class Tables:
             persistence=self.persistence,
             usual_volumes=self.usual_volumes,
             usual_flows=self.usual_flows,
-            end_values=np.tile(np.outer(river.water_values, END_VALUES), (WEEKS, 1, 1)),
-            headroom=errors * (caution.headroom * direct + caution.upstream * caught),
-            reserve=errors * caution.reserve * direct,
+            end_values=np.tile(np.outer(river.water_values, (dear, cheap)), (WEEKS, 1, 1)),
+            headroom=HM3_PER_FLOW_WEEK * self.error_of(caution.headroom * direct + caution.upstream * caught),
+            reserve=HM3_PER_FLOW_WEEK * caution.reserve * self.error_of(direct),
             spill_costs=spill_costs / HM3_PER_FLOW_WEEK,
-            margins=caution.margin * next_week * uncaught,
+            margins=caution.margin * self.error_of(uncaught)[:, 0],
+            outlook=self.outlook,
         )
+
+
+def _missed(river: River, site: int) -> float:
+    """The GWh that a week's spill of 1 m³/s would have made below `site`, had it taken the usual route."""
+    if not (spilling := river.sites[site]).splits or spilling.spills_to is None:
+        return 0.0
+    spillway = river.index[spilling.spills_to]
+    missed = river.yields[river.downstream(site)].sum() - river.yields[[spillway, *river.downstream(spillway)]].sum()
+    return max(GWH_PER_MW_WEEK * missed, 0.0)
+
+
+def _outlook(problem: Problem, replay: Replay, horizon: int) -> tuple[Array, Array]:
+    """A planner's `outlook`, and the covariances (52, horizon, series, series) of its errors, summed over the weeks."""
+    river, given = problem.river, replay.given[0]
+    recalled = recall_along(river, usual_recall(river, problem.model)[0][0, :, None], given[..., None])[..., 0]
+    forecasts, series = problem.training_forecasts(replay.years).ravel(), len(river.joins)
+    outlook, covariances = [], []
+    for week in range(WEEKS):
+        now = WEEKS * np.arange(1, replay.years - 1) + week
+        known = signs(river, recalled[now - 1], forecasts[now]).swapaxes(0, 1)
+        coming = given[now[:, None] + np.arange(horizon)].transpose(2, 0, 1)
+        weights = np.linalg.pinv(known) @ coming
+        errors = (coming - known @ weights)[:series].cumsum(axis=2).transpose(2, 0, 1)
+        outlook.append(weights.transpose(2, 0, 1))
+        covariances.append(errors @ errors.mT / len(now))
+    return np.array(outlook), np.array(covariances)

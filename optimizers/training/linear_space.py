@@ -34,7 +34,7 @@ class LinearSpace:
         self.size = len(self.turbine_of)
 
     def weights(self, thetas: Array) -> Array:
-        """Real weights (policies, sets, reservoirs, features) for `thetas` (policies, size). θ = 0 is half the top flow."""
+        """Real weights (policies, sets, reservoirs, features) for `thetas`. θ = 0 is half the top flow."""
         scaled = np.zeros((len(thetas), *self._free.shape))
         scaled[:, self._free] = thetas
         weights = scaled / self._range
