@@ -3,7 +3,11 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from hydro_gym import load_river
+from hydro_gym import load_model, load_river
+from hydro_gym.forecast import make_forecast
+from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.rivers.river_file import river_to_dict
+from optimizers import Problem
 
 
 def random_river(rng, most_sites=6):
@@ -49,5 +53,79 @@ def random_river(rng, most_sites=6):
     return load_river(river)
 
 
+def random_scheme(rng, most_sites=6):
+    """A `random_river` with all that version 2 adds: series, outlets, spillways, gates, losses, ceilings and money."""
+    river = river_to_dict(random_river(rng, most_sites)) | {"version": 2, "monthly_means": None}
+    sites, count = river["sites"], len(river["sites"])
+    seasons = rng.uniform(0.3, 2, 12)
+    if rng.random() < 0.7:
+        for site in sites:
+            site |= {"inflow": f"Q{rng.integers(3)}", "share": 1}
+        names = [site["inflow"] for site in sites]
+        for site in sites:
+            site["share"] = 1 / names.count(site["inflow"])
+        series = [
+            {"name": name, "monthly_means": (rng.uniform(15, 60) * seasons).tolist()} for name in sorted(set(names))
+        ]
+        river |= {"series": series, "mean_inflow": None}
+    else:
+        river |= {"monthly_means": (90 * seasons).tolist(), "mean_inflow": None}
+    for i, site in enumerate(sites):
+        kind, lake = rng.choice(["head", "yield", "gate", "junction"]), site["reservoir"]
+        if kind != "head":
+            flow, capacity = site["design_flow"], site["capacity"]
+            for key in "design_flow", "reference_head", "power_curve", "capacity":
+                del site[key]
+            if kind == "yield":
+                site |= {"capacity": capacity, "mw_per_m3s": capacity / flow}
+            elif kind == "gate" or lake:
+                site["gate"] = flow
+            if lake:
+                lake |= {"volumes": [], "heads": []}
+        if i < count - 1 and rng.random() < 0.5:
+            site["spills_to"] = sites[rng.integers(i + 1, count)]["name"]
+        if rng.random() < 0.2:
+            site["flows_to"] = None
+        if rng.random() < 0.3:
+            site["withdrawal"] = rng.uniform(0, 15, 12).tolist()
+        if lake and rng.random() < 0.3:
+            lake |= {"area": rng.uniform(5, 80), "evaporation": {"mean": 3, "amplitude": 2, "peak_week": 3}}
+        if rng.random() < 0.4:
+            limit = (
+                {"kind": "max_volume", "maximum": 0.7 * lake["full"]} if lake else {"kind": "max_flow", "maximum": 70}
+            )
+            river["constraints"].append(
+                {"name": f"M{i}", "site": site["name"], "weight": 0.002, "weeks": "9-48", **limit}
+            )
+    supply = [{"mw": 30, "price": 100}, {"mw": 40, "price": 300}, {"price": 2000}]
+    market = [
+        None,
+        {"price": rng.uniform(50, 150, 12).tolist()},
+        {"random_price": {"root": {"mean": 9, "amplitude": 3}, "persistence": 0.7, "spread": 4}, "water_price": 90},
+        {"demand": rng.uniform(5, 30, 12).tolist(), "supply": supply, "water_price": 120},
+    ][rng.integers(4)]
+    return load_river(river | ({"price": None, "market": {"currency": "EUR", **market}} if market else {}))
+
+
 def rivers(most_sites=6):
+    """Of version 1."""
     return st.integers(0, 2**32).map(lambda seed: random_river(np.random.default_rng(seed), most_sites))
+
+
+def any_rivers(most_sites=6):
+    def make(seed):
+        return (random_scheme if seed % 3 else random_river)(np.random.default_rng(seed), most_sites)
+
+    return st.integers(0, 2**32).map(make)
+
+
+def borrowed_psr(river):
+    """The standard PSR at the river's size: a poor forecast, but one that takes no time to learn."""
+    return make_forecast("psr", load_model().scaled(river.mean_inflow / load_model().mean_flow))
+
+
+def problem_of(river, **arguments):
+    """On the river's default inflows, with `borrowed_psr`."""
+    problem = Problem(river, default_model(river), **arguments)
+    problem._once("psr", lambda: borrowed_psr(river))
+    return problem

@@ -166,7 +166,6 @@ def bound(
         options.print_json({"bound": ceiling, "schedule": schedule, "years": years, "unit": river.unit})
     else:
         print(f"On {years} {f'years of {record.name}' if record else 'generated years'}, in {river.unit} a year:")
-        print(f"bound          {ceiling:10,.{river.decimals}f}  no policy scores more, even knowing the future")
-        print(
-            f"best schedule  {schedule:10,.{river.decimals}f}  found with the future known, and run through the real physics"
-        )
+        ceiling, schedule = (f"{each:10,.{river.decimals}f}" for each in (ceiling, schedule))
+        print(f"bound          {ceiling}  no policy scores more, even knowing the future")
+        print(f"best schedule  {schedule}  found with the future known, and run through the real physics")

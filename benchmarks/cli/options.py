@@ -108,9 +108,8 @@ class Reading(Parsing):
             return None
         if river and river.series and (self.column or self.series):
             raise InputError(f"The river {river.name!r} names the series to read. Leave out --column and --series.")
-        record = read_record(
-            path, **self.keywords() | ({"series": river.series_names} if river and river.series else {})
-        )
+        own: dict[str, Any] = {"series": river.series_names} if river and river.series else {}
+        record = read_record(path, **self.keywords() | own)
         record = record.with_series(river.series_names) if river else record
         say(f"{record.name}: {record.summary}.")
         if self.scale:

@@ -37,7 +37,8 @@ class Findings:
     def __init__(self, problem: Problem, budget: str, history: History | None, seeds: int) -> None:
         self.repeats = [problem.repeat(k) for k in range(seeds)]
         self.problem, self.budget, self.history = problem, budget, history
-        self.record, self.replays = (history.scored, history.replays) if history else (None, {})
+        self.record = history.scored if history else None
+        self.replays = history.replays if history else {}
         effort = EFFORTS[budget]
         self.inflows = problem.replay(Stream.TEST, effort.episodes)
         self.few = effort.few_on(problem.river)
@@ -108,7 +109,9 @@ class Findings:
         methods = {}
         for name in self.policies:
             scores = {"fitted": self.on_fitted[name].summary["score"], "record": self.on_record[name].summary["score"]}
-            gaps = {where: bounds[where] - score if len(bounds) == 2 else None for where, score in scores.items()}
+            gaps: dict[str, Any] = {
+                where: bounds[where] - score if len(bounds) == 2 else None for where, score in scores.items()
+            }
             loss = None if None in gaps.values() else gaps["record"] - gaps["fitted"]
             methods[name] = {"fitted": scores["fitted"], "held_out": scores["record"], "loss": loss}
             methods[name] |= {"gap_fitted": gaps["fitted"], "gap_held_out": gaps["record"]}

@@ -31,14 +31,14 @@ BOARD = Path("leaderboard")
 DOCS = Path("docs/tasks.md")
 
 
-def remake_policies(id: str, names: list[str], budget: str) -> None:
+def remake_policies(id: str, names: list[str], budget: str, changes: dict[str, str]) -> None:
     """As `hydro-gym train METHOD` does, with the task's river and inflows."""
     if not SUITE[id].policies:  # It has the standard task's.
         return
     task = get_task(id)
     problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES[budget])
     for name in names:
-        settings = catalogue.settings_for(name, budget)
+        settings = catalogue.settings_for(name, budget, changes)
         if name == "cma-psr" and "linear-psr" in shipped_policies(id):  # Or it would train that rival again.
             settings = catalogue.matched(settings, load_policy("linear-psr", id))
         try:
@@ -108,6 +108,9 @@ def main() -> None:
     parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
     parser.add_argument("--method", action="append", choices=list(catalogue.METHODS), help="only this method; likewise")
     parser.add_argument("--budget", choices=catalogue.BUDGETS, default="quick", help="of the policies")
+    parser.add_argument(
+        "--set", action="append", default=[], type=lambda text: text.split("=", 1), metavar="NAME=VALUE"
+    )
     arguments = parser.parse_args()
     if arguments.what == "board" and not DOCS.is_file():
         parser.error("run this at the root of the clone")
@@ -115,7 +118,7 @@ def main() -> None:
         if arguments.what == "anchors":
             remake_anchors(id)
         elif arguments.what == "policies":
-            remake_policies(id, arguments.method or list(catalogue.METHODS), arguments.budget)
+            remake_policies(id, arguments.method or list(catalogue.METHODS), arguments.budget, dict(arguments.set))
         else:
             remake_entries(id, arguments.method or list(catalogue.METHODS))
     if arguments.what == "board":

@@ -100,7 +100,7 @@ class Cascade:
 
         self.number_rows, self.vector_rows, height = _info_rows(river)
         self._ledger_shape = (height, width)
-        self.rows = (*self.number_rows.items(), *self.vector_rows.items())
+        self.rows: tuple[tuple[str, Any], ...] = (*self.number_rows.items(), *self.vector_rows.items())
         self.mask_keys = [f"_{key}" for key, _ in self.rows]
 
     @property

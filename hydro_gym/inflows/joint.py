@@ -14,7 +14,19 @@ import numpy as np
 
 from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.simd_packs import LANES, column, floor, fma, gather, maximum, minimum, packed, zero
+from hydro_gym.base.simd_packs import (
+    LANES,
+    aligned,
+    column,
+    floor,
+    fma,
+    gather,
+    maximum,
+    minimum,
+    one_pack,
+    packed,
+    zero,
+)
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.inflows.model import InflowModel, Noise, draw_normal
 from hydro_gym.inflows.records.record import places_of
@@ -109,7 +121,7 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
         return msgspec.structs.replace(model, scale=self.scale)
 
     def start(self, rng: Noise, lanes: int) -> Array:
-        settled = self._arrays["settled"]
+        settled = self._arrays["settled"]  # Not by BLAS, whose sums depend on the lanes and the processor.
         return np.einsum("sf,fl->sl", settled, draw_normal(rng, (settled.shape[1], lanes)), order="C")
 
     def _noise(self, rng: Noise, weeks: int, lanes: int) -> Iterator[tuple[int, int, Array]]:
@@ -122,8 +134,11 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
 
     def _draw(self, state: Array, first_week: int, noise: Array, out: Array) -> None:
         tables = self._flows, self._arrays["memory"], self._arrays["shocks"]
-        draw = _draw_many if state.shape[1] >= LANES else _draw_few
-        draw(tables, first_week, state, noise, out.reshape(-1, out.shape[2]), out.shape[1])
+        arguments = tables, first_week, state, noise, out.reshape(-1, out.shape[2]), out.shape[1]
+        if state.shape[1] < LANES:
+            _draw_few(*arguments)
+        else:
+            _draw_many(*arguments, aligned(len(self.shocks[0]), LANES))
 
     def run_into(self, state: Array, rng: Noise, out: Array) -> None:
         for first, count, noise in self._noise(rng, len(out), state.shape[1]):
@@ -239,12 +254,14 @@ def _draw_few(tables: Any, first_week: int, state: Array, noise: Array, out: Arr
 
 
 @kernel
-def _draw_many(tables: Any, first_week: int, state: Array, noise: Array, out: Array, rows: int) -> None:
-    """`_draw_few`, a pack at a time."""
+def _draw_many(tables: Any, first_week: int, state: Array, noise: Array, out: Array, rows: int, work: Array) -> None:
+    """`_draw_few`, a pack at a time. Every series reads a week's noise, so that is first brought together in `work`."""
     factors, whole = tables[2].shape[1], state.shape[1] // LANES * LANES
     for first in range(0, whole, LANES):
         for t in range(len(noise) // factors):
-            views = packed(state, first), packed(noise, first) + t * factors, packed(out, first) + t * rows
+            for k in range(factors):
+                one_pack(work, 0)[k] = packed(noise, first)[t * factors + k]
+            views = packed(state, first), one_pack(work, 0), packed(out, first) + t * rows
             _week(tables, (first_week + t) % WEEKS, *views)
     _lanes(tables, first_week, state, noise, out, rows, whole)
 

@@ -53,7 +53,7 @@ def _by_week(flows: Array) -> tuple[Array, Array]:
     for week in range(WEEKS):
         pool = np.sort(shares[:, [week - 1, week, (week + 1) % WEEKS]], axis=None)
         quantiles[week] = np.quantile(pool, ndtr(SCORES), method="hazen")
-        ranks = sum(np.searchsorted(pool, shares[:, week], side) for side in ("left", "right"))  # type: ignore[call-overload]
+        ranks = sum(np.searchsorted(pool, shares[:, week], side) for side in ("left", "right"))
         scores[:, week] = ndtri(ranks / (2 * len(pool)))
     found = moments(quantiles)[0]
     return quantiles * (means / np.where(found > 0, found, 1))[:, None], scores - scores.mean(axis=0)

@@ -17,6 +17,7 @@ class Part(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of the river file."""
 
     added: ClassVar[tuple[str, ...]] = ()  # its fields that version 1 lacks
+    once_required: ClassVar[tuple[str, ...]] = ()  # and those that only version 1 needs
 
 
 def require(holds: Any, field: str, rule: str) -> None:

@@ -102,7 +102,7 @@ class River(Part, frozen=True, kw_only=True, dict=True):
             for field in part.added:
                 if getattr(part, field) not in (None, ()):
                     raise InputError(f"{where}`{field}` {later}")
-            for field in {Site: ("share", "design_flow"), Reservoir: ("heads",)}.get(type(part), ()):
+            for field in part.once_required:
                 if getattr(part, field) in (None, ()):
                     raise InputError(f"{where}`{field}` is missing; to go without it {later}")
         ends = ", ".join(repr(self.sites[i].name) for i in self.outlets)
@@ -116,7 +116,7 @@ class River(Part, frozen=True, kw_only=True, dict=True):
                 raise InputError(f"site {site.name!r}: `inflow`: {fault}")
             if names and site.share and site.inflow is None:
                 raise InputError(f"site {site.name!r}: `share` needs `inflow` too, to say of which series it is")
-        for name, row in zip(names or [None], self.joins, strict=True):
+        for name, row in zip(self.series_names or (None,), self.joins, strict=True):
             of = "the sites" if name is None else f"the sites whose `inflow` is {name!r}"
             pairs = zip(self.sites, row, strict=True)
             shares = ", ".join(f"{site.name} {share:g}" for site, share in pairs if site.inflow == name) or "none"

@@ -3,7 +3,7 @@ import multiprocessing
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hydro_gym
@@ -12,73 +12,105 @@ from hydro_gym.base import simd_packs as lanes
 from hydro_gym.policies import linear_rollout as rollout
 from hydro_gym.policies.linear import LinearPolicy
 from hydro_gym.policies.linear_rollout import Rollout
+from hydro_gym.rivers.seasons import weekly
 from hydro_gym.vector import HydroCascadeVectorEnv
-from tests.strategies import rivers
+from tests.strategies import any_rivers, borrowed_psr
 
 K = 0.6048
 seeds = st.integers(0, 2**32)
 
 
-def plain_week(river, volumes, action, inflow, week, history):
+def plain_week(river, volumes, action, inflows, price, week, history):
     """The task's equations as they are printed, with look-ups and divisions. Returns the reward."""
-    arriving, outflows, energy = dict.fromkeys(river.index, 0.0), {}, 0.0
+    arriving, outflows, energy = dict.fromkeys([*river.index, None], 0.0), {}, 0.0
     for i, site in enumerate(river.sites):
-        lake, water = site.reservoir, arriving[site.name] + site.share * inflow
-        speed, request, room = 1.0, np.inf, 0.0
+        lake = site.reservoir
+        water = arriving[site.name] + site.share * inflows[river.series_names.index(site.inflow) if site.inflow else 0]
+        design = site.design_flow or site.gate or site.capacity / (site.mw_per_m3s or 1)
+        speed, request, room, lost = 1.0, np.inf, 0.0, weekly(site.withdrawal)[week]
         if lake:
             r = river.dams.index(i)
-            speed = np.sqrt(np.interp(volumes[r], lake.volumes, lake.heads) / site.reference_head)
+            if lake.heads:
+                speed = np.sqrt(np.interp(volumes[r], lake.volumes, lake.heads) / site.reference_head)
             request = (np.clip(action[r], -1, 1) + 1) / 2 * site.top_flow
             water, room = water + (volumes[r] - lake.dead) / K, (lake.full - lake.dead) / K
-        turbined = min(request, speed * site.design_flow, water)
+            lost += weekly(lake.evaporation)[week] / 1e3 * (lake.area or 0) * 1e6 / 86_400
+        water = max(water - lost, 0)
+        turbined = min(request, speed * design, water)
         spilled = max(water - turbined - room, 0)
         if lake:
             volumes[r] = lake.dead + (water - turbined - spilled) * K
-        curve = np.interp(turbined / speed / site.design_flow, site.power_curve.flows, site.power_curve.powers)
-        energy += 0.168 * speed**3 * site.capacity * curve
+        if site.design_flow:
+            curve = np.interp(turbined / speed / design, site.power_curve.flows, site.power_curve.powers)
+            energy += 0.168 * speed**3 * site.capacity * curve
+        energy += 0.168 * turbined * (site.mw_per_m3s or 0)
         outflows[site.name] = turbined + spilled
-        if site.flows_to:
-            arriving[site.flows_to] += turbined + spilled
+        arriving[site.flows_to] += turbined
+        arriving[site.spills_to or site.flows_to] += spilled
     history.append(outflows)
     cost = 0.0
     for rule in river.constraints:
-        if rule.kind == "min_flow":
-            cost += rule.weight * max(rule.minima[week] - outflows[rule.site], 0) ** 2
-        elif rule.kind == "min_volume":
-            cost += rule.weight * max(rule.minima[week] - volumes[river.reservoir_names.index(rule.site)], 0) ** 1.5
+        if rule.kind.endswith("volume"):
+            volume = volumes[river.reservoir_names.index(rule.site)]
+            cost += rule.weight * max(rule.minima[week] - volume, volume - rule.maxima[week], 0) ** 1.5
+        elif rule.kind != "steady_flow":
+            flow = outflows[rule.site]
+            cost += rule.weight * max(rule.minima[week] - flow, flow - rule.maxima[week], 0) ** 2
         elif week == rule.window[-1]:
             flows = np.array([past[rule.site] for past in history[-len(rule.window) :]])
             cost += rule.weight * (np.maximum(np.abs(flows - flows.mean()) - rule.buffer / 2, 0) ** 2).sum()
-    return river.prices[week] * energy - cost
+    return plain_income(river, energy, price, week) - cost
 
 
-def rough_inflows(rng, *shape):
+def plain_income(river, energy, price, week):
+    if not (market := river.market):
+        return energy * (river.price[week] if river.price else 1)
+    if not market.supply:
+        return energy * (price if market.random_price else weekly(market.price)[week]) / 1000
+    unmet, paid = max(weekly(market.demand)[week] - energy, 0), 0.0
+    for offer in market.supply:
+        bought = min(unmet, 0.168 * (offer.mw or np.inf))
+        unmet, paid = unmet - bought, paid + bought * offer.price / 1000
+    return -paid
+
+
+def rough_inflows(rng, river, *shape):
     """With dry weeks and floods."""
-    return rng.gamma(0.7, 150, (*shape, 52)) * (rng.random((*shape, 52)) > 0.1)
+    shape = (*shape, 52, len(river.joins))
+    inflows = rng.gamma(0.7, 1.5, shape) * river.series_means * (rng.random(shape) > 0.1)
+    return inflows if river.series else inflows[..., 0]
 
 
-@given(rivers(), seeds)
+@given(any_rivers(), seeds)
+@settings(max_examples=60)
 def test_the_kernel_follows_the_printed_equations(river, seed):
     rng = np.random.default_rng(seed)
-    inflows, actions = rough_inflows(rng, 2), rng.uniform(-1.3, 1.3, (104, len(river.dams)))
-    replay = iter(actions)
-    run = simulate(lambda _: next(replay), inflows, river=river)
-    volumes, history = river.start_volumes, []
-    rewards = [plain_week(river, volumes, actions[t], q, t % 52, history) for t, q in enumerate(inflows.ravel())]
+    inflows, actions = rough_inflows(rng, river, 2), rng.uniform(-1.3, 1.3, (104, len(river.dams)))
+    replay, prices = iter(actions), rng.uniform(0, 300, (2, 52))
+    run = simulate(lambda _: next(replay), inflows, river=river, prices=prices if river.random_price else None)
+    volumes, history, weeks = (
+        river.start_volumes,
+        [],
+        zip(actions, inflows.reshape(104, -1), prices.ravel(), strict=True),
+    )
+    rewards = [plain_week(river, volumes, *given, t % 52, history) for t, given in enumerate(weeks)]
     # A window that spans New Year reaches back before the start, so the first weeks are left out.
     np.testing.assert_allclose(run.reward.ravel()[6:], rewards[6:], rtol=1e-9, atol=1e-7)
     np.testing.assert_allclose(run.volumes[0, -1, -1], volumes, rtol=1e-9, atol=1e-8)
+    gone = run.river_flow.sum() + sum(each.sum() for each in (run.withdrawn, run.evaporated) if each is not None)
+    assert gone + (volumes - river.start_volumes).sum() / K == pytest.approx(inflows.sum())
 
 
-@given(rivers(), seeds)
+@given(any_rivers(), seeds)
 def test_water_is_conserved_and_stays_within_bounds(river, seed):
     rng = np.random.default_rng(seed)
-    envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, 35, 1))
+    envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, river, 35, 1))
     _, before = envs.reset(seed=seed, options={"volumes": "random"})
     for _ in range(52):
         observations, _, _, _, info = envs.step(rng.uniform(-2, 2, envs.action_space.shape))
         stored = (info["volumes"] - before["volumes"]).sum(axis=1) / K
-        np.testing.assert_allclose(stored + info["river_flow"], info["inflow"], atol=1e-8)
+        lost = sum(info[key].sum(axis=1) for key in ("withdrawn", "evaporated") if key in info)
+        np.testing.assert_allclose(stored + lost + info["river_flow"], info["inflow"], atol=1e-8)
         assert ((river.dead_volumes <= info["volumes"]) & (info["volumes"] <= river.full_volumes)).all()
         assert (info["turbined"] >= 0).all() and (info["spilled"] >= 0).all() and (info["cost"] >= 0).all()
         assert (info["turbined"] <= np.array([site.top_flow for site in river.sites]) * (1 + 1e-12)).all()
@@ -88,18 +120,20 @@ def test_water_is_conserved_and_stays_within_bounds(river, seed):
 
 def random_weights(rng, river, runner, count):
     weights = rng.normal(0, 0.3, (count, *runner.shape)) * river.top_flows[:, None]
-    return weights / [river.full_volumes.max(), river.full_volumes.sum(), 1, 3 * river.mean_inflow]
+    return (
+        weights / [river.full_volumes.max(), river.full_volumes.sum(), 1, 3 * river.mean_inflow, 200][: runner.shape[2]]
+    )
 
 
-@given(st.one_of(st.just(load_river()), rivers()), seeds, st.booleans(), st.booleans())
+@given(st.one_of(st.just(load_river()), any_rivers()), seeds, st.booleans(), st.booleans())
 def test_the_rollout_is_the_environment_week_by_week(river, seed, with_forecast, hold):
     rng = np.random.default_rng(seed)
     model = hydro_gym.inflows.catalogue.default_model(river)
-    inflows, psr = model.sample(3, rng), hydro_gym.forecast.make_forecast("psr", model)
-    runner = Rollout(river, inflows, psr.along(inflows[None])[0, ..., 0] if with_forecast else None, hold)
+    inflows, psr = model.sample(3, rng), borrowed_psr(river)
+    runner = Rollout(river, inflows, psr.along(model.total(inflows)[None])[0, ..., 0] if with_forecast else None, hold)
     weights = random_weights(rng, river, runner, 2)
     for each, rewards, score in zip(weights, runner.rewards(weights), runner.scores(weights), strict=True):
-        run = simulate(LinearPolicy(river, "psr" if with_forecast else None, weights=each, hold=hold), inflows)
+        run = simulate(LinearPolicy(river, psr if with_forecast else None, weights=each, hold=hold), inflows)
         # The environment's observations and actions are float32.
         np.testing.assert_allclose(rewards, run.reward.ravel(), rtol=1e-4, atol=5e-3)
         assert score == pytest.approx(run.scores[0], rel=1e-5, abs=0.05)

@@ -4,29 +4,30 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydro_gym import load_river, simulate
-from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.methods import champion
 from optimizers.numerics.soap import Soap
 from optimizers.training.backprop import Unrolled
-from optimizers.training.problem import Problem
 from optimizers.training.scaling import standardisation
-from tests.strategies import rivers
+from tests.strategies import any_rivers, borrowed_psr, problem_of
 
-cases = given(st.one_of(st.just(load_river()), rivers()), st.integers(0, 2**32))
+cases = given(st.one_of(st.just(load_river()), any_rivers()), st.integers(0, 2**32))
 
 
 def set_up(river, seed):
     """A rough network, which spills, runs dry and breaks constraints, unrolled in float64 over 32 single years."""
-    rng, problem = np.random.default_rng(seed), Problem(river, default_model(river))
+    rng, problem = np.random.default_rng(seed), problem_of(river)
     fixed = standardisation(problem)
     net = champion._initial(problem, champion.Settings(width=6, depth=3), fixed["centre"].shape[1], rng)
     net = {name: array + rng.normal(0, 0.2, array.shape) for name, array in net.items()}
     unrolled = Unrolled(river, fixed["centre"], fixed["scale"], net, 32, 52, np.float64)
-    episodes, usual = problem.model.sample_episodes(32, 1, rng), problem.model.weekly_mean[-1]
-    inflows = np.vstack([np.full(32, usual), episodes[:, 0].T]).copy()
-    forecasts = problem.psr.along(episodes)[:, 0, :, 0].T
-    state = np.tile(unrolled.plant.start(river.start_volumes, usual)[:, None], 32)
+    episodes, usual = Replay.drawn(river, problem.model, 32, 1, rng, rng), usual_recall(river, problem.model)[0][0]
+    first = np.tile(usual[:, None], 32)
+    inflows = np.vstack([first[None], recall_along(river, first, episodes.given.transpose(1, 2, 0))])
+    forecasts = problem.psr.along(problem.model.total(episodes.table))[:, 0, :, 0].T
+    state = np.tile(unrolled.plant.start(river.start_volumes, usual[0])[:, None], 32)
     return rng, fixed, net, unrolled, episodes, (state, 0, inflows, forecasts)
 
 
@@ -34,13 +35,13 @@ def set_up(river, seed):
 @settings(max_examples=10)
 def test_training_sees_the_rewards_of_the_exported_policy(river, seed):
     _, fixed, net, unrolled, episodes, run = set_up(river, seed)
-    policy = NetworkPolicy(river, "psr", **fixed, **net, squash=True, hold=True)
+    policy = NetworkPolicy(river, borrowed_psr(river), **fixed, **net, squash=True, hold=True)
     expected = simulate(policy, episodes).reward.sum(axis=(1, 2))
     np.testing.assert_allclose(unrolled.forward(net, *run), expected, rtol=1e-4, atol=0.1)
 
 
 @cases
-@settings(max_examples=15)
+@settings(max_examples=30)
 def test_gradients_match_finite_differences(river, seed):
     rng, _, net, unrolled, _, (state, *rest) = set_up(river, seed)
     volumes, prices = unrolled.plant.volume, river.water_values[:, None]
