@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ def hydrograph(gauges: Sequence[Gauge], years: Sequence[int]) -> bytes:
     with figure_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a heading in a script that the font lacks
         figure = Figure(figsize=(9 + 2 * across, max(4.2, 1 + 1.3 * down)))
-        keys = {}
+        keys: dict[str, Artist] = {}
         for place, gauge in enumerate(gauges, 1):
             axes = figure.add_subplot(down, across, place)
             _draw(axes, gauge, years)
@@ -44,7 +45,7 @@ def hydrograph(gauges: Sequence[Gauge], years: Sequence[int]) -> bytes:
             figure.supylabel("flow, m³/s", fontsize="medium")
         else:
             axes.set_ylabel("flow, m³/s")
-        figure.legend(keys.values(), keys, loc="outside lower center", ncols=5)
+        figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=5)
         return png(figure)
 
 

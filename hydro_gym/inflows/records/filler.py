@@ -11,7 +11,8 @@ NEAR = 0.05
 def find_filler(weeks: Array, years: Array) -> dict[str, list[int]]:
     """The filler among complete years (years × 52), by the evidence against it."""
     first: dict[bytes, int] = {}
-    originals = np.array([first.setdefault(year.tobytes(), at) for at, year in enumerate(weeks)], int)
+    # In single precision, since a leap year's last week is averaged with other rounding.
+    originals = [first.setdefault(year.tobytes(), at) for at, year in enumerate(weeks.astype(np.float32))]
     distinct = list(first.values())
     if not _is_natural(weeks[distinct]):
         return {}

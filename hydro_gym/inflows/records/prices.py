@@ -22,7 +22,7 @@ from hydro_gym.inflows.records.reader import checked_settings, content_of, namin
 from hydro_gym.inflows.records.years import complete_years
 
 _PRICE = r"price|\b(?:spot|prix|pre[ic][csoz]\w*|pris|rrp|lmp|tariff?)\b|(?:/|per |[$€£]|eur |usd |nzd ) ?[kmg]wh"
-_OTHER_UNIT = r"[kg]wh\b|\b(?:c|ct|cents?|p|øre|ore) ?(?:/|per )"
+_OTHER_UNIT = r"[kg]wh\b|\b(?:c|ct|cents?|p|øre|ore) ?(?:/|per ) ?[kmg]wh"
 
 
 def read_prices(
@@ -43,7 +43,7 @@ def read_prices(
     by an `InputWarning`.
     """
     settings = checked_settings(years, None, station, date_order, duplicates, fill_gaps, decimal)
-    if getattr(source, "ndim", None) == 1 and getattr(source, "name", "") is None:
+    if hasattr(source, "to_frame") and hasattr(source, "rename") and getattr(source, "name", "") is None:
         source = source.rename("price")
     content = content_of(source)
     with naming(source):
@@ -62,8 +62,9 @@ def _choose(layout: Layout, rows: Rows, more_rows: bool, notes: list[str], asked
     names, free = free_columns(layout, rows)
     if asked is not None:
         return Choice({named_column(names, free, str(asked)): ""}, names, "chosen with --column")
-    numeric = [i for i in free if has_numbers(rows, i) and role(names[i]) not in ("station", "flag")]
-    found = [i for i in numeric if _is_price(names[i])] or numeric
+    free = [i for i in free if role(names[i]) not in ("station", "flag")]
+    named, numeric = [i for i in free if _is_price(names[i])], [i for i in free if has_numbers(rows, i)]
+    found = [i for i in named if i in numeric] or named or numeric
     if not found:
         raise NoFlows(f"no column of prices was found among: {listed(names, free)}.")
     if len(found) > 1:
@@ -91,19 +92,23 @@ def _weekly(read: Readings, settings: Settings) -> Array:
 
 
 def _check_words(read: Readings) -> None:
-    """Refuse what is said to be water, or priced by another unit. The heading speaks first, and then the titles."""
-    heading = " ".join([read.column.heading, *(n for each in read.labels if each.role == "unit" for n in each.used)])
-    titles = read.table.titles.splitlines()
-    for text in [heading] if _is_price(heading) or _is_water(heading) else titles:
-        if _is_water(text) and not _is_price(text) and (text == heading or not any(map(_is_price, titles))):
-            raise InputError(f"it holds water, not prices: it says {text[:80]!r}. Give a file of prices per MWh.")
-    if "mwh" in _simple(heading) and not re.search(_OTHER_UNIT, _simple(heading)):
-        return
-    for text in heading, *titles:
-        if re.search(_OTHER_UNIT, _simple(text)) and (text == heading or _is_price(text)):
-            raise InputError(f"{text[:80]!r} is no price per MWh. Convert the prices: 0.1 per kWh is 100 per MWh.")
-    if not any("mwh" in _simple(text) for text in titles):
-        read.notes.append("No unit is stated, so they were read as prices per MWh.")
+    """Refuse what is said to be no price, or one by another unit. The heading speaks first, and then the titles."""
+    units = [name for label in read.labels if label.role == "unit" for name in label.used]
+    heading, titles = " ".join([read.column.heading, *units]), read.table.titles.splitlines()
+    priced = [text for text in (heading, *titles) if _is_price(text)]
+    for text in [] if heading in priced else [heading] if priced else [heading, *titles]:
+        water = units_in(text) or mentions(spaced(text), "flow") or mentions(text, "level")
+        if water or re.search(r"\b[kmgt]wh?\b", _simple(text)):
+            what = "water" if water else "energy"
+            raise InputError(f"it holds {what}, not prices: it says {text[:80]!r}. Give a file of prices per MWh.")
+    for text in map(_simple, [heading, *priced, *titles]):
+        if found := re.search(_OTHER_UNIT, text):
+            raise InputError(
+                f"it says {found[0]!r}, which is no price per MWh. Convert the prices: 0.1 a kWh is 100 a MWh."
+            )
+        if "mwh" in text:
+            return
+    read.notes.append("No unit is stated, so they were read as prices per MWh.")
 
 
 def _simple(text: str) -> str:
@@ -112,10 +117,6 @@ def _simple(text: str) -> str:
 
 def _is_price(text: str) -> bool:
     return re.search(_PRICE, _simple(text)) is not None
-
-
-def _is_water(text: str) -> bool:
-    return bool(units_in(text)) or mentions(spaced(text), "flow") or mentions(text, "level")
 
 
 def _of_prices(message: str) -> str:
