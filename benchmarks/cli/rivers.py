@@ -21,15 +21,19 @@ def new(file: Annotated[Path, Argument(help="The TOML file to write.")], overwri
 
 @app.command()
 def show(
-    name: Annotated[str, Argument(metavar="RIVER", help="romaine, single, branched, or a TOML file.")],
+    name: Annotated[
+        str, Argument(metavar="RIVER", help="A shipped river's name, such as romaine or waitaki, or a TOML file.")
+    ],
     out: Annotated[Path | None, Option(metavar="FILE", help="Also draw it as a picture (.png).")] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Check a river, and draw it."""
+    from hydro_gym.inflows.catalogue import default_model
     from hydro_gym.render import describe_river, draw_river
     from hydro_gym.rivers.river_file import load_river
 
     river = load_river(name)
+    default_model(river)  # refuses a wrong `inflow_model`
     if out:
         options.check_picture(out, overwrite)
         picture = io.BytesIO()

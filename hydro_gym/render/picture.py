@@ -1,13 +1,14 @@
 """A river seen from the side, with water running from left to right. Lengths are in pixels."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 from PIL import Image
 
 from hydro_gym.base.units import WEEKS
-from hydro_gym.render import text
+from hydro_gym.render import description, text
 from hydro_gym.render.canvas import (
     BROKEN,
     DAM,
@@ -19,6 +20,7 @@ from hydro_gym.render.canvas import (
     TURBINED,
     WATER,
     WHITE,
+    Colour,
     fill,
     shape,
     write,
@@ -30,8 +32,9 @@ MARGIN, HEADER, MIN_WIDTH = 20, 92, 640
 CELL_WIDTH, CELL_HEIGHT = 190, 166  # a site, with its name above and its captions below
 CREST, DEPTH, LENGTH = 32, 66, 116  # a reservoir: where its top is in the cell, and its size
 FLOOR = CREST + DEPTH
+LINE = 17  # of captions
 WEIR = 22  # the height of a run-of-river station
-THICKEST = 14  # the flow of twice the mean inflow
+THICKEST = 14  # the flow of twice the usual
 BADGE_WIDTH, BADGE_HEIGHT, BADGE_ROWS = 250, 28, 4
 
 _BED = [(LENGTH * k / 40, DEPTH * (1 - (1 - k / 40) ** 4)) for k in range(41)]
@@ -44,41 +47,44 @@ class Scene:
     """A river's fixed geometry, on which any week can be drawn."""
 
     def __init__(self, river: River) -> None:
-        self.river = river
+        self.river, self.decimals = river, river.flow_decimals
         cells, self.joined = lay_out(river)
         columns = 1 + max(column for column, _ in cells)
         self.width = max(2 * MARGIN + columns * CELL_WIDTH, MIN_WIDTH)
         self.drop = min(32, 144 // columns) * self.joined  # from one column to the next
         left = (self.width - columns * CELL_WIDTH) // 2
-        self.corners = [(left + c * CELL_WIDTH, HEADER + r * CELL_HEIGHT + c * self.drop) for c, r in cells]
-        self.footer = max(y for _, y in self.corners) + CELL_HEIGHT
-        self.badges_across = max(min((self.width - 2 * MARGIN) // BADGE_WIDTH, len(river.constraints)), 1)
+        self.header = HEADER + LINE * bool(river.market)
+        lines = [0] * (1 + max(row for _, row in cells))  # of captions beyond the usual three, in each row
+        for site, (_, row) in zip(river.sites, cells, strict=True):
+            lines[row] = max(lines[row], bool(site.spills_to) + len(description.losses(site)))
+        tops = list(accumulate((CELL_HEIGHT + LINE * more for more in lines), initial=self.header))
+        self.corners = [(left + c * CELL_WIDTH, tops[r] + c * self.drop) for c, r in cells]
+        self.footer = max(tops[r + 1] + c * self.drop for c, r in cells)
+        self.usual_flow = river.mean_inflow * min(river.drained_shares.max(), 1)  # of its largest stream
+        longest = max((len(text.demand(rule)) for rule in river.constraints), default=0)
+        badge = BADGE_WIDTH if river.version == 1 else min(max(7 * longest, BADGE_WIDTH), 2 * BADGE_WIDTH)
+        self.badges_across = max(min((self.width - 2 * MARGIN) // badge, len(river.constraints)), 1)
         self.badge_rows = min(math.ceil(len(river.constraints) / self.badges_across), BADGE_ROWS)
         self.height = self.footer + self.badge_rows * BADGE_HEIGHT + MARGIN // 2
         self.height += self.height % 2  # Video encoders need even sides.
-        self.marks = [(river.index[rule.site], rule.minima) for rule in river.constraints if rule.kind == "min_volume"]
+        self.marks = [(river.index[rule.site], rule) for rule in river.constraints if rule.on_volume]
 
     def draw_week(self, week: int, info: Mapping[str, Any]) -> Image.Image:
         """The end of a week, counted from 1, from one environment's `info`."""
         river, faults = self.river, text.broken(self.river, info)
         image = self._water(info["volumes"], info["turbined"], info["spilled"], slice(week - 1, week))
-        self._title(image, text.totals(info))
+        self._title(image, text.totals(river, info))
         write(image, self.width - MARGIN, 16, text.name_week(week), INK, 220, 17, bold=True, right=True)
         pitch = (self.width - 2 * MARGIN + 2) / WEEKS
         for past in range(WEEKS):
             left, right = (MARGIN + round(k * pitch) for k in (past, past + 1))
-            fill(image, left, 70, right - 2, 76, INK if past == week - 1 else WATER if past < week else PALE)
+            colour = INK if past == week - 1 else WATER if past < week else PALE
+            fill(image, left, self.header - 22, right - 2, self.header - 16, colour)
 
         volumes, at_fault = dict(zip(river.dams, info["volumes"], strict=True)), {rule.site for rule in faults}
-        for i, (site, (x, y)) in enumerate(zip(river.sites, self.corners, strict=True)):
+        for i, site in enumerate(river.sites):
             self._name(image, i, BROKEN if site.name in at_fault else INK)
-            stored = "run-of-river"
-            if site.reservoir:
-                stored = f"{text.amount(volumes[i])} hm³ · {volumes[i] / site.reservoir.full:.0%}"
-            write(image, x, y + FLOOR + 6, stored, INK, LENGTH + 40)
-            write(image, x, y + FLOOR + 23, f"turbined {text.amount(info['turbined'][i])} m³/s", TURBINED, LENGTH + 40)
-            if info["spilled"][i] > 0:
-                write(image, x, y + FLOOR + 40, f"spilled {text.amount(info['spilled'][i])} m³/s", SPILLED, LENGTH + 40)
+            self._captions(image, i, self._week_captions(i, volumes.get(i, 0.0), info), LENGTH + 40, 13)
 
         rules = list(river.constraints)
         if len(rules) > self.badges_across * self.badge_rows:  # Those that are left out should be the kept ones.
@@ -90,30 +96,72 @@ class Scene:
         """The river at its starting volumes and its mean flows, with each site's numbers."""
         river = self.river
         image = self._water(river.start_volumes, river.mean_inflow * river.drained_shares, None, slice(None))
-        self._title(image, text.overview(river))
-        for i, (site, (x, y)) in enumerate(zip(river.sites, self.corners, strict=True)):
+        self._title(image, [description.overview(river), *([description.income(river)] if river.market else [])])
+        for i in range(len(river.sites)):
             self._name(image, i, INK)
-            captions = (
-                f"{site.reservoir.full:,g} hm³" if site.reservoir else "run-of-river",
-                f"{site.capacity:,g} MW · {site.reference_head:,g} m",
-                f"{site.design_flow:,g} m³/s · {site.share:.1%} joins",
-            )
-            for line, caption in enumerate(captions):
-                write(image, x, y + FLOOR + 6 + 17 * line, caption, FAINT if line else INK, LENGTH + 44, 12)
+            self._captions(image, i, self._plan_captions(i), LENGTH + 44, 12)
         self._badges(image, [(text.demand(rule), False) for rule in river.constraints])
         return image
 
+    def _week_captions(self, i: int, volume: float, info: Mapping[str, Any]) -> Iterator[tuple[str, Colour]]:
+        site, lake = self.river.sites[i], self.river.sites[i].reservoir
+
+        def flow(verb: str, key: str) -> str:
+            return f"{verb} {text.amount(info[key][i], self.decimals)} m³/s"
+
+        yield (
+            f"{text.amount(volume, self.decimals)} hm³ · {volume / lake.full:.0%}" if lake else text.site_kind(site),
+            INK,
+        )
+        if site.rated_flow:
+            yield flow("released" if site.gate else "turbined", "turbined"), TURBINED
+        if info["spilled"][i] > 0:
+            yield (flow("spilled", "spilled"), SPILLED) if site.rated_flow else (flow("passes", "spilled"), TURBINED)
+            if site.spills_to:
+                yield f"to {site.spills_to}", SPILLED
+        yield from ((flow(key, key), FAINT) for key in text.LOSSES if key in info and info[key][i] > 0)
+
+    def _plan_captions(self, i: int) -> Iterator[tuple[str, Colour]]:
+        river, site = self.river, self.river.sites[i]
+        yield f"{site.reservoir.full:,g} hm³" if site.reservoir else text.site_kind(site), INK
+        own = text.amount(river.series_means @ river.joins[:, i], self.decimals)
+        joins = f"{own} m³/s joins" * bool(site.inflow) if river.series else f"{site.share or 0:.1%} joins"
+        if site.design_flow:
+            station = [f"{site.capacity:,g} MW · {site.reference_head:,g} m"]
+            joins = " · ".join(filter(None, [f"{site.design_flow:,g} m³/s", joins.replace(" m³/s", "")]))
+        elif site.gate:
+            station = [f"gate of {site.gate:,g} m³/s"]
+        else:
+            station = [f"{site.capacity:,g} MW · {text.amount(site.rated_flow, self.decimals)} m³/s"] * bool(
+                site.capacity
+            )
+        yield from ((caption, FAINT) for caption in (*station, joins) if caption)
+        for verb, flows in description.losses(site).items():
+            yield f"{verb} {text.amount(flows.mean(), self.decimals)} m³/s", FAINT
+        if site.spills_to:
+            yield f"spills to {site.spills_to}", SPILLED
+
+    def _captions(
+        self, image: Image.Image, i: int, captions: Iterator[tuple[str, Colour]], room: int, size: int
+    ) -> None:
+        x, y = self.corners[i]
+        for line, (caption, colour) in enumerate(captions):
+            write(image, x, y + FLOOR + 6 + LINE * line, caption, colour, room, size)
+
     def _water(self, volumes: Any, turbined: Any, spilled: Any, weeks: slice) -> Image.Image:
-        """The channels, the reservoirs with the minimum volumes of `weeks`, and the dams."""
+        """The channels, the reservoirs with the limits on their volumes in `weeks`, and the dams."""
         river = self.river
         image = Image.new("RGB", (self.width, self.height), PAPER)
         spilled = [0.0] * len(river.sites) if spilled is None else spilled
-        for i in range(len(river.sites)):
-            self._channel(image, i, turbined[i] + spilled[i])
+        for i, site in enumerate(river.sites):
+            self._channel(image, i, turbined[i] + spilled[i] * (site.spills_to in (None, site.flows_to)))
         stored = dict(zip(river.dams, volumes, strict=True))
         for i, (site, (x, y)) in enumerate(zip(river.sites, self.corners, strict=True)):
             dam = _DAM if site.reservoir else _WEIR
             top, face = y + FLOOR - dam.height, x + LENGTH
+            if not site.rated_flow:  # Nothing stands at a junction, so its spill is just the river.
+                fill(image, x, y + FLOOR - max(self._thickness(turbined[i] + spilled[i]), 2), face, y + FLOOR, WATER)
+                continue
             if site.reservoir:
                 dry = round(DEPTH * (1 - stored[i] / site.reservoir.full))
                 image.paste(PALE, (x, top), _BASIN)
@@ -127,12 +175,15 @@ class Scene:
                 image.paste(SPILLED, (face, top - over), shape(chute))
             image.paste(DAM, (face, top), dam)
             fill(image, face, y + FLOOR - self._thickness(turbined[i]), face + 24, y + FLOOR, TURBINED)
-        for i, minima in self.marks:
+        for i, rule in self.marks:
             (x, y), reservoir = self.corners[i], river.sites[i].reservoir
-            if reservoir and (minimum := minima[weeks].max()):
-                level = y + FLOOR - round(DEPTH * minimum / reservoir.full)
-                for dash in range(x + 32, x + LENGTH - 4, 10):
-                    fill(image, dash, level, dash + 6, level + 2, INK)
+            if reservoir and (limits := text.binding(rule, weeks)):
+                limit, dash = (
+                    (limits[0], 2) if rule.is_ceiling else (limits[-1], 6)
+                )  # the strictest; a ceiling is dotted
+                level = y + FLOOR - round(DEPTH * min(limit / reservoir.full, 1))
+                for left in range(x + 32, x + LENGTH - 4, dash + 4):
+                    fill(image, left, level, left + dash, level + 2, INK)
         return image
 
     def _channel(self, image: Image.Image, i: int, flow: float) -> None:
@@ -141,6 +192,9 @@ class Scene:
         thick = self._thickness(flow)
         colour, thick = (WATER, thick) if thick else (PALE, 2)
         bend, start = x + CELL_WIDTH - 8, y + FLOOR
+        if below is None and len(self.river.outlets) > 1:  # or it would seem to run on into its neighbour
+            bend -= 28
+            write(image, bend + 3, start - 12, "sea", FAINT, 30, 11)
         fill(image, x + LENGTH, start - thick, bend, start, colour)
         if below is not None and self.joined:
             j = self.river.index[below]
@@ -153,17 +207,19 @@ class Scene:
 
     def _thickness(self, flow: float) -> int:
         """By the root of the flow, so that a brook and a flood both show."""
-        return min(math.ceil(THICKEST * math.sqrt(flow / (2 * self.river.mean_inflow))), THICKEST + 4)
+        return min(math.ceil(THICKEST * math.sqrt(flow / (2 * self.usual_flow))), THICKEST + 4)
 
-    def _title(self, image: Image.Image, subtitle: str) -> None:
+    def _title(self, image: Image.Image, subtitles: list[str]) -> None:
         write(image, MARGIN, 14, self.river.name, INK, self.width - 280, 20, bold=True)
-        write(image, MARGIN, 45, subtitle, FAINT, self.width - 2 * MARGIN)
+        for line, subtitle in enumerate(subtitles):
+            write(image, MARGIN, 45 + LINE * line, subtitle, FAINT, self.width - 2 * MARGIN)
 
-    def _name(self, image: Image.Image, i: int, colour: tuple[int, int, int]) -> None:
+    def _name(self, image: Image.Image, i: int, colour: Colour) -> None:
         site, (x, y) = self.river.sites[i], self.corners[i]
         name = site.name if self.joined or site.flows_to is None else f"{site.name} → {site.flows_to}"
         lift = CREST - 22 if site.reservoir else FLOOR - WEIR - 20
-        write(image, x, y + lift, name, colour, LENGTH if self.joined else CELL_WIDTH - 12, 15, bold=True)
+        room = LENGTH + 40 * bool(site.reservoir and self.river.version > 1)  # A lake's name stands above its dam.
+        write(image, x, y + lift, name, colour, room if self.joined else CELL_WIDTH - 12, 15, bold=True)
 
     def _badges(self, image: Image.Image, badges: Sequence[tuple[str, bool]]) -> None:
         """A label for each constraint, which is red if it is broken."""
