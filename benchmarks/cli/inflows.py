@@ -22,7 +22,7 @@ def fit(
         Path | None, Option(metavar="FILE", help="Write a page that sets the model beside the record.")
     ] = None,
     river_name: Annotated[
-        str | None, Option("--river", metavar="RIVER", help="Check the record's size against this river.")
+        str | None, Option("--river", metavar="RIVER", help="Fit this river's series, and check the record's size.")
     ] = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
@@ -41,9 +41,13 @@ def fit(
         raise InputError("--out and --report name the same file. Give each its own.")
     for path in filter(None, (out, report)):
         check_writable(path, overwrite)
-    record = reading.read(record_path, load_river(river_name or STANDARD) if river_name or reading.scale else None)
+    river = load_river(river_name or STANDARD) if river_name or reading.scale else None
+    record = reading.read(record_path, river)
     assert record is not None
-    model = fit_model(record, kind or "par1")
+    model = fit_model(record, kind)
+    if river:
+        model = model.for_river(river)
+        record = record.with_series(model.series_names)
     statistics = fit_statistics(record, model, np.random.default_rng(seed))
     if out:
         model.save(out, overwrite=overwrite)

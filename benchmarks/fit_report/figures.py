@@ -1,10 +1,12 @@
 """The pictures of the fit report. Call them inside `pages.figure_style()`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.output.pages import number
 from hydro_gym.base.units import WEEKS, Array
 
 _RECORD, _MODEL = "#1c2730", "#d1620a"
@@ -52,6 +54,28 @@ def by_rank(panels: dict[str, tuple[Array, Array]]) -> Figure:
             axes.plot(shares, np.sort(real), "o", color=_RECORD, markersize=3, label="record")
     spare.axis("off")
     spare.legend(*grid[0].get_legend_handles_labels(), loc="center")
+    return figure
+
+
+def by_pair(names: Sequence[str], correlations: dict[str, Any]) -> Figure:
+    """A row for each kind of correlation: the record's matrix, the model's, and the model's less the record's."""
+    height = min(max(0.14 * len(names), 2.4), 3.6)
+    figure = Figure(figsize=(11, 2 * height + 0.6))
+    size = min(9, 50 * height / len(names))
+    for row, (kind, found) in zip(figure.subplots(2, 3, sharey=True), correlations.items(), strict=True):
+        real, made = (np.array(found[side], float) for side in ("record", "model"))
+        panels = {f"Record, {kind}": real, f"Model, {kind}": made, "Model less record": made - real}
+        for axes, (title, matrix) in zip(row, panels.items(), strict=True):
+            image = axes.imshow(matrix, cmap="RdBu", vmin=-1, vmax=1, aspect="auto")
+            axes.set(title=title)
+            axes.grid(False)
+            places = range(0, len(names), 1 + len(names) // 15)
+            axes.set_xticks(places, [str(place + 1) for place in places], fontsize=size)
+            for (y, x), value in np.ndenumerate(matrix) if len(names) <= 8 else ():
+                colour = "white" if abs(value) > 0.6 else _RECORD
+                axes.text(x, y, number(value, 2) if np.isfinite(value) else "–", ha="center", va="center", color=colour)
+        row[0].set_yticks(range(len(names)), [f"{name[:24]}  {k}" for k, name in enumerate(names, 1)], fontsize=size)
+    figure.colorbar(image, ax=figure.axes, shrink=0.5, aspect=30)
     return figure
 
 

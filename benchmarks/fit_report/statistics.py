@@ -32,6 +32,24 @@ def correlation(pairs: Array) -> Array:
     return ratio(mean(centred.prod(axis=1)), np.sqrt(mean(centred**2).prod(axis=0)))
 
 
+def correlations(values: Array) -> Array:
+    """(series, series), of `values` (years, ..., series) less their means over the years."""
+    centred = _centred(values).reshape(-1, values.shape[-1])
+    products = centred.T @ centred
+    return ratio(products, np.sqrt(np.outer(np.diag(products), np.diag(products))))
+
+
+def one_in_twenty(values: Array) -> Array:
+    """The 5% quantile of the yearly values that are there."""
+    known = values[np.isfinite(values)]
+    return np.array(np.quantile(known, 0.05) if len(known) else np.nan)
+
+
+def plain(value: Array) -> float | None:
+    """For JSON."""
+    return float(value) if np.isfinite(value) else None
+
+
 def ratio(top: Array, bottom: Array) -> Array:
     return top / np.where(bottom > 0, bottom, np.nan)
 
@@ -69,12 +87,26 @@ def sampling_error(statistic: Callable[[Array], Array], values: Array, rng: np.r
     return spread(np.array([statistic(values[rows]) for rows in rng.integers(len(values), size=(300, len(values)))]))
 
 
-def squared_errors(forecast: Forecast, episodes: Array, horizon: int) -> Array:
+def beside(
+    statistic: Callable[[Array], Array], measured: Array, generated: Array, rng: np.random.Generator
+) -> dict[str, float | None]:
+    """A statistic of the record's years and of the model's, for JSON."""
+    real, made = statistic(measured), statistic(generated)
+    return {
+        "record": plain(real),
+        "record_error": plain(sampling_error(statistic, measured, rng)),
+        "model": plain(made),
+        "difference": plain(ratio(made, real) - 1),
+    }
+
+
+def squared_errors(forecast: Forecast, episodes: Array, horizon: int, seen: Array | None = None) -> Array:
     """(all years, horizon): each year's mean square error by weeks ahead, for `episodes` (episodes, years, 52).
 
     Every horizon scores the same weeks: a forecast that is due before an episode begins is made as it begins.
+    `seen` is what the forecast observes, if that is not `episodes` but the series whose total they are.
     """
-    expected = forecast.along(episodes, horizon).reshape(len(episodes), -1, horizon)
+    expected = forecast.along(episodes if seen is None else seen, horizon).reshape(len(episodes), -1, horizon)
     target = np.arange(expected.shape[1])[:, None]
     ahead = np.minimum(np.arange(horizon), target)
     misses = expected[:, target - ahead, ahead] - episodes.reshape(len(episodes), -1, 1)
