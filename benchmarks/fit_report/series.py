@@ -9,7 +9,9 @@ from hydro_gym.base.units import Array
 from hydro_gym.inflows import InflowModel
 
 
-def series_statistics(model: InflowModel, measured: Array, generated: Array, rng: np.random.Generator) -> dict[str, Any]:
+def series_statistics(
+    model: InflowModel, measured: Array, generated: Array, rng: np.random.Generator
+) -> dict[str, Any]:
     """For two arrays (years, 52, series). Weekly correlations are of flows less their week's mean."""
     real, made = measured.mean(axis=1), generated.mean(axis=1)
     weights = model.total(np.eye(len(model.series_names)))
@@ -39,5 +41,4 @@ def _correlations(measured: Array, generated: Array) -> dict[str, Any]:
         "record": [list(map(stats.plain, row)) for row in real],
         "model": [list(map(stats.plain, row)) for row in made],
         "mean_gap": stats.plain(stats.mean(np.abs(gaps))),
-        "bias": stats.plain(stats.mean(gaps)),
     }

@@ -27,7 +27,7 @@ def _cell(value: float | None, form: str) -> str:
 
 
 def _cells(found: dict[str, Any], decimals: int, *parts: str) -> list[str]:
-    return [*(_cell(found[part], f",.{decimals}f") for part in parts), _cell(found["difference"], "+.1%")]
+    return [*(_cell(found[part], f",.{decimals}f") for part in parts), _cell(found["difference"], "+z.1%")]
 
 
 def _series(series: dict[str, Any]) -> str:
@@ -51,4 +51,9 @@ def _correlations(statistics: dict[str, Any]) -> list[str]:
         f"Correlations of {kind} flows differ by {_cell(found['mean_gap'], '.3f')} on average."
         for kind, found in statistics["correlations"].items()
     ]
-    return ["", "Weekly correlations, in %: the record's below the diagonal, and the model's above.", table(rows), *gaps]
+    return [
+        "",
+        "Weekly correlations, in %: the record's below the diagonal, and the model's above.",
+        table(rows),
+        *gaps,
+    ]

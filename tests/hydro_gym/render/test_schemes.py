@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.cli import main
 from hydro_gym import load_river
+from hydro_gym.base.files import DATA
 from hydro_gym.render import Renderer, canvas, describe_river, draw_river
 from hydro_gym.render.layout import lay_out
 
@@ -94,3 +96,11 @@ def test_the_real_schemes_are_drawn_with_their_channels(name, said):
     assert said in Renderer(river, "ansi", 8).draw(3, week)
     assert Renderer(river, "rgb_array", 8).draw(3, week).shape[1::-1] == draw_river(river).size < (1800, 1300)
     assert all(part in describe_river(river) for part in (*river.index, *river.series_names, f"model {name!r}"))
+
+
+def test_river_show_reports_a_wrong_inflow_model(tmp_path, capsys):
+    waitaki = (DATA.parent / "rivers" / "waitaki.toml").read_text(encoding="utf-8")
+    (tmp_path / "mine.toml").write_text(waitaki.replace('"waitaki"', '"waitacki"'), encoding="utf-8")
+    with pytest.raises(SystemExit, match="2"):
+        main(["river", "show", str(tmp_path / "mine.toml")])
+    assert "Did you mean 'waitaki'" in capsys.readouterr().err
