@@ -1,6 +1,5 @@
 """`fit`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -43,8 +42,6 @@ def fit(
     for path in filter(None, (out, report)):
         check_writable(path, overwrite)
     river = load_river(river_name or STANDARD) if river_name or reading.scale else None
-    if river and river.series and not (reading.series or reading.column):
-        reading = replace(reading, series=",".join('"' + name.replace('"', '""') + '"' for name in river.series_names))
     record = reading.read(record_path, river)
     assert record is not None
     model = fit_model(record, kind)

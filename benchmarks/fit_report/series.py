@@ -15,7 +15,7 @@ def series_statistics(
     """For two arrays (years, 52, series). Weekly correlations are of flows less their week's mean."""
     real, made = measured.mean(axis=1), generated.mean(axis=1)
     weights = model.total(np.eye(len(model.series_names)))
-    series = {
+    series: dict[str, dict[str, Any]] = {
         name: {
             "weight": float(weights[s]),
             "mean": stats.beside(stats.mean, real[:, s], made[:, s], rng),

@@ -85,7 +85,7 @@ def _figures(river: River, i: int) -> dict[str, str]:
         return NONE if value is None else f"{value:,g}"
 
     site, share = river.sites[i], river.joins[:, i].sum()
-    lake, joins = site.reservoir, river.series_means @ river.joins[:, i]
+    lake, joins = site.reservoir, float(river.series_means @ river.joins[:, i])
     notes = [f"gate of {site.gate:,g} m³/s"] if site.gate else [] if site.rated_flow else [site_kind(site)]
     notes += [f"spills to {site.spills_to}"] * bool(site.spills_to)
     notes += [f"{verb} {span(flows, river.flow_decimals)} m³/s" for verb, flows in losses(site).items()]

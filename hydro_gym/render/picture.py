@@ -124,7 +124,7 @@ class Scene:
     def _plan_captions(self, i: int) -> Iterator[tuple[str, Colour]]:
         river, site = self.river, self.river.sites[i]
         yield f"{site.reservoir.full:,g} hm³" if site.reservoir else text.site_kind(site), INK
-        own = text.amount(river.series_means @ river.joins[:, i], self.decimals)
+        own = text.amount(float(river.series_means @ river.joins[:, i]), self.decimals)
         joins = f"{own} m³/s joins" * bool(site.inflow) if river.series else f"{site.share or 0:.1%} joins"
         if site.design_flow:
             station = [f"{site.capacity:,g} MW · {site.reference_head:,g} m"]

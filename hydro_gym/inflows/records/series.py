@@ -80,7 +80,8 @@ def _check_count(count: int, what: str) -> None:
 def _by_catchment(layout: Layout, names: list[str]) -> bool:
     """Whether a row above the headings is itself headed "catchment" and names the columns, as in JADE's files."""
     start = words(" ".join(["catchment", *map(_short, names[:2])]))
-    return len(names) > 1 and any(words(line).startswith(start) for line in layout.titles.splitlines())
+    places = len(names) > 1 and not any(role(_short(name)) for name in names)  # and not "flow" and "rain"
+    return places and any(words(line).startswith(start) for line in layout.titles.splitlines())
 
 
 def _short(heading: str) -> str:
