@@ -109,10 +109,8 @@ class Scene:
         def flow(verb: str, key: str) -> str:
             return f"{verb} {text.amount(info[key][i], self.decimals)} m³/s"
 
-        yield (
-            f"{text.amount(volume, self.decimals)} hm³ · {volume / lake.full:.0%}" if lake else text.site_kind(site),
-            INK,
-        )
+        stored = lake and f"{text.amount(volume, self.decimals)} hm³ · {volume / lake.full:.0%}"
+        yield stored or text.site_kind(site), INK
         if site.rated_flow:
             yield flow("released" if site.gate else "turbined", "turbined"), TURBINED
         if info["spilled"][i] > 0:
@@ -129,12 +127,10 @@ class Scene:
         if site.design_flow:
             station = [f"{site.capacity:,g} MW · {site.reference_head:,g} m"]
             joins = " · ".join(filter(None, [f"{site.design_flow:,g} m³/s", joins.replace(" m³/s", "")]))
-        elif site.gate:
-            station = [f"gate of {site.gate:,g} m³/s"]
+        elif site.capacity:
+            station = [f"{site.capacity:,g} MW · {text.amount(site.rated_flow, self.decimals)} m³/s"]
         else:
-            station = [f"{site.capacity:,g} MW · {text.amount(site.rated_flow, self.decimals)} m³/s"] * bool(
-                site.capacity
-            )
+            station = [f"gate of {site.gate:,g} m³/s"] if site.gate else []
         yield from ((caption, FAINT) for caption in (*station, joins) if caption)
         for verb, flows in description.losses(site).items():
             yield f"{verb} {text.amount(flows.mean(), self.decimals)} m³/s", FAINT
@@ -178,9 +174,8 @@ class Scene:
         for i, rule in self.marks:
             (x, y), reservoir = self.corners[i], river.sites[i].reservoir
             if reservoir and (limits := text.binding(rule, weeks)):
-                limit, dash = (
-                    (limits[0], 2) if rule.is_ceiling else (limits[-1], 6)
-                )  # the strictest; a ceiling is dotted
+                # The strictest limit is drawn: dotted for a ceiling, and dashed for a floor.
+                limit, dash = (limits[0], 2) if rule.is_ceiling else (limits[-1], 6)
                 level = y + FLOOR - round(DEPTH * min(limit / reservoir.full, 1))
                 for left in range(x + 32, x + LENGTH - 4, dash + 4):
                     fill(image, left, level, left + dash, level + 2, INK)

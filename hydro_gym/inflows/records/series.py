@@ -54,7 +54,7 @@ def choose_series(
         found = [_headed(names, headed, name) for name in asked]
         if twice := [i for i in found if found.count(i) > 1]:
             raise InputError(f"--series names the column {listed(names, twice[:1])} twice.")
-        return Choice(dict(zip(found, asked, strict=True)), names, "chosen with --series")
+        return Choice(dict(zip(found, asked, strict=True)), names, "chosen by name")
 
     found = [i for i in headed if role(names[i]) in ("flow", "")]
     found = [i for i in found if has_numbers(rows, i) or (more_rows and not column_of(rows, i))]
