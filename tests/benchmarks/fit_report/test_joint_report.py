@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cli import main
-from benchmarks.fit_report import report
+from benchmarks.fit_report import figures, report
 from benchmarks.fit_report import statistics as stats
 from benchmarks.fit_report.text import fit_text
 from benchmarks.output import pages
@@ -47,6 +47,8 @@ def test_text_and_page_show_a_model_that_parts_what_the_record_joins(monkeypatch
     # Learning a PSR and drawing take seconds, and are tested with one series.
     monkeypatch.setattr(report, "make_forecast", lambda name, model: make_forecast("mean", model))
     monkeypatch.setattr(pages, "data_uri", lambda figure: "figure")
+    for name in "hydrographs", "by_week", "by_rank", "by_horizon":
+        monkeypatch.setattr(figures, name, lambda *values: None)
     rng = np.random.default_rng(0)
     flows = np.dstack([rng.lognormal(size=(10, 52, 2)), np.zeros((10, 52))])
     apart = replace(record_of(flows), series=("<b>North", "South", "Dry"))
