@@ -178,7 +178,7 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
         return np.array(effects), np.array(covariances[1:])
 
     def expect(self, state: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
-        """Of the total. Its spread takes each series' own, at the correlations of their scores."""
+        """Of the total. Its spread joins the series' own by their scores' correlations, and so is a little wide."""
         effects, covariances = (each[:horizon] for each in self._ahead)
         widths = np.sqrt(np.einsum("hss->hs", covariances)) + 1e-12
         centres = np.einsum("hsp,spl->hls", effects, state.reshape(-1, PARTS, state.shape[1]), order="C")

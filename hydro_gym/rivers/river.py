@@ -206,6 +206,11 @@ class River(Part, frozen=True, kw_only=True, dict=True):
             reservoirs, side = reservoirs + more, side + share
         return reservoirs, side
 
+    def caught(self, site: int) -> Array:
+        """The share of each series that reaches a site without passing a reservoir."""
+        above = (i for i, other in enumerate(self.sites) if other.flows_to == self.sites[site].name)
+        return self.joins[:, site] + sum(self.feeders(i)[1] for i in above)
+
     def weighted(self, weights: Mapping[str, float]) -> "River":
         """The river with the cost of each constraint that `weights` names multiplied by its factor."""
         if not isinstance(weights, Mapping):

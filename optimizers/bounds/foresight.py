@@ -118,7 +118,8 @@ class Foresight:
         self.outflow, self.balance, release = routing = route(programme, river, gained, most)
         add_flow_rules(programme, river, self.outflow, most)
         self.spills = add_spills(programme, river, routing, -np.asarray(spill_costs), most)
-        add_unmet_losses(programme, routing, -short_cost, -gained)  # A site's own inflow always serves them.
+        # A site's own inflow always serves them. The solver needs a little room beyond that.
+        add_unmet_losses(programme, routing, -short_cost, 1e-3 * river.takes[calendar] - gained)
         demand = add_demand(programme, river, calendar)
 
         self.weights = []

@@ -70,7 +70,11 @@ def _follow_path(gains: Array, matrix: Any, totals: Array, tolerance: float) -> 
     for _ in range(MAX_STEPS):
         profits, missing = gains - across @ prices, totals - matrix @ gaps[0]
         # Weak duality: whatever the prices, no feasible x gains more than this.
-        ceiling = min(ceiling, totals @ prices + np.maximum(profits, 0.0).sum())
+        value = totals @ prices + np.maximum(profits, 0.0).sum()
+        if 1e-15 * np.abs(prices).max() < 1e-3 * tolerance * (
+            1 + abs(value)
+        ):  # Vast prices would drown it in rounding.
+            ceiling = min(ceiling, value)
         products = np.vdot(gaps, duals)
         close = tolerance * (1 + abs(ceiling))
         if products < 1e-3 * close or (ceiling - gains @ gaps[0] < close and np.abs(missing).max() < tolerance):

@@ -72,10 +72,10 @@ def test_the_test_inflows_match_their_checksum_without_any_numpy_generator(id, m
     task = get_task(id)
     for name in "default_rng", "SeedSequence", "RandomState", "PCG64":
         monkeypatch.setattr(np.random, name, None)
-    inflows = task.test_inflows()
-    assert checksum(inflows) == SUITE[id].checksum
-    assert inflows.shape == (task.episodes, 10, 52)
-    assert inflows.mean() == pytest.approx(task.model.mean_flow, rel=0.02)
+    episodes = task.test_episodes()
+    assert checksum(episodes) == SUITE[id].checksum
+    assert episodes.table.shape == (task.episodes, 10, 52, *[len(task.river.series)] * bool(task.river.series))
+    assert task.model.total(episodes.table).mean() == pytest.approx(task.model.mean_flow, rel=0.02)
 
 
 def test_the_checksum_survives_other_last_bits_and_no_more(monkeypatch):
@@ -100,7 +100,9 @@ def test_a_seed_gives_other_inflows_and_fewer_episodes_are_the_first():
     task = make_task(inflows="romaine-snowpack", episodes=5)
     assert np.array_equal(task.test_inflows(), get_task(SNOW).test_inflows()[:5])
     assert np.array_equal(task.test_inflows(7), task.test_inflows("7"))
-    assert len({checksum(task.test_inflows(seed)) for seed in (None, 0, 1, "public", "")}) == 5
+    assert len({checksum(task.test_episodes(seed)) for seed in (None, 0, 1, "public", "")}) == 5
+    fewer, whole = make_task("waitaki", episodes=5), get_task("HydroWaitaki-v0").test_episodes()[:5]
+    assert checksum(fewer.test_episodes()) == checksum(whole)
     assert not task.official and not dataclasses.replace(get_task(), few=10).official
 
 
@@ -136,7 +138,7 @@ def test_the_anchors_are_the_rule_and_the_bound(id):
     assert rule.scores == pytest.approx(anchors.rule[:100], abs=1e-3)
     assert rule.normalised == pytest.approx(0, abs=1e-3)
     assert anchors.normalise(anchors.bound[:7].mean(), 7) == pytest.approx(100)
-    assert anchors.bound[1] == pytest.approx(upper_bound(task.river, task.test_inflows()[1]), rel=1e-4)
+    assert anchors.bound[1] == pytest.approx(upper_bound(task.river, task.test_episodes()[1:2]), rel=1e-4)
     assert (len(anchors.rule), len(anchors.bound), anchors.solved) == (task.episodes, task.episodes, task.bounded)
 
 

@@ -11,7 +11,6 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.forecast import make_forecast
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows import fit_model, load_model, read_record
-from hydro_gym.inflows.catalogue import shipped_models
 from tests.invented_records import dry_flows, record_of, snowy_flows
 
 
@@ -115,7 +114,7 @@ def test_the_shipped_models_equal_a_refit(gauge, tmp_path, monkeypatch):
     psr = make_forecast("psr", load_model())
     monkeypatch.setattr(remake_models, "learn_standard_psr", lambda model: psr)  # test_forecast.py runs the learning
     remake_models.remake(gauge("records/073801_Q.txt"), tmp_path)
-    for name in shipped_models():
+    for name in remake_models.KINDS:
         remade, rest = numbers_apart(load_model(tmp_path / "inflows" / f"{name}.json").to_dict())
         shipped, shipped_rest = numbers_apart(load_model(name).to_dict())
         assert rest == shipped_rest

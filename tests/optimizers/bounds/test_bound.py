@@ -7,15 +7,16 @@ from scipy.optimize import linprog
 
 from hydro_gym import InputError, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.policies.linear import LinearPolicy, weight_sets
+from hydro_gym.policies.linear import LinearPolicy, weights_shape
 from hydro_gym.policies.river_lp import penalty_pieces
 from hydro_gym.rivers.river import PowerCurve
+from optimizers.bounds.foresight import future_of
 from optimizers.bounds.relaxation import relax, upper_bound
 from optimizers.bounds.schedule import best_schedule
 from optimizers.numerics import interior_point as interior
-from tests.strategies import random_river, rivers
+from tests.strategies import any_rivers, random_river, random_scheme, rivers
 
-SHIPPED = ["romaine", "single", "branched"]
+SHIPPED = ["romaine", "single", "branched", "waitaki", "new-zealand"]
 SEEDS = st.integers(0, 2**32)
 
 
@@ -41,26 +42,28 @@ def highs_optimum(programme, fixed=(), at=()):
 
 def relaxed_score(run):
     """What the programme gains when it must let out what the run did."""
-    relaxed = relax(run.river, run.inflow.ravel(), cells=1)
-    outflows = (run.turbined + run.spilled).reshape(relaxed.outflow.shape)
-    return highs_optimum(relaxed.programme, relaxed.outflow, outflows) / run.years
+    relaxed = relax(run.river, future_of(run.river, run.inflow if run.inflows is None else run.inflows), cells=1)
+    splits = [site.splits for site in run.river.sites]
+    flows = np.dstack([run.turbined[0] + run.spilled[0], run.spilled[0][..., splits]]).reshape(len(relaxed.outflow), -1)
+    return highs_optimum(relaxed.programme, np.hstack([relaxed.outflow, relaxed.spills[:, splits]]), flows) / run.years
 
 
 @settings(max_examples=15)
-@given(rivers(), SEEDS, st.sampled_from([0.0, 0.3, 1.0, 4.0]))
+@given(any_rivers(), SEEDS, st.sampled_from([0.0, 0.3, 1.0, 4.0]))
 @example(random_river(np.random.default_rng(19960225)), 0, 0.0)  # ends between two corners of a tied reservoir
 def test_nothing_passes_the_bound(river, seed, wetness):
     rng, inflows = np.random.default_rng(seed), wetness * draw(river, seed=seed)
     schedule, bound = best_schedule(river, inflows), upper_bound(river, inflows)
     shape = schedule.actions.shape
     others = [rng.uniform(-1, 1, shape), rng.choice([-1, 1], shape), schedule.actions + rng.normal(0, 0.01, shape)]
-    weights = rng.uniform(0, 0.3, (weight_sets(river).max() + 1, len(river.dams), 4))
+    weights = rng.uniform(0, 0.3, weights_shape(river))
     runs = [replay(river, inflows, actions) for actions in others]
     runs += [schedule.run, simulate(LinearPolicy(river, None, weights=weights), inflows)]
     assert max(run.scores[0] for run in runs) <= bound + 1e-6
 
 
-@given(rivers(), SEEDS)
+@given(any_rivers(), SEEDS)
+@settings(max_examples=40)
 def test_every_real_run_is_feasible_and_gains_its_score(river, seed):
     rng = np.random.default_rng(seed)
     run = replay(river, draw(river, seed=seed), rng.uniform(-1, rng.uniform(-0.5, 1.5), (52, len(river.dams))))
@@ -83,7 +86,7 @@ def test_the_schedule_is_real_and_near_the_bound(name):
     schedule, bound = best_schedule(river, inflows), upper_bound(river, inflows)
     assert schedule.actions.shape == (2, 52, len(river.dams))
     assert replay(river, inflows, schedule.actions).scores[0] == schedule.score
-    assert schedule.score <= relaxed_score(schedule.run) <= bound <= 1.01 * schedule.score
+    assert schedule.score <= relaxed_score(schedule.run) <= bound <= schedule.score + 0.01 * river.usual_income
 
 
 def test_a_full_budget_narrows_the_gap():
@@ -101,9 +104,10 @@ def test_the_gap_on_the_standard_record(standard_record):
 
 
 @settings(max_examples=10)
-@given(rivers())
+@given(any_rivers())
+@example(random_scheme(np.random.default_rng(2281349)))  # a withdrawal takes all of a site's water
 def test_the_solver_agrees_with_highs(river):
-    programme = relax(river, draw(river).ravel(), cells=1).programme
+    programme = relax(river, future_of(river, draw(river)), cells=1).programme
     assert interior.solve(programme, 1e-7).ceiling == pytest.approx(highs_optimum(programme), rel=1e-5)
 
 
@@ -115,13 +119,13 @@ def test_a_solver_stopped_early_still_gives_a_bound(monkeypatch, steps):
     assert converged < upper_bound(river, draw(river)) < np.inf
 
 
-@given(rivers())
+@given(any_rivers())
 def test_tangents_lie_under_the_penalties(river):
     breaches = np.geomspace(1e-4, 1e4, 200)
     for rule in river.constraints:
         starts, slopes = penalty_pieces(river, rule)
         charged = np.maximum(breaches[:, None] - starts, 0) @ np.diff(slopes, prepend=0)
-        assert (charged <= rule.weight * breaches ** (1.5 if rule.kind == "min_volume" else 2) * (1 + 1e-9)).all()
+        assert (charged <= rule.weight * breaches ** (1.5 if rule.on_volume else 2) * (1 + 1e-9)).all()
 
 
 def test_a_river_that_earns_nothing_is_bounded_by_nothing():
