@@ -29,6 +29,7 @@ class Method(NamedTuple):
     stochastic: bool = True  # whether the seed changes its policy, if only through the training inflows
     revision: int = 1  # of its meaning: raise it when its results, settings, checkpoints or shipped policy change
     needs: str | None = None  # a method on whose result it depends
+    by_default: bool = True  # whether `compare` trains it unasked
 
 
 METHODS = {
@@ -40,6 +41,7 @@ METHODS = {
     "dp": Method("dp", "the paper's dynamic programme"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
     "mpc": Method("mpc", "a linear programme each week, on the forecast"),
+    "sddp": Method("sddp", "stochastic dual dynamic programming, the industry's method", by_default=False),
     "champion": Method("champion", "a network trained by gradients through the simulator"),
     "champion-strict": Method("champion", "the same under heavier penalties", {"strictness": 30.0}),
 }

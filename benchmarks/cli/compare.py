@@ -39,7 +39,7 @@ def compare(
     running: options.Running,
     reading: options.Reading,
 ) -> None:
-    """Train and score every method, and write results.json, report.html and policies/.
+    """Train and score the methods (sddp only when named), and write results.json, report.html and policies/.
 
     With a record this follows the paper: fit a model to it, train on generated years, and score on the record.
     """
@@ -50,7 +50,8 @@ def compare(
     from optimizers.catalogue import METHODS, VALIDATION_EPISODES
     from optimizers.training.problem import Problem
 
-    wanted = list(METHODS) if chosen is None else chosen.replace(",", " ").split() or [chosen]
+    usual = [name for name, method in METHODS.items() if method.by_default]
+    wanted = usual if chosen is None else chosen.replace(",", " ").split() or [chosen]
     for name in wanted:
         if name not in METHODS:
             raise unknown("method", name, METHODS)

@@ -23,6 +23,7 @@ _KINDS = {
     "network": "NetworkPolicy",
     "twin": "TwinPolicy",
     "planner": "PlannerPolicy",
+    "cuts": "CutsPolicy",
 }
 
 

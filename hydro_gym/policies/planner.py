@@ -31,11 +31,10 @@ def signs(river: River, recalled: Array, forecast: Array) -> Array:
     return np.stack(np.broadcast_arrays(recalled[..., rows], *(each[..., None] for each in shared)), axis=-1)
 
 
-class PlannerPolicy(Policy):
-    """Plans on expected inflows, and leaves room for their error. Every table has a row for each week of the year.
+class SolverPolicy(Policy):
+    """One that solves a linear programme each week. Every table has a row for each week of the year.
 
-    - `weekly_means` (52,), in m³/s, and `persistence` (52, horizon, 2): how much of an anomaly in the forecast, and of
-      one in last week's inflow, is expected in each week ahead.
+    - `weekly_means` (52,), in m³/s.
     - `usual_volumes` and `usual_flows` (52, reservoirs), in hm³ as the week starts and m³/s: energy is made linear
       around them.
     - `end_values` (52, reservoirs, 2), for each hm³: of water below and above the usual volume as the week starts.
@@ -43,14 +42,10 @@ class PlannerPolicy(Policy):
       as standard deviations. The plan pays for the spill and the shortfall that they lead it to expect.
     - `spill_costs` (52, reservoirs), for each hm³ of that spill.
     - `margins` (52, sites), in m³/s: by how much the rules on a site's flow are tightened.
-    - With several series or a random price, `outlook` (52, horizon, given, signs) takes the place of `persistence`: how
-      each of them follows from its own `signs`.
     """
 
-    kind = "planner"
-    stored = (
+    shared = (
         "weekly_means",
-        "persistence",
         "usual_volumes",
         "usual_flows",
         "end_values",
@@ -61,56 +56,73 @@ class PlannerPolicy(Policy):
     )
     slow: ClassVar[bool] = True
 
+    def __init__(self, river: River, forecast: PolicyForecast, horizon: int, arrays: dict[str, Array]) -> None:
+        super().__init__(river, forecast)
+        if forecast is None:
+            raise InputError("a planner needs a forecast")
+        reservoirs, self.horizon = len(river.dams), horizon
+        self.weekly_means = shaped("weekly_means", arrays["weekly_means"], WEEKS)
+        self.usual_volumes, self.usual_flows, self.spill_costs = (
+            shaped(name, arrays[name], WEEKS, reservoirs) for name in ("usual_volumes", "usual_flows", "spill_costs")
+        )
+        self.end_values = shaped("end_values", arrays["end_values"], WEEKS, reservoirs, 2)
+        self.headroom, self.reserve = (
+            shaped(k, arrays[k], WEEKS, horizon, reservoirs) for k in ("headroom", "reserve")
+        )
+        self.margins = shaped("margins", arrays["margins"], WEEKS, len(river.sites))
+        self._check_range(*self.shared)
+        self._local = threading.local()
+
+    def _check_range(self, *names: str, low: float = 0.0) -> None:
+        for name in names:
+            if not ((low <= getattr(self, name)) & (getattr(self, name) <= MAX_NUMBER)).all():
+                raise InputError(f"the policy's {name!r} must be from {low:g} to {MAX_NUMBER:g}")
+
+    @property
+    def _solvers(self) -> dict[int, Any]:
+        """Each thread has its own, by week, made when first needed."""
+        return vars(self._local).setdefault("solvers", {})
+
+    def fresh(self) -> Self:
+        return copy.copy(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_local"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _local=threading.local())
+
+
+class PlannerPolicy(SolverPolicy):
+    """Plans on expected inflows, and leaves room for their error.
+
+    - `persistence` (52, horizon, 2): how much of an anomaly in the forecast, and of one in last week's inflow, is
+      expected in each week ahead.
+    - With several series or a random price, `outlook` (52, horizon, given, signs) takes its place: how each of them
+      follows from its own `signs`.
+    """
+
+    kind = "planner"
+    stored = (SolverPolicy.shared[0], "persistence", *SolverPolicy.shared[1:])
+
     @classmethod
     def stored_for(cls, river: River) -> tuple[str, ...]:
         return (*cls.stored, *["outlook"] * bool(river.series or river.random_price))
 
-    def __init__(
-        self,
-        river: River,
-        forecast: PolicyForecast,
-        *,
-        weekly_means: Array,
-        persistence: Array,
-        usual_volumes: Array,
-        usual_flows: Array,
-        end_values: Array,
-        headroom: Array,
-        reserve: Array,
-        spill_costs: Array,
-        margins: Array,
-        outlook: Array | None = None,
-    ) -> None:
-        super().__init__(river, forecast)
-        if forecast is None:
-            raise InputError("a planner needs a forecast")
-        reservoirs = len(river.dams)
-        self.weekly_means = shaped("weekly_means", weekly_means, WEEKS)
-        self.persistence = shaped("persistence", persistence, WEEKS, None, 2)
-        self.horizon = self.persistence.shape[1]
-        if self.horizon > (limit := longest_horizon(river)):
-            raise InputError(f"the policy plans {self.horizon} weeks ahead, past the limit of {limit} for its river")
-        self.usual_volumes = shaped("usual_volumes", usual_volumes, WEEKS, reservoirs)
-        self.usual_flows = shaped("usual_flows", usual_flows, WEEKS, reservoirs)
-        self.end_values = shaped("end_values", end_values, WEEKS, reservoirs, 2)
-        self.headroom = shaped("headroom", headroom, WEEKS, self.horizon, reservoirs)
-        self.reserve = shaped("reserve", reserve, WEEKS, self.horizon, reservoirs)
-        self.spill_costs = shaped("spill_costs", spill_costs, WEEKS, reservoirs)
-        self.margins = shaped("margins", margins, WEEKS, len(river.sites))
-        self.outlook = None
+    def __init__(self, river: River, forecast: PolicyForecast, **arrays: Any) -> None:
+        self.persistence, self.outlook = shaped("persistence", arrays["persistence"], WEEKS, None, 2), None
+        if (horizon := self.persistence.shape[1]) > (limit := longest_horizon(river)):
+            raise InputError(f"the policy plans {horizon} weeks ahead, past the limit of {limit} for its river")
+        super().__init__(river, forecast, horizon, arrays)
         if "outlook" in self.stored_for(river):
             shape = plant_of(river).given_rows, 3 + len(MEMORIES) * bool(river.series)
-            self.outlook = shaped("outlook", outlook, WEEKS, self.horizon, *shape, dtype=np.float32)
-        for name in self.stored_for(river):
-            table, low = getattr(self, name), -MAX_NUMBER if name in ("persistence", "outlook") else 0.0
-            if not ((low <= table) & (table <= MAX_NUMBER)).all():
-                raise InputError(f"the policy's {name!r} must be from {low:g} to {MAX_NUMBER:g}")
-        self._local = threading.local()  # Each thread has its own solvers, by week, made when first needed.
+            self.outlook = shaped("outlook", arrays["outlook"], WEEKS, horizon, *shape, dtype=np.float32)
+        self._check_range(*set(self.stored_for(river)) - set(self.shared), low=-MAX_NUMBER)
 
     def requests(self, reading: Reading) -> Array:
         from hydro_gym.policies.planner_lp import Plan  # HiGHS and SciPy's optimisers are slow to import.
 
-        plans, requests = vars(self._local).setdefault("plans", {}), np.empty(reading.volumes.shape)
+        plans, requests = self._solvers, np.empty(reading.volumes.shape)
         recalled = np.column_stack([reading.last_inflow, reading.recalled])
         for n, week in enumerate(reading.week - 1):
             if week not in plans:
@@ -128,15 +140,6 @@ class PlannerPolicy(Policy):
         means = self.weekly_means
         anomalies = forecast - means[week], last_inflow - means[week - 1]
         return np.maximum(means[(week + np.arange(self.horizon)) % WEEKS] + self.persistence[week] @ anomalies, 0.0)
-
-    def fresh(self) -> Self:
-        return copy.copy(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_local"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _local=threading.local())
 
     def describe(self) -> str:
         return (

@@ -11,11 +11,13 @@ from scipy.special import ndtr
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies.river_lp import (
     Programme,
+    Routing,
     add_demand,
     add_flow_rules,
     add_spills,
     add_unmet_losses,
     concave_pieces,
+    loaded,
     route,
 )
 from hydro_gym.rivers.checks import MAX_NUMBER
@@ -24,15 +26,6 @@ from hydro_gym.simulator.kernel_layout import plant_of
 
 SHORTAGE = 0.1
 """What it costs to find a reservoir emptier than planned and so below its intake, as a share of that water's value."""
-
-# Scaling and exact edge weights take longer to set up than so few steps save.
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-    "simplex_iteration_limit": 50_000,
-}
 
 
 class Tables(Protocol):
@@ -61,35 +54,21 @@ class Plan:
         self.river = river = tables.river
         weeks, dams = (week + np.arange(tables.horizon)) % WEEKS, list(river.dams)
         programme, unlimited = Programme(), np.full((len(weeks), len(river.sites)), np.inf)
-        outflow, balance, release = routing = route(programme, river, np.zeros(unlimited.shape), unlimited)
+        outflow, balance, _ = routing = route(programme, river, np.zeros(unlimited.shape), unlimited)
         worth, self._takes = river.water_price if river.market else 1.0, river.takes[weeks]
         add_spills(programme, river, routing, -1e-4 * worth, unlimited)  # Of equal plans, the one that spills least.
         add_unmet_losses(programme, routing, -10 * river.water_values.max(), self._takes)
         demand = add_demand(programme, river, weeks)
-        prices = river.prices[weeks, None] * (demand is None)
-
-        first_pieces, all_pieces, energies, self._widths = [], [], [], []
-        for i, site in enumerate(river.sites):
-            widths, yields = concave_pieces(site)
-            heads = site.relative_heads(tables.usual_volumes[weeks, dams.index(i), None]) if i in dams else 1.0
-            pieces = programme.columns(prices * heads * yields, np.sqrt(heads) * widths)
-            programme.add(release[:, i, None], pieces)
-            if demand is not None:
-                programme.add(demand[:, None], pieces, heads * yields)
-            all_pieces.append(pieces)
-            energies.append(np.broadcast_to(heads * yields, pieces.shape))
-            if i in dams:
-                first_pieces.append(pieces[0])
-                self._widths.append(widths)
+        pieces, energies = add_turbines(programme, tables, routing, weeks, river.prices[weeks, None], demand)
+        first_pieces, self._widths = [pieces[i][0] for i in dams], [concave_pieces(river.sites[i])[0] for i in dams]
         for r, i in enumerate(dams):
-            widths, worths = _storage(tables, r, weeks)
+            widths, worths = storage_worth(tables, r, weeks)
             stored = programme.columns(worths * HM3_PER_FLOW_WEEK, widths / HM3_PER_FLOW_WEEK)
             programme.add(balance[:, i, None], stored)
             programme.add(balance[1:, i, None], stored[:-1], -1.0)
 
         # Inside a steady window, the weeks that have passed join the plan as fixed flows.
-        windows = [rule.window for rule in river.constraints if rule.kind == "steady_flow"]
-        passed = max((window.index(week) for window in windows if week in window), default=0)
+        passed = passed_weeks(river, week)
         past = programme.columns(0.0, np.full((passed, len(river.sites)), np.inf))
         flows = np.vstack([past, outflow])
         add_flow_rules(programme, river, flows, np.full(flows.shape, np.inf), week - passed, tables.margins)
@@ -100,8 +79,8 @@ class Plan:
         self._changing = np.concatenate([past[::-1][ago, sites], *first_pieces]).astype(np.int32)
         self._balance, self._releases = balance.ravel().astype(np.int32), outflow[0, dams]
         self._dams, self._dead = dams, river.dead_volumes
-        self._pieces, self._energies = np.hstack(all_pieces).ravel().astype(np.int32), np.hstack(energies)
-        self._highs = _load(programme)
+        self._pieces, self._energies = np.hstack(pieces).ravel().astype(np.int32), np.hstack(energies)
+        self._highs = loaded(programme)
         self._basis: Any = None
         usual_past = np.repeat(river.drained_shares * tables.weekly_means[week - 1], table["memory"])
         usual = np.outer(tables.weekly_means[weeks], river.series_shares)
@@ -139,7 +118,31 @@ class Plan:
         return np.array([values[column] for column in self._releases])
 
 
-def _storage(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
+def passed_weeks(river: River, week: int) -> int:
+    """How far a week is into a steady window."""
+    windows = [rule.window for rule in river.constraints if rule.kind == "steady_flow"]
+    return max((window.index(week) for window in windows if week in window), default=0)
+
+
+def add_turbines(
+    programme: Programme, tables: Tables, routing: Routing, weeks: Array, prices: Any, demand: Array | None
+) -> tuple[list[Array], list[Array]]:
+    """At the usual heads. Returns each site's columns (weeks, pieces), and their GWh for 1 m³/s."""
+    river, columns, energies = tables.river, [], []
+    for i, site in enumerate(river.sites):
+        widths, yields = concave_pieces(site)
+        heads = np.ones((len(weeks), 1))
+        if site.reservoir:
+            heads = site.relative_heads(tables.usual_volumes[weeks, river.dams.index(i), None])
+        columns.append(programme.columns(prices * (demand is None) * heads * yields, np.sqrt(heads) * widths))
+        energies.append(heads * yields)
+        programme.add(routing.release[:, i, None], columns[-1])
+        if demand is not None:
+            programme.add(demand[:, None], columns[-1], energies[-1])
+    return columns, energies
+
+
+def storage_worth(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
     """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and the worth of each."""
     river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
@@ -183,17 +186,3 @@ def _expected_excess(mean: Array, spread: Array) -> Array:
     """The mean of max(x, 0), for a normal x."""
     z = mean / np.maximum(spread, 1e-9)
     return np.maximum(mean * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi), 0.0)
-
-
-def _load(programme: Programme) -> Any:
-    gains, matrix, totals, limits = programme.arrays()
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = -gains, np.zeros_like(limits), limits
-    model.row_lower_ = model.row_upper_ = totals
-    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    highs = highspy.Highs()
-    for name, value in _OPTIONS.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(model)
-    return highs

@@ -5,6 +5,7 @@
 
 from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
@@ -13,6 +14,15 @@ from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Arra
 from hydro_gym.rivers.river import Constraint, River, Site
 
 MAX_PIECES = 8
+
+# Scaling and exact edge weights take longer to set up than so few steps save.
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_iteration_limit": 50_000,
+}
 
 
 class Programme:
@@ -47,6 +57,21 @@ class Programme:
         matrix = sparse.csc_array((factors, (rows, columns)), shape=(self.height, self.width), dtype=float)
         matrix.eliminate_zeros()
         return gains, matrix, np.concatenate(self._totals, dtype=float), limits
+
+
+def loaded(programme: Programme) -> Any:
+    """HiGHS, set to minimise its negative by many small warm solves."""
+    gains, matrix, totals, limits = programme.arrays()
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.col_lower_, model.col_upper_ = -gains, np.zeros_like(limits), limits
+    model.row_lower_ = model.row_upper_ = totals
+    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(model)
+    return highs
 
 
 class Routing(NamedTuple):
@@ -129,14 +154,21 @@ def penalty_pieces(river: River, rule: Constraint) -> tuple[Array, Array]:
 
 
 def add_flow_rules(
-    programme: Programme, river: River, outflow: Array, most: Array, first_week: int = 0, margins: Any = 0.0
+    programme: Programme,
+    river: River,
+    outflow: Array,
+    most: Array,
+    first_week: int = 0,
+    margins: Any = 0.0,
+    settled: int = 0,
 ) -> None:
     """Charge the flow constraints on the columns `outflow` (weeks, sites), which start in `first_week` of the year.
 
     The charge is never above the real one, unless `margins` (52, sites), in m³/s, make the rules stricter. A steady
-    window counts only if all its weeks are there.
+    window counts only if all its weeks are there. The first `settled` weeks have been charged already.
     """
     weeks = (first_week + np.arange(len(outflow))) % WEEKS
+    open_weeks = np.arange(len(outflow)) >= settled
     margins = np.broadcast_to(margins, (WEEKS, len(river.sites)))
     for rule in river.constraints:
         if rule.on_volume:
@@ -144,14 +176,14 @@ def add_flow_rules(
         site, (starts, slopes) = river.index[rule.site], penalty_pieces(river, rule)
         flow, margin = outflow[:, site], margins[weeks, site]
         if rule.kind == "min_flow":
-            binding = rule.minima[weeks] > 0
+            binding = open_weeks & (rule.minima[weeks] > 0)
             minima = (rule.minima[weeks] + margin)[binding]
             rows = programme.rows(minima)
             programme.add(rows, flow[binding])
             programme.add(rows, programme.columns(0.0, most[binding, site]), -1.0)
             _add_breach(programme, rows, 1.0, starts, slopes, minima)
         elif rule.kind == "max_flow":
-            binding = rule.maxima[weeks] < most[:, site]
+            binding = open_weeks & (rule.maxima[weeks] < most[:, site])
             maxima = np.maximum(rule.maxima[weeks] - margin, 0.0)[binding]
             rows = programme.rows(maxima)
             programme.add(rows, flow[binding])
@@ -159,7 +191,7 @@ def add_flow_rules(
             _add_breach(programme, rows, -1.0, starts, slopes, most[binding, site])
         else:
             length = len(rule.window)
-            lasts = np.flatnonzero(weeks == rule.window[-1])
+            lasts = np.flatnonzero(open_weeks & (weeks == rule.window[-1]))
             windows = lasts[lasts >= length - 1, None] - np.arange(length)
             rows = programme.rows(np.zeros(windows.shape))
             programme.add(rows[:, :, None], flow[windows][:, None, :], np.eye(length) - 1 / length)

@@ -92,7 +92,7 @@ def test_damaged_tables_are_refused(planner, change, message):
 
 
 def test_a_failed_solve_is_told(planner, monkeypatch):
-    from hydro_gym.policies import planner_lp as plan
+    from hydro_gym.policies import river_lp as plan
 
     monkeypatch.setitem(plan._OPTIONS, "simplex_iteration_limit", 1)
     with pytest.warns(RuntimeWarning, match="no plan"):

@@ -1,12 +1,6 @@
-"""The side studies in the manual. Each trains on the standard task with seed 0.
+"""Studies that train on the standard task, with seed 0."""
 
-python -m benchmarks.studies ablation    the paper's linear policy, with each of its ideas taken away
-python -m benchmarks.studies grid        sdp on coarser grids than the shipped one's
-python -m benchmarks.studies race        the time in which champion passes the shipped ppo, beside a tenth of ppo's
-"""
-
-import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from benchmarks.comparison.measures import measure, paired
 from benchmarks.output.pages import number, percent
@@ -51,17 +45,11 @@ def race() -> str:
     return f"The shipped ppo scores {number(target)}. champion {outcome}; a tenth of ppo's steps take {allowed:.1f} s."
 
 
-def main() -> None:
-    studies = {"ablation": ablation, "grid": grid}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("study", choices=[*studies, "race"])
-    name = parser.parse_args().study
-    if name == "race":
-        return print(race())
+def print_table(study: Callable[[Problem], Iterator[tuple[str, Policy]]]) -> None:
     problem = Problem(load_river(), load_model())
     inflows, first = problem.episodes(Stream.TEST, EPISODES), None
     print("| | score | over the first row (95% interval) | C2 years broken |\n|---|---:|---:|---:|")
-    for label, policy in studies[name](problem):
+    for label, policy in study(problem):
         run = measure(simulate(policy, inflows))
         first = first or run
         gain = paired(run.episodes["score"], first.episodes["score"], problem.seed)
@@ -72,7 +60,3 @@ def main() -> None:
         )
         broken = percent(run.summary["constraints"]["C2"]["share_broken"])
         print(f"| {label} | {number(run.summary['score'])} | {change} | {broken} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,1 @@
+"""The side studies in the manual: `python -m benchmarks.studies --help`."""

@@ -1,0 +1,120 @@
+"""SDDP as it runs: each week, one linear programme against cuts on the value of what it leaves."""
+
+import warnings
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import MEMORIES, WEEKS, Array
+from hydro_gym.policies.base import PolicyForecast, shaped
+from hydro_gym.policies.planner import SolverPolicy
+from hydro_gym.policies.state_grid import between
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of
+from hydro_gym.simulator.observation import Reading
+
+MAX_SIZE = 4_000  # branches, times sites and constraints
+MAX_CUTS = 2_000  # of one node in one week
+
+
+def wetness_signs(last_inflow: Array, forecast: Array, mean_inflows: Array) -> Array:
+    """(…, signs): what the wetness of the weeks ahead is judged by."""
+    return np.concatenate([np.stack([last_inflow, forecast], axis=-1), mean_inflows], axis=-1)
+
+
+class CutsPolicy(SolverPolicy):
+    """Inflow and price memory are a Markov chain, whose *nodes* are a level of wetness and a level of price.
+
+    - `wetness` (52, signs) weighs `wetness_signs` as a week begins. `wet_levels` and `price_levels` (52, levels) are
+      the nodes' own wetness and last price.
+    - `given` (52, branches, given) is what a week may bring, `nodes` (branches,) where each leads, and `chances`
+      (52, wet levels, price levels, branches) how likely each is.
+    - `cuts` (52, nodes, cuts, 1 + state) lie over the value of starting a week with the live volumes and past flows.
+    - The other tables are a planner's for one week, and leave room for what varies within a branch.
+    """
+
+    kind = "cuts"
+    stored = (*SolverPolicy.shared, "wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "cuts")
+
+    def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
+        super().__init__(river, forecast, 1, arrays)
+        plant = plant_of(river)
+        self.wetness = shaped("wetness", arrays["wetness"], WEEKS, 2 + len(MEMORIES) * bool(river.series))
+        self.wet_levels, self.price_levels = (shaped(k, arrays[k], WEEKS, None) for k in ("wet_levels", "price_levels"))
+        self.given = shaped("given", arrays["given"], WEEKS, None, plant.given_rows)
+        levels, branches = (self.wet_levels.shape[1], self.price_levels.shape[1]), self.given.shape[1]
+        self.nodes = shaped("nodes", arrays["nodes"], branches, dtype=np.int64)
+        self.chances = shaped("chances", arrays["chances"], WEEKS, *levels, branches)
+        state = 1 + len(river.dams) + plant.past.stop - plant.past.start
+        self.cuts = shaped("cuts", arrays["cuts"], WEEKS, levels[0] * levels[1], None, state, dtype=np.float32)
+        check_size(river, branches)
+        self._check_range("given", "chances")
+        if self.nodes.min() < 0 or self.nodes.max() >= self.cuts.shape[1] or self.cuts.shape[2] > MAX_CUTS:
+            raise InputError(f"its branches must lead to its nodes, which may have up to {MAX_CUTS:,} cuts each")
+        if levels[1] > 1 and not river.random_price:
+            raise InputError("it has levels of a price that is not random")
+
+    def branch_chances(self, reading: Reading) -> Array:
+        """(n, branches), between those of the nearest nodes."""
+        week, signs = reading.week - 1, wetness_signs(reading.last_inflow, reading.forecast[:, 0], reading.mean_inflows)
+        wet = _shares(self.wet_levels[week], (signs * self.wetness[week]).sum(axis=1))
+        price = _shares(self.price_levels[week], reading.last_price.sum(axis=1))
+        return np.einsum("nw,np,nwpk->nk", wet, price, self.chances[week])
+
+    def requests(self, reading: Reading) -> Array:
+        from hydro_gym.policies.stage_lp import NoSolution  # HiGHS and SciPy's optimisers are slow to import.
+        from hydro_gym.policies.week_lp import WeekStage
+
+        live = np.clip(reading.volumes, self.river.dead_volumes, self.river.full_volumes) - self.river.dead_volumes
+        states, chances = np.hstack([live, reading.past_flows]), self.branch_chances(reading)
+        requests = np.empty(live.shape)
+        for n, week in enumerate((reading.week - 1).tolist()):
+            if week not in self._solvers:
+                self._solvers[week] = WeekStage(self, week)
+            try:
+                requests[n] = self._solvers[week].requests(states[n], chances[n], list(self.cuts[(week + 1) % WEEKS]))
+            except NoSolution as error:
+                warnings.warn(f"{error} The usual flows are requested.", RuntimeWarning, stacklevel=2)
+                requests[n] = self.usual_flows[week]
+        return requests
+
+    def water_values(self, week: int, volumes: Array) -> Array:
+        """What one more hm³ is worth in each reservoir, as a `week` from 1 begins at `volumes` (…, reservoirs).
+
+        They are (wet levels, price levels, …, reservoirs), in the river's unit, after usual flows.
+        """
+        from hydro_gym.policies.week_lp import DISCOUNT
+
+        reservoirs, plant = len(self.river.dams), plant_of(self.river)
+        volumes = np.asarray(volumes, float)
+        past = plant.start(self.river.start_volumes, self.weekly_means[week - 2])[plant.past]
+        cuts = self.cuts[week - 1].astype(float)
+        heights = np.einsum("ncr,...r->n...c", cuts[..., 1 : 1 + reservoirs], volumes - self.river.dead_volumes)
+        heights += (cuts[..., 0] + cuts[..., 1 + reservoirs :] @ past).reshape(len(cuts), *[1] * (volumes.ndim - 1), -1)
+        slopes = np.array(
+            [each[lowest, 1 : 1 + reservoirs] for each, lowest in zip(cuts, heights.argmin(-1), strict=True)]
+        )
+        values = DISCOUNT * slopes + self.end_values[week - 1, :, 0]
+        return values.reshape(*self.chances.shape[1:3], *volumes.shape)
+
+    def describe(self) -> str:
+        nodes, cuts = self.cuts.shape[1:3]
+        return (
+            f"An SDDP policy for the river {self.river.name}. Each week it solves a linear programme of "
+            f"{len(self.nodes)} branches, against up to {cuts:,} cuts at each of {nodes} nodes."
+        )
+
+
+def check_size(river: River, branches: int) -> None:
+    if (size := branches * (len(river.sites) + len(river.constraints))) > MAX_SIZE:
+        raise InputError(
+            f"{branches} branches of this river make a programme of the size {size:,}, past the limit of {MAX_SIZE:,}"
+        )
+
+
+def _shares(levels: Array, values: Array) -> Array:
+    """(n, levels): the weights that place each value between its own row of levels."""
+    if levels.shape[1] == 1:
+        return np.ones(levels.shape)
+    (low, share), places = between(levels, values), np.arange(levels.shape[1])
+    return np.maximum(1 - np.abs((low + share)[:, None] - places), 0)

@@ -1,0 +1,115 @@
+"""A week of a river as a stage of SDDP: one request, and then a branch for each inflow and price that may come."""
+
+from typing import Protocol
+
+import numpy as np
+
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.planner_lp import Tables, add_turbines, passed_weeks, storage_worth
+from hydro_gym.policies.river_lp import Programme, add_demand, add_flow_rules, add_spills, add_unmet_losses, route
+from hydro_gym.policies.stage_lp import Branches, Stage
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import plant_of
+
+DISCOUNT = 1 - 1 / 104
+"""Each week, the rest of the chance ends the problem, and the water left is paid for. So waiting costs nothing."""
+
+_FREE_SPILL = 0.3  # of a lake's water value: what a spill is made to cost, where it would lose less
+
+
+class WeekTables(Tables, Protocol):
+    """A planner's tables for one week ahead, and what may come. `CutsPolicy` explains them."""
+
+    given: Array
+    nodes: Array
+
+
+class WeekStage(Stage):
+    """Its state is each reservoir's live volume in hm³, and then the past flows in m³/s.
+
+    A programme could pass less than it requested, or spill from a lake that is not full, once it has seen the branch.
+    Both are charged for; and `requests` forbids them, where the known volumes rule them out.
+    """
+
+    def __init__(self, tables: WeekTables, week: int, discount: float = DISCOUNT) -> None:
+        self.river = river = tables.river
+        programme, dams, plant = Programme(), list(river.dams), plant_of(river)
+        weeks, unlimited = np.array([week]), np.full((1, len(river.sites)), np.inf)
+        worth, live = HM3_PER_FLOW_WEEK * river.water_values, river.full_volumes - river.dead_volumes
+        self._own = tables.given[week][:, : len(river.joins)] @ river.joins
+        # A lake that one week's surprise can fill is best asked for more than it may have.
+        surprise = HM3_PER_FLOW_WEEK * np.ptp(tables.given[:, :, : len(river.joins)], axis=1).mean(axis=0)
+        small = live < np.array([surprise @ river.caught(i) for i in dams]) / 2
+        spill_costs = np.full(len(river.sites), 1e-4 * river.water_price)
+        spill_costs[dams] += np.maximum(_FREE_SPILL * worth - HM3_PER_FLOW_WEEK * tables.spill_costs.min(axis=0), 0)
+
+        volumes = programme.columns(0.0, live)
+        past = programme.columns(0.0, np.full(plant.past.stop - plant.past.start, np.inf))
+        self._requests = programme.columns(-1e-6 * worth, river.top_flows)
+        earlier = np.zeros((passed_weeks(river, week), len(river.sites)), int)
+        ago, sites = np.nonzero(np.arange(len(earlier))[:, None] < plant.sites["memory"])
+        earlier[::-1][ago, sites] = past[plant.sites["past"][sites] + ago]
+        storage = [storage_worth(tables, r, weeks) for r in range(len(dams))]
+
+        ends, outgoing, shorts, spills = [programme.width], [], [], []
+        for given, own in zip(tables.given[week], self._own, strict=True):
+            outflow, balance, _ = routing = route(programme, river, own[None] - river.takes[weeks], unlimited)
+            spills.append(add_spills(programme, river, routing, -spill_costs, unlimited)[0, dams])
+            add_unmet_losses(programme, routing, -10 * river.water_values.max(), river.takes[weeks])
+            price = river.market.per_gwh * given[-1] if river.market and river.random_price else river.prices[week]
+            pieces, _ = add_turbines(programme, tables, routing, weeks, price, add_demand(programme, river, weeks))
+            asked, kept = programme.rows(np.zeros((2, len(dams))))
+            shorts.append(programme.columns(-worth * np.where(small, 0.01, 1.0), np.inf))
+            left = programme.columns(0.0, live)
+            for rows, columns, factor in (
+                (asked, self._requests, -1.0),
+                (asked, shorts[-1], 1.0),
+                (kept, left, -1.0),
+                (balance[0, dams], left, 1 / HM3_PER_FLOW_WEEK),
+                (balance[0, dams], volumes, -1 / HM3_PER_FLOW_WEEK),
+            ):
+                programme.add(rows, columns, factor)
+            for r, (widths, worths) in enumerate(storage):
+                programme.add(asked[r], pieces[dams[r]])
+                programme.add(kept[r], programme.columns(worths[widths > 0], widths[widths > 0]))
+            flows = np.vstack([earlier, outflow])
+            first = week - len(earlier)
+            add_flow_rules(programme, river, flows, np.full(flows.shape, np.inf), first, tables.margins, len(earlier))
+            newer, remembering = np.roll(past, 1), plant.sites["memory"] > 0
+            newer[plant.sites["past"][remembering]] = outflow[0, remembering]
+            outgoing.append(np.r_[left, newer])
+            ends.append(programme.width)
+
+        of_column = np.repeat(np.arange(-1, len(outgoing)), np.diff(ends, prepend=0))
+        branches = Branches(of_column, np.r_[volumes, past], np.array(outgoing), tables.nodes)
+        super().__init__(programme, branches, discount, 1e-5 * river.usual_income / WEEKS + 1e-6)
+        self._recourse = np.r_[np.ravel(shorts), np.ravel(spills)].astype(np.int32)
+        self._most_arriving = _most_arriving(river, self._own)
+        self._caps = river.top_flows * [
+            np.sqrt(site.relative_heads(usual) / site.relative_heads(full))
+            for site, usual, full in zip(
+                (river.sites[i] for i in dams), tables.usual_volumes[week], river.full_volumes, strict=True
+            )
+        ]
+        self._losses, self._live = river.takes[week, dams], live
+
+    def requests(self, state: Array, chances: Array, cuts: list[Array]) -> Array:
+        """The best requests in m³/s, whatever was solved before."""
+        river, held = self.river, state[: len(self._live)] / HM3_PER_FLOW_WEEK
+        short = river.top_flows - np.maximum(held + self._own[:, list(river.dams)] - self._losses, 0)
+        spill = held + self._most_arriving - self._live / HM3_PER_FLOW_WEEK
+        most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
+        self.forget()
+        self.highs.changeColsBounds(len(most), self._recourse, np.zeros(len(most)), most)
+        requests = self.solve(state, chances, cuts).columns[self._requests]
+        return np.where(requests > 0.999 * self._caps, river.top_flows, requests)  # The real head may pass more.
+
+
+def _most_arriving(river: River, own: Array) -> Array:
+    """(branches, reservoirs): all the inflow at and above each, by any route, and all that those above can release."""
+    reaches = np.eye(len(river.sites), dtype=bool)
+    for i, site in reversed(list(enumerate(river.sites))):
+        for name in filter(None, (site.flows_to, site.spills_to)):
+            reaches[i] |= reaches[river.index[name]]
+    dams = list(river.dams)
+    return own @ reaches[:, dams] + river.top_flows @ (reaches[np.ix_(dams, dams)] & ~np.eye(len(dams), dtype=bool))

@@ -1,0 +1,110 @@
+"""`sddp`: stochastic dual dynamic programming, as the industry runs it, on a year that repeats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS
+from hydro_gym.policies import Policy
+from hydro_gym.policies.cuts import MAX_CUTS, CutsPolicy, check_size
+from hydro_gym.policies.week_lp import DISCOUNT, WeekStage
+from hydro_gym.scoring.run import simulate
+from hydro_gym.simulator.kernel_layout import plant_of
+from optimizers.numerics.cutting_planes import CuttingPlanes
+from optimizers.training.discrete import TooLarge
+from optimizers.training.log import Log, Trained
+from optimizers.training.markov_chain import markov_chain
+from optimizers.training.planning import Caution, Tables
+from optimizers.training.problem import Problem
+
+_ROUND = 10  # passes between checkpoints, cut selections, and fresh starts from random volumes
+
+
+@dataclass(frozen=True)
+class Settings:
+    passes: int = 300  # through the year and back
+    levels: int = 7  # of wetness; beside a random price there are half as many
+    prices: int = 7  # levels of a random price
+    splits: int = 2  # branches of inflow to each level of wetness, where there are several series and no random price
+    cuts: int = 150  # kept for each node in each week
+    margin: float = 1.0  # the room left for what varies within a branch, as a share of `mpc`'s
+    schedule_years: int = 12  # of the best schedule, around which heads are made linear
+    judging_episodes: int = 2  # of the validation episodes, since a decision is slow
+
+    def __post_init__(self) -> None:
+        for name, most in {"levels": 25, "prices": 25, "splits": 5, "cuts": MAX_CUTS, "schedule_years": 200}.items():
+            whole_number(name, getattr(self, name), 1, most)
+
+
+BUDGETS = {"quick": Settings(passes=50, levels=5, prices=5, schedule_years=6, judging_episodes=1), "full": Settings()}
+
+
+def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
+    """The chain and the linearised river, with one cut that says nothing."""
+    river, priced = problem.river, bool(problem.river.random_price)
+    wet, dear = ((settings.levels + 1) // 2, settings.prices) if priced else (settings.levels, 1)
+    splits = settings.splits if river.series and not priced else 1
+    try:
+        check_size(river, wet * dear * splits)
+    except InputError as error:
+        raise TooLarge(f"The river {river.name!r} is too large for sddp: {error}. Set fewer levels.") from None
+    chain, covariances = markov_chain(problem, wet, dear, splits)
+    tables = Tables(problem, 1, settings.schedule_years)
+    tables.covariances = covariances[:, None]
+    room = settings.margin
+    arrays = tables.arrays(Caution(room, 0.3 * room, 0.3 * room, 1.5 * room))
+    arrays["end_values"][:] = (1 - DISCOUNT) * tables.worth * river.water_values[:, None]
+    past = plant_of(river).past
+    cuts = np.zeros((WEEKS, wet * dear, 1, 1 + len(river.dams) + past.stop - past.start))
+    return CutsPolicy(river, problem.forecast, **arrays, **chain, cuts=cuts)
+
+
+def train(problem: Problem, settings: Settings, log: Log) -> Trained:
+    river, saved = problem.river, log.resumed or {}
+    blank = saved.get("blank") or untrained(problem, settings)
+    stages = [WeekStage(blank, week) for week in range(WEEKS)]
+    chances = blank.chances.reshape(WEEKS, -1, len(blank.nodes))
+    planes = CuttingPlanes.under(_ceiling(blank), stages, chances)
+    if saved:
+        planes.cuts, planes.visited, log.rng.bit_generator.state = saved["cuts"], saved["visited"], saved["generator"]
+    live, plant = river.full_volumes - river.dead_volumes, plant_of(river)
+    past = plant.start(river.start_volumes, blank.weekly_means[-1])[plant.past]
+
+    def so_far() -> dict[str, object]:
+        kept = {"cuts": planes.cuts, "visited": planes.visited, "generator": log.rng.bit_generator.state}
+        return {"blank": blank, "done": done, **kept}
+
+    done = saved.get("done", 0)
+    while done < settings.passes:
+        state, node = np.r_[live * log.rng.uniform(0.1, 1, len(live)), past], int(log.rng.integers(chances.shape[1]))
+        for _ in range(min(_ROUND, settings.passes - done)):
+            state, node = planes.improve(state, node, log.rng)
+            done += 1
+            log.progress(done / settings.passes)
+        planes.select(settings.cuts)
+        for stage in stages:
+            stage.forget()  # A stopped run cannot keep the solvers' state, and must go on as this one does.
+        if done < settings.passes:
+            log.checkpoint(done / settings.passes, so_far)
+
+    def judge(policy: Policy) -> tuple[float, float]:
+        return (float(simulate(policy, problem.validation[: settings.judging_episodes]).scores.mean()),) * 2
+
+    most = max(len(cuts) for by_node in planes.cuts for cuts in by_node)
+    cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
+    cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
+    arrays = {name: getattr(blank, name) for name in blank.stored}
+    weeks = settings.passes * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
+    log.note(CutsPolicy(river, blank.forecast, **arrays | {"cuts": cuts}), weeks, judge)
+    return log.result()
+
+
+def _ceiling(blank: CutsPolicy) -> float:
+    """More than any state is worth: for ever, full power at the top price and all the water twice over."""
+    river = blank.river
+    price = (
+        river.market.per_gwh * blank.given[..., -1].max() if river.market and river.random_price else river.prices.max()
+    )
+    week = 3 * price * GWH_PER_MW_WEEK * sum(site.capacity for site in river.sites)
+    return float(week / (1 - DISCOUNT) + 2 * blank.end_values.max(axis=(0, 2)) @ river.full_volumes / (1 - DISCOUNT))

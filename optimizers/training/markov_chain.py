@@ -1,0 +1,77 @@
+"""A Markov chain of wetness and price, counted from training years: what SDDP knows of chance."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.policies.cuts import wetness_signs
+from hydro_gym.simulator.recall import given_rows, recall_along, usual_recall
+from optimizers.training.problem import Problem
+
+YEARS = 4000
+AHEAD = 8
+"""The weeks whose expected inflow is the wetness."""
+
+
+def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[dict[str, Array], Array]:
+    """`CutsPolicy`'s tables of chance, and the covariances (52, series, series) of the inflows within a branch.
+
+    A branch is the node that a week leads to, out of `wet` × `dear`, and one of `splits` classes of its own inflow.
+    """
+    river, given = problem.river, problem.training_replay(YEARS).given[0]
+    recalled = recall_along(river, usual_recall(river, problem.model)[0][0, :, None], given[..., None])[..., 0]
+    totals, series = recalled[:, 0], len(river.joins)
+    signs = wetness_signs(
+        totals[:-1], problem.training_forecasts(YEARS).ravel()[1:], recalled[:-1, given_rows(river).stop :]
+    )
+    years = WEEKS * np.arange(1, YEARS - 2)
+
+    wetness, places, levels = [], np.zeros((2, len(given)), int), ([], [])
+    for week in range(WEEKS):
+        now = np.r_[years, years[-1] + WEEKS] + week
+        known, coming = signs[now - 1], totals[now[:, None] + np.arange(AHEAD)].mean(axis=1)
+        wetness.append(np.linalg.lstsq(known - known.mean(axis=0), coming - coming.mean())[0])
+        for k, (values, count) in enumerate([(known @ wetness[-1], wet), (given[now - 1, -1], dear)]):
+            places[k, now] = found = _classes(values, ndtr(np.linspace(-1, 1, count - 1) * _reach(count)))
+            levels[k].append(np.bincount(found, values, count) / np.bincount(found, minlength=count))
+
+    count = wet * dear * splits
+    means, chances, covariances = [], [], []
+    for week in range(WEEKS):
+        now, after = years + week, places[:, years + week + 1]
+        part = np.zeros(len(now), int)
+        for level in range(wet):
+            part[after[0] == level] = _classes(totals[now][after[0] == level], np.arange(1, splits) / splits)
+        # Inflows and prices are independent, so each is counted on its own.
+        inflows, by_wet = _branches(places[0, now], after[0] * splits + part, given[now, :series], wet, wet * splits)
+        prices, by_price = _branches(places[1, now], after[1], given[now, series:], dear, dear)
+        means.append(np.hstack([np.repeat(inflows, dear, axis=0), np.tile(prices, (wet * splits, 1))]))
+        chances.append(np.einsum("ia,jb->ijab", by_wet, by_price).reshape(wet, dear, count))
+        errors = given[now, :series] - inflows[after[0] * splits + part]
+        covariances.append(errors.T @ errors / len(now))
+    nodes = np.repeat(np.arange(wet), splits * dear) * dear + np.tile(np.arange(dear), wet * splits)
+    tables = {
+        "wetness": wetness,
+        "wet_levels": levels[0],
+        "price_levels": levels[1],
+        "given": means,
+        "chances": chances,
+    }
+    return {name: np.array(table) for name, table in tables.items()} | {"nodes": nodes}, np.array(covariances)
+
+
+def _reach(count: int) -> float:
+    """In standard deviations: with more classes, the outer ones lie further out."""
+    return min(0.3 * count - 0.3, 2.2) * (count > 2)
+
+
+def _classes(values: Array, shares: Array) -> Array:
+    """By rank, so that no class is empty where values tie."""
+    return np.searchsorted(shares, (values.argsort(kind="stable").argsort() + 0.5) / len(values))
+
+
+def _branches(nodes: Array, branches: Array, values: Array, node_count: int, count: int) -> tuple[Array, Array]:
+    """Each branch's mean `values`, and the chances (nodes, branches)."""
+    members = np.eye(count)[branches]
+    counts = np.eye(node_count)[nodes].T @ members
+    return members.T @ values / members.sum(axis=0)[:, None], counts / counts.sum(axis=1, keepdims=True)
