@@ -2,7 +2,7 @@
 
 import secrets
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -29,30 +29,40 @@ def course(
 
 
 def grade(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The students' policy files; subfolders are read too.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The students' files: a folder, or a course platform's zip.")],
     *,
     seed: Annotated[str, Option(metavar="SECRET", help="The text that gives the private inflows. It is never stored.")],
     variant: Variant = "",
-    river: Annotated[Literal["romaine", "single"], Option(help="single for assignment 2.")] = "romaine",
+    assignment: Annotated[
+        int | None, Option(metavar="N", help="The assignment of any file whose name and content do not settle it.")
+    ] = None,
+    river: Annotated[
+        str | None, Option(metavar="NAME", help="Score every file on romaine, or on single; by default, on its own.")
+    ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="The CSV of marks to write.")] = Path("marks.csv"),
     seconds: Seconds = SECONDS,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Mark a folder of students' policy files against the baselines."""
-    from benchmarks.course import grading
+    """Mark students' policy files, with a row for each student and assignment."""
+    from benchmarks.course import mark_sheet
+    from benchmarks.course.assignments import RIVERS, numbered
+    from benchmarks.course.grading import Grader
+    from benchmarks.course.submissions import read_submissions
     from benchmarks.course.variant import class_task
     from hydro_gym.referee import Limits
 
     check_seed(seed)
-    task, folder = class_task(variant, river), folder.expanduser()
-    files = grading.submissions(folder, skip=out.expanduser())
+    class_task(variant, RIVERS[0] if river is None else river)  # Refuses a bad one before anything is read.
+    in_doubt = None if assignment is None else numbered(assignment)
+    submissions, strays = read_submissions(folder.expanduser(), out.expanduser(), river, in_doubt)
     check_writable(out, overwrite)
-    baselines = grading.baselines_for(task, seed)
-    rows = grading.grade(folder, files, task, seed, baselines, Limits(seconds=seconds))
-    write_file(out, grading.as_csv(rows), overwrite=overwrite)
-    print(f"On the river {task.river.name!r}, over {task.episodes} private episodes:")
-    print(grading.as_text(rows, baselines))
-    print(f"Marked {sum('mark' in row for row in rows)} of {len(rows)} files. Wrote {out}.")
+    grader = Grader(variant, seed, Limits(seconds=seconds))
+    rows = grader.rows(submissions)
+    write_file(out, mark_sheet.as_csv(rows), overwrite=overwrite)
+    print(mark_sheet.as_text(rows, [task for task, *_ in grader.rivers.values()]))
+    for name in strays:
+        print(f"Left out, as no policy and no student's: {name}")
+    print(f"Marked {sum('mark' in row for row in rows)} of {len(rows)} submissions. Wrote {out}.")
 
 
 def play(

@@ -1,130 +1,136 @@
-"""Marks for a folder of students' policy files, each scored by the leaderboard's referee."""
+"""A row of marks for each submission, whose policy is scored by the leaderboard's referee."""
 
-import csv
 import hashlib
-import io
-from dataclasses import dataclass
-from pathlib import Path
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from benchmarks.leaderboard.anchoring import compute_anchors
+from benchmarks.course.assignments import Assignment, Placing
+from benchmarks.course.download import File
+from benchmarks.course.scales import Scale, own_scale, shared_scale
+from benchmarks.course.submissions import Submission
+from benchmarks.course.variant import QUICK, class_task, is_quick
 from benchmarks.leaderboard.entry import seen_in
-from benchmarks.leaderboard.standings import spreadsheet_cell
-from benchmarks.output.progress import bar, say
-from benchmarks.output.text import table
+from benchmarks.output.progress import say
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.units import Array
-from hydro_gym.referee import Limits, Refused, printable, read_policy, score_content
+from hydro_gym.referee import Limits, Refused, printable, score_content
 from hydro_gym.scoring.anchors import Anchors
-from hydro_gym.scoring.protocol import evaluate
+from hydro_gym.scoring.protocol import Evaluation
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
-from optimizers.catalogue import train
-from optimizers.training.problem import Problem
-
-MAX_FILES = 1000
-MARKS = {"half-open": 0, "rule": 50, "champion": 100}
-_FIGURES = ("mark", "score", "normalised", "gap_to_rule", "gap_low", "gap_high", "energy", "cost", "share_broken")
-COLUMNS = ("file", *_FIGURES, "episodes", "reason", "same_as", "river", *MARKS, "bound", "forecast")
 
 Row = dict[str, Any]
 
-
-@dataclass(frozen=True)
-class Baselines:
-    scores: dict[str, Array]  # for each of `MARKS`, by episode, GWh a year
-    anchors: Anchors
-
-    def means(self) -> dict[str, float]:
-        return {name: float(each.mean()) for name, each in (self.scores | {"bound": self.anchors.bound}).items()}
-
-    def mark(self, scores: Array) -> float:
-        """Linear between the baselines on the same episodes, and flat beyond them."""
-        steps = np.maximum.accumulate([self.scores[name][: len(scores)].mean() for name in MARKS])
-        return round(float(np.interp(scores.mean(), steps, list(MARKS.values()))), 1)
+_LISTED = 5  # of a student's other files, in a reason
 
 
-def baselines_for(task: Task, seed: str) -> Baselines:
-    """Trained for this very river, and scored on the seed's inflows."""
-    with bar("champion") as progress:
-        champion = train("champion", Problem(task.river, task.known), progress=progress)
-    with bar("bound") as progress:
-        anchors = compute_anchors(task, seed, progress)
-    half_open = evaluate(lambda seen: np.zeros((len(seen), len(task.river.dams))), task, seed=seed, batched=True)
-    scores = half_open.scores, anchors.rule, evaluate(champion, task, seed=seed).scores
-    return Baselines(dict(zip(MARKS, scores, strict=True)), anchors)
+class Grader:
+    """Scales are worked out when a file first needs them, and the same bytes are scored once."""
+
+    def __init__(self, variant: str, seed: str, limits: Limits) -> None:
+        self.variant, self.seed, self.limits = variant, seed, limits
+        self.rivers: dict[str, tuple[Task, Scale, Anchors]] = {}
+        self._own: dict[Assignment, Scale | str] = {}  # or why it has none
+        self._results: dict[bytes, Evaluation] = {}
+        self._first_with: dict[bytes, str] = {}
+
+    def rows(self, submissions: list[Submission]) -> list[Row]:
+        with_notebooks = {each.assignment for each in submissions if each.notebooks}
+        rows = []
+        for number, each in enumerate(submissions, 1):
+            if each.policies:
+                say(f"{number} of {len(submissions)}: {each.policies[0][0].name}")
+            row = self._handed_in(each) if each.policies else _missing(each)
+            notes = row.pop("notes", [])
+            if len(each.notebooks) > 1:
+                notes.append(f"Doubled: {len(each.notebooks)} notebooks.")
+            elif each.student and each.assignment in with_notebooks and not each.notebooks:
+                notes.append("Missing: the notebook.")
+            row |= {"student": each.student, "assignment": each.assignment.number if each.assignment else ""}
+            rows.append(row | {"notebook": "; ".join(each.notebooks), "note": " ".join(filter(None, notes))})
+        return rows
+
+    def _handed_in(self, submission: Submission) -> Row:
+        """Of several files, one is marked only if that takes no choice."""
+        copies = defaultdict(list)
+        for file, placing in submission.policies:
+            copies[file.content or file.name].append((file, placing))
+        rows, notes = [], []
+        for (file, placing), *others in copies.values():
+            rows.append(self._scored(file, placing))
+            notes += [f"Doubled: {other.name} is a copy of {file.name}." for other, _ in others]
+        marked = [row for row in rows if "mark" in row]
+        row = (marked or rows)[0]
+        notes += [f"Doubled: {each['reason']}" for each in rows if each is not row and "reason" in each]
+        if len({each["score"] for each in marked}) > 1:
+            listed = "; ".join(f"{each['file']} would get {_marks(each)}" for each in marked)
+            reason = f"Doubled, so keep the one that counts: {listed}."
+            return {"file": "; ".join(each["file"] for each in marked), "reason": reason, "notes": notes}
+        notes += [f"Doubled: {each['file']} scores the same." for each in marked[1:]]
+        return row | {"notes": row["notes"] + notes}
+
+    def _scored(self, file: File, placing: Placing) -> Row:
+        if placing.river not in self.rivers:
+            task = class_task(self.variant, placing.river)
+            self.rivers[placing.river] = task, *shared_scale(task, self.seed)
+        task, scale, anchors = self.rivers[placing.river]
+        row: Row = {"file": file.name, "river": task.river.name, "notes": [placing.note]}
+        row |= scale.means() | {"bound": float(anchors.bound.mean())}
+        if file.fault:
+            return row | {"reason": file.fault}
+        digest = hashlib.sha256(file.content).digest()
+        row["same_as"] = self._first_with.get(digest, "")
+        self._first_with.setdefault(digest, file.name)
+        if (key := digest + placing.river.encode()) not in self._results:
+            try:
+                self._results[key] = score_content(file.content, file.name, task, seed=self.seed, limits=self.limits)
+            except Refused as reason:
+                return row | {"reason": printable(str(reason))}
+        result = self._results[key]
+        row |= _figures(result, scale, anchors)
+        if placing.assignment:
+            own = self._own_scale(placing.assignment, task)
+            if isinstance(own, str):
+                row["notes"].append(f"No assignment_mark: {own}")
+            else:
+                row |= own.means() | {"assignment_mark": own.mark(result.scores)}
+                row["notes"].append(f"{QUICK} is set, so assignment_mark means nothing." * is_quick())
+        return row
+
+    def _own_scale(self, assignment: Assignment, task: Task) -> Scale | str:
+        if assignment not in self._own:
+            try:
+                scale = own_scale(assignment, self.variant, task, self.seed)
+            except (ImportError, InputError) as error:  # The shared scale needs no torch, so its marks still stand.
+                self._own[assignment] = f'the solution cannot run ({error}). It needs pip install ".[course]".'
+            else:
+                starter, solution = scale.means().values()
+                self._own[assignment] = scale if solution > starter else "the solution does not beat its starter here."
+        return self._own[assignment]
 
 
-def submissions(folder: Path, skip: Path) -> list[Path]:
-    """Every file in the folder and its subfolders, but for hidden ones and `skip`. A wrong kind still gets a row."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Give the folder that holds the students' policy files.")
-    files = []
-    for path in folder.rglob("*"):
-        hidden = any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts)
-        if not hidden and (path.is_symlink() or (not path.is_dir() and path.resolve() != skip.resolve())):
-            files.append(path)
-        if len(files) > MAX_FILES:
-            raise InputError(f"{folder} holds more than the limit of {MAX_FILES:,} files. Grade it in parts.")
-    if not files:
-        raise InputError(f"{folder} holds no files. Put the students' .npz or .onnx files in it.")
-    return sorted(files)
+def _missing(submission: Submission) -> Row:
+    assert submission.assignment
+    others = submission.unplaced
+    listed = ", ".join(others[:_LISTED]) + f" and {len(others) - _LISTED} more" * (len(others) > _LISTED)
+    also = f" They also handed in {listed}." * bool(others)
+    return {"reason": f"Missing: {submission.student} has no {submission.assignment.file}.{also}"}
 
 
-def grade(folder: Path, files: list[Path], task: Task, seed: str, baselines: Baselines, limits: Limits) -> list[Row]:
-    """A row for each file. One that is refused has its `reason`, and no mark."""
-    rows, first_with = [], dict[bytes, str]()
-    for number, path in enumerate(files, 1):
-        name = printable(path.relative_to(folder).as_posix())
-        say(f"{number} of {len(files)}: {name}")
-        row: Row = {"file": name, "river": task.river.name, **baselines.means()}
-        try:
-            if path.is_symlink():
-                raise Refused(f"{name} refers to another file. Hand in the file itself.")
-            content = read_policy(path, limits)
-            twin = first_with.setdefault(hashlib.sha256(content).digest(), name)
-            row["same_as"] = twin * (twin != name)
-            row |= _figures(score_content(content, name, task, seed=seed, limits=limits), baselines)
-        except Refused as reason:
-            row["reason"] = printable(str(reason).replace(str(path), name))
-        rows.append(row)
-    return rows
+def _marks(row: Row) -> str:
+    return " and ".join(f"{key} {row[key]:g}" for key in ("mark", "assignment_mark") if key in row)
 
 
-def _figures(result: Any, baselines: Baselines) -> Row:
-    gaps = result.scores - baselines.scores["rule"][: result.episodes]
+def _figures(result: Evaluation, scale: Scale, anchors: Anchors) -> Row:
+    gaps = result.scores - scale.scores["rule"][: result.episodes]
     low, high = mean_interval(gaps, np.random.default_rng(0))
     return {
-        "mark": baselines.mark(result.scores),
-        "normalised": baselines.anchors.normalise(result.score, result.episodes),
+        "mark": scale.mark(result.scores),
+        "normalised": anchors.normalise(result.score, result.episodes),
         "gap_to_rule": float(gaps.mean()),
         "gap_low": low,
         "gap_high": high,
         "forecast": str(seen_in(result)),
         **{key: getattr(result, key) for key in ("score", "energy", "cost", "share_broken", "episodes")},
     }
-
-
-def as_csv(rows: list[Row]) -> str:
-    """With a byte-order mark, without which Excel garbles accents."""
-    text = io.StringIO()
-    text.write("\ufeff" + ",".join(COLUMNS) + "\r\n")
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
-        [spreadsheet_cell(row.get(key, "")) for key in COLUMNS] for row in rows
-    )
-    return text.getvalue()
-
-
-def as_text(rows: list[Row], baselines: Baselines) -> str:
-    """The class leaderboard, best first, with the baselines in their places."""
-    entries = [
-        (row["score"], row["file"] + " (oracle)" * row["forecast"].startswith("oracle"), f"{row['mark']:.1f}")
-        for row in rows
-        if "mark" in row
-    ]
-    entries += [(score, f"({name})", str(MARKS.get(name, ""))) for name, score in baselines.means().items()]
-    lines = [[name, f"{score:,.1f}", mark] for score, name, mark in sorted(entries, reverse=True)]
-    refused = [f"Not marked: {row['reason']}" for row in rows if "reason" in row]
-    return "\n".join([table([["file", "GWh a year", "mark"], *lines]), *refused])

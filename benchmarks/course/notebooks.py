@@ -6,10 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from benchmarks.course.assignments import ASSIGNMENTS
 from benchmarks.course.variant import clean
 from hydro_gym.base.files import check_writable, write_file
 
-SOURCES = sorted((Path(__file__).parent / "lessons").glob("*.md"))
+SOURCES = [each.source for each in ASSIGNMENTS]
 
 _CELLS = re.compile(r"^```python\n(.*?)\n```$", re.DOTALL | re.MULTILINE)
 _CODE = re.compile(r"^( *)# BEGIN SOLUTION\n(.*?)\n *# END SOLUTION$", re.DOTALL | re.MULTILINE)
@@ -40,7 +41,7 @@ def build(source: Path, variant: str = "", solutions: bool = False) -> dict[str,
 
 
 def write_course(folder: Path, variant: str = "", *, solutions: bool = False, overwrite: bool = False) -> list[Path]:
-    """Write all four notebooks, or none if one is in the way: it may hold a student's work."""
+    """Write all the notebooks, or none if one is in the way: it may hold a student's work."""
     suffix = "-solution" * solutions + ".ipynb"
     notebooks = {folder / (each.stem + suffix): build(each, variant, solutions) for each in SOURCES}
     for path in notebooks:

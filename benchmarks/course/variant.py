@@ -2,16 +2,20 @@
 
 import hashlib
 import os
+import re
+import warnings
 from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError, unknown
+from benchmarks.course.assignments import RIVERS
+from hydro_gym.base.errors import InputError, InputWarning, unknown
+from hydro_gym.rivers.plausibility import doubts
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.river_file import load_river, river_to_dict
 from hydro_gym.tasks import Task, make_task
 
-RIVERS = ("romaine", "single")
+QUICK = "HYDRO_GYM_COURSE_QUICK"
 MAX_VARIANT = 60
 EPISODES = 500
 BOUNDED = 40
@@ -63,9 +67,17 @@ def _varied(name: str, variant: str) -> River:
             for rule in river["constraints"]:
                 if rule["kind"] == "min_volume" and rule["site"] == site["name"]:
                     rule["minimum"] = round(rule["minimum"] * storage)
-    return load_river(river)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        varied = load_river(river)
+    for doubt in doubts(varied):  # An invented station may be too good to be true. Its policy files would warn again.
+        warnings.filterwarnings("ignore", f".*{re.escape(doubt)}", InputWarning)
+    return varied
+
+
+def is_quick() -> bool:
+    return os.environ.get(QUICK) == "1"
 
 
 def size(usual: int, quick: int) -> int:
     """`usual`, unless HYDRO_GYM_COURSE_QUICK=1 asks for a run that only shows that a notebook works."""
-    return quick if os.environ.get("HYDRO_GYM_COURSE_QUICK") == "1" else usual
+    return quick if is_quick() else usual

@@ -1,9 +1,8 @@
-import contextlib
 import json
 import re
 
 import gymnasium as gym
-import matplotlib
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
@@ -11,9 +10,11 @@ import pytest
 import hydro_gym
 from benchmarks.cli import main
 from benchmarks.course import NotYet, check, class_rng, class_task
+from benchmarks.course.assignments import ASSIGNMENTS, place_notebook, place_policy
 from benchmarks.course.cases import CASES
 from benchmarks.course.checks import TRIALS
 from benchmarks.course.notebooks import SOURCES, build
+from benchmarks.course.scales import run_solution
 from hydro_gym.base.errors import InputError
 
 VARIANT = 'Année "2027" \\1'
@@ -71,7 +72,7 @@ def define(name, source):
 
 
 def test_every_exercise_has_a_check_and_a_mistake():
-    assert len(SOURCES) == 4
+    assert sorted(SOURCES[0].parent.iterdir()) == SOURCES
     assert set(BLANK) == {*CASES, *TRIALS} == {name for name, *_ in MISTAKES}
 
 
@@ -90,28 +91,23 @@ def test_a_usual_mistake_gets_its_own_hint(name, right, wrong, hint):
         check(define(name, SOLVED[name].replace(right, wrong)))
 
 
-@pytest.mark.parametrize("source", SOURCES, ids=lambda source: source.stem)
-def test_a_solution_runs_and_saves_a_policy_for_its_class(source, tmp_path, monkeypatch):
-    number = source.name[0]
-    if number == "4":
+@pytest.mark.parametrize("assignment", ASSIGNMENTS, ids=lambda each: each.lesson)
+def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, tmp_path, monkeypatch):
+    if assignment.kind == "onnx":
         pytest.importorskip("stable_baselines3")
         pytest.importorskip("onnxruntime")
-    matplotlib.use("agg")
-    import matplotlib.pyplot as plt
-
     shown = []
-    monkeypatch.setattr(plt, "show", lambda: (shown.append(plt.gcf().axes), plt.close("all")))
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
     monkeypatch.setenv("HYDRO_GYM_COURSE_QUICK", "1")
-    names = {}
-    with contextlib.chdir(tmp_path):
-        for cell in code_of(build(source, VARIANT, solutions=True)):
-            exec(cell, names)
-    task = class_task(VARIANT, "single" if number == "2" else "romaine")
-    (saved,) = tmp_path.glob(f"assignment-{number}.*")
-    assert names["river"] == task.river
+    names = run_solution(assignment, VARIANT, tmp_path)
+    task, (saved,) = class_task(VARIANT, assignment.river), tmp_path.iterdir()
+    assert names["river"] == task.river and saved.name == assignment.file
     assert len(shown) >= 4 and all(shown)
     shut = hydro_gym.evaluate(lambda seen: -np.ones((len(seen), len(task.river.dams))), task, episodes=4, batched=True)
-    assert hydro_gym.evaluate(saved, task, episodes=4).score > shut.score
+    for policy in saved, names["starter"]:
+        assert hydro_gym.evaluate(policy, task, episodes=4).score > shut.score
+    notebook = json.dumps(build(assignment.source)).encode()
+    assert place_policy(["x"], saved.read_bytes()).assignment == place_notebook(["x"], notebook) == assignment
 
 
 def test_the_students_copies_are_valid_and_hold_no_solution(tmp_path):
@@ -140,7 +136,7 @@ def test_a_students_work_is_not_overwritten(tmp_path, capsys):
     assert "--overwrite" in capsys.readouterr().err
     assert list(tmp_path.iterdir()) == [work] and work.read_text() == "mine"
     main_ok("course", tmp_path, "--solutions")
-    assert len(list(tmp_path.glob("*-solution.ipynb"))) == 4 and work.read_text() == "mine"
+    assert len(list(tmp_path.glob("*-solution.ipynb"))) == len(SOURCES) and work.read_text() == "mine"
 
 
 @pytest.mark.parametrize("river", ["romaine", "single"])
