@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from benchmarks.cli import options
 from benchmarks.cli.leaderboard import SECONDS, Seconds, check_seed
+from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable, write_file
 
 Variant = Annotated[str, Option(metavar="TEXT", help="Any text, which gives a class its own river and inflows.")]
@@ -70,9 +71,15 @@ def play(
         "HydroCascade-v0"
     ),
     seed: Annotated[int | None, Option(min=0, help="Which year to play; by default, a new one.")] = None,
+    year: Annotated[str | None, Option(metavar="NAME", help="In place of a seed: usual, wet or dry.")] = None,
 ) -> None:
     """Run the river for a year by hand, and then see what the shipped policies did."""
     from benchmarks.course import play as game
+    from benchmarks.course.years import named_year
     from hydro_gym.tasks import get_task
 
+    if year is not None:
+        if seed is not None:
+            raise InputError("--year and --seed each choose the year. Pass one of them.")
+        seed = named_year(get_task(task), year)
     game.play(get_task(task), secrets.randbelow(10_000) if seed is None else seed)

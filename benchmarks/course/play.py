@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.course.years import inflows_of, share_drier
 from benchmarks.output.progress import say
 from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
@@ -26,7 +27,7 @@ _LEDGER = ("energy", "volumes", "turbined", "spilled", "breaches")
 
 def play(task: Task, seed: int, ask: Callable[[str], str] = input) -> None:
     """Ask for each week's flows until the year, the input or the player's patience ends, and then compare."""
-    inflows = task.model.sample(1, np.random.default_rng(seed))
+    inflows = inflows_of(task, seed)
     print(
         f"{task.river.name}, year {seed}: make the most energy, less the cost of broken rules. Water left counts too."
     )
@@ -40,7 +41,9 @@ def play(task: Task, seed: int, ask: Callable[[str], str] = input) -> None:
     for name in shipped_policies(task.id):
         ledgers[name] = _ledger(simulate(load_policy(name, task.id), inflows), len(weeks))
     print(_comparison(task.river, ledgers))
-    print(f"To meet these inflows again, pass --seed {seed}.")
+    print(
+        f"The whole year is wetter than {share_drier(task, seed):.0%} of years. To meet it again, pass --seed {seed}."
+    )
 
 
 def _instructions(river: River) -> str:

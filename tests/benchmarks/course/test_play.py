@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import hydro_gym
+from benchmarks.cli import main
 from benchmarks.course import play as game
+from benchmarks.course.years import inflows_of
 
 TASK = hydro_gym.get_task()
 INFLOWS = TASK.model.sample(1, np.random.default_rng(7))
@@ -52,6 +54,25 @@ def test_typos_cost_no_week(played):
 def test_stopping_compares_the_weeks_so_far(played, stop):
     assert "No week was played" in played(then=stop)
     assert "After 3 weeks" in played("x3", then=stop)
+
+
+@pytest.mark.parametrize("task", ["HydroCascade-v0", "HydroCascadeDry-v0"])
+def test_a_named_year_has_its_place_among_the_tasks_own(task, monkeypatch):
+    seeds, model = [], hydro_gym.get_task(task).model
+    monkeypatch.setattr(game, "play", lambda task, seed: seeds.append(seed))
+    others = model.total(model.sample_episodes(1000, 1, np.random.default_rng(0))).mean(axis=(1, 2))
+    for name, share in ("dry", 0.1), ("usual", 0.5), ("wet", 0.9):
+        with pytest.raises(SystemExit, match="0"):
+            main(["play", "--task", task, "--year", name])
+        water = model.total(inflows_of(hydro_gym.get_task(task), seeds.pop())).mean()
+        assert np.mean(others < water) == pytest.approx(share, abs=0.08)
+
+
+@pytest.mark.parametrize(("flags", "words"), [("--year damp", "usual, wet, dry"), ("--year wet --seed 0", "one of")])
+def test_a_year_in_doubt_is_refused(flags, words, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["play", *flags.split()])
+    assert words in capsys.readouterr().err
 
 
 def test_a_repeat_stops_when_a_rule_breaks(played):
