@@ -1,7 +1,6 @@
 """The files in a folder or a zip, and in the zips within. They are read in memory, within limits, and never written."""
 
 import io
-import os
 import re
 import unicodedata
 import zipfile
@@ -38,7 +37,7 @@ class File(NamedTuple):
 
     @property
     def suffix(self) -> str:
-        return os.path.splitext(self.path[-1])[1].lower()
+        return Path(self.path[-1]).suffix.lower()
 
     @property
     def is_policy(self) -> bool:
