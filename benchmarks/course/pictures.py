@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.output.text import table
-from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array, decimals_for
 from hydro_gym.scoring.protocol import Evaluation
 from hydro_gym.scoring.run import Run
 
@@ -24,7 +24,7 @@ def plot_run(run: Run, title: str = "") -> None:
     import matplotlib.pyplot as plt
 
     river, reservoirs = run.river, len(run.river.dams)
-    rows = 2 if reservoirs > 1 else 1
+    rows = -(-(reservoirs + 3) // 4)
     figure, grid = plt.subplots(rows, -(-(reservoirs + 3) // rows), figsize=(12, 3 * rows), layout="constrained")
     panels = grid.ravel()
     for r, name in enumerate(river.reservoir_names):
@@ -33,18 +33,25 @@ def plot_run(run: Run, title: str = "") -> None:
     flow, spill, cost = panels[reservoirs : reservoirs + 3]
     _band(flow, run.river_flow, "river flow, m³/s")
     for rule in river.constraints:
-        if rule.kind != "steady_flow":
-            axes = flow if rule.kind == "min_flow" else panels[river.reservoir_names.index(rule.site)]
-            axes.step(_WEEKS, rule.minima, "--", where="mid", color="C3", label=f"minimum ({rule.name})")
-            axes.legend(fontsize=8)
+        if rule.on_volume:
+            axes = panels[river.reservoir_names.index(rule.site)]
+        elif rule.kind != "steady_flow" and river.outlets == [river.index[rule.site]]:
+            axes = flow
+        else:  # No panel shows this flow.
+            continue
+        label = f"{'maximum' if rule.is_ceiling else 'minimum'} ({rule.name})"
+        axes.step(_WEEKS, rule.limits, "--", where="mid", color="C4" if rule.is_ceiling else "C3", label=label)
+        axes.legend(fontsize=8)
     spill.bar(_WEEKS, run.spilled.sum(axis=-1).mean(axis=(0, 1)), color="C1")
     spill.set_title("mean spill over all sites, m³/s")
     cost.bar(_WEEKS, run.costs.sum(axis=-1).mean(axis=(0, 1)), color="C3")
-    cost.set_title("mean cost, GWh a week")
+    cost.set_title(f"mean cost, {river.unit} a week")
     for axes in flow, spill, cost:
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     for axes in panels:
         mark_months(axes)
+    for axes in panels[reservoirs + 3 :]:
+        axes.remove()
     figure.suptitle(title)
     plt.show()
 
@@ -57,11 +64,14 @@ def _band(axes: Any, values: Array, title: str) -> None:
 
 
 def score_table(results: Mapping[str, Run | Evaluation]) -> None:
-    """Print the score, the energy and the cost in GWh a year, and the share of years that break each constraint."""
+    """Print the score, the energy and the cost a year, and the share of years that break each constraint."""
     summaries = {name: each.summary() if isinstance(each, Run) else vars(each) for name, each in results.items()}
-    rules = next(iter(summaries.values()))["constraints"]
-    rows = [["GWh a year", "score", "energy", "cost", *(f"{rule} broken" for rule in rules)]]
+    result, first = next(iter(results.values())), next(iter(summaries.values()))
+    rules, unit = first["constraints"], first["unit"]
+    digits = result.river.decimals if isinstance(result, Run) else decimals_for(abs(result.income or result.energy))
+    columns = {"score": "score", "energy": "energy" if unit == "GWh" else "energy, GWh", "cost": "cost"}
+    rows = [[f"{unit} a year", *columns.values(), *(f"{rule} broken" for rule in rules)]]
     for name, summary in summaries.items():
-        figures = (f"{summary[key]:,.1f}" for key in ("score", "energy", "cost"))
+        figures = (f"{summary[key]:,.{digits}f}" for key in columns)
         rows.append([name, *figures, *(f"{summary['constraints'][rule]['share_broken']:.0%}" for rule in rules)])
     print(table(rows))

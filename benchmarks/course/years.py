@@ -4,6 +4,7 @@ import numpy as np
 
 from hydro_gym.base.errors import unknown
 from hydro_gym.base.units import Array
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.tasks import Task
 
 RANKED = 200  # the first seeds, whose years stand for all
@@ -12,6 +13,11 @@ NAMED = {"usual": 0.5, "wet": 0.9, "dry": 0.1}  # the share of those that are dr
 
 def inflows_of(task: Task, seed: int) -> Array:
     return task.model.sample(1, np.random.default_rng(seed))
+
+
+def year_of(task: Task, seed: int) -> Replay:
+    """With its prices, where they are random. They have a stream of their own."""
+    return Replay.of(inflows_of(task, seed), task.river).priced(task.river, np.random.default_rng(seed).spawn(1)[0])
 
 
 def named_year(task: Task, name: str) -> int:

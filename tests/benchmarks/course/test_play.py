@@ -5,8 +5,9 @@ import pytest
 
 import hydro_gym
 from benchmarks.cli import main
+from benchmarks.course import RulePolicy
 from benchmarks.course import play as game
-from benchmarks.course.years import inflows_of
+from benchmarks.course.years import inflows_of, year_of
 
 TASK = hydro_gym.get_task()
 INFLOWS = TASK.model.sample(1, np.random.default_rng(7))
@@ -42,6 +43,22 @@ def test_a_year_by_hand_is_scored_as_a_policy_is(played):
         assert score_in(text, name) == pytest.approx(hydro_gym.simulate(policy, INFLOWS).scores[0], abs=0.06)
 
 
+@pytest.mark.parametrize(("id", "shown"), [("HydroWaitaki-v0", "Last week's price"), ("HydroNewZealand-v0", "Demand")])
+def test_in_a_market_the_player_meets_what_the_policies_meet(id, shown, monkeypatch, capsys):
+    task = hydro_gym.get_task(id)
+    river, year = task.river, year_of(task, 3)
+    flows = np.tile((river.top_flows / 2).round(), (52, 1))
+    steady = RulePolicy(river, None, guide=np.full_like(flows, 1e9), usual=0 * flows, least=flows)
+    monkeypatch.setattr(game, "shipped_policies", {id: ["steady"]}.get)
+    monkeypatch.setattr(game, "load_policy", lambda *_: steady)
+    game.play(task, 3, lambda _: "")
+    text, run = capsys.readouterr().out, hydro_gym.simulate(steady, year)
+    assert score_in(text, "you") == score_in(text, "steady") == pytest.approx(run.scores[0], abs=0.06)
+    figure = river.demands[1] if year.prices is None else year.prices[0, 0, 0]
+    assert re.search(rf"Next: Week 2,.* {shown} {figure:,.0f} ", text) and "in million NZD:" in text
+    assert year.prices is None or not np.allclose(year.prices, year_of(task, 4).prices)
+
+
 def test_typos_cost_no_week(played):
     typos = "abc", "1 2", "nan 1 1", "inf 1 1", "-1 5 5", "999 1 1", "x0", "x999", "1 2 3 x", "\x1b[A", "9" * 5000, "?"
     text = played(*typos, "", "q", then=AssertionError)
@@ -56,7 +73,7 @@ def test_stopping_compares_the_weeks_so_far(played, stop):
     assert "After 3 weeks" in played("x3", then=stop)
 
 
-@pytest.mark.parametrize("task", ["HydroCascade-v0", "HydroCascadeDry-v0"])
+@pytest.mark.parametrize("task", ["HydroCascade-v0", "HydroCascadeDry-v0", "HydroWaitaki-v0"])
 def test_a_named_year_has_its_place_among_the_tasks_own(task, monkeypatch):
     seeds, model = [], hydro_gym.get_task(task).model
     monkeypatch.setattr(game, "play", lambda task, seed: seeds.append(seed))
