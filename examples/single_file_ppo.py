@@ -14,6 +14,7 @@ import torch
 from torch import nn
 
 import hydro_gym
+from hydro_gym.wrappers import save_steps, vector
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,12 @@ def network(inputs: int, outputs: int) -> nn.Sequential:
     return layers
 
 
-def train(settings: Settings, watch: Callable[[int, nn.Module], None] = lambda steps, actor: None) -> nn.Module:
-    """The network that gives the mean action. `watch` is called after every update."""
+def train(
+    settings: Settings, watch: Callable[[int, nn.Module], None] = lambda steps, actor: None, record: Path | None = None
+) -> nn.Module:
+    """The network that gives the mean action. `watch` is called after every update. `record` gets the steps' count."""
     torch.manual_seed(settings.seed)
-    envs = gym.make_vec(f"hydro_gym:{settings.task}", settings.envs, autoreset_mode="SameStep")
+    envs = vector.StepCounter(gym.make_vec(f"hydro_gym:{settings.task}", settings.envs, autoreset_mode="SameStep"))
     (inputs,), (outputs,) = envs.single_observation_space.shape, envs.single_action_space.shape
     actor, critic = network(inputs, outputs), network(inputs, 1)
     log_noise = nn.Parameter(torch.full((outputs,), float(np.log(settings.noise))))
@@ -87,6 +90,8 @@ def train(settings: Settings, watch: Callable[[int, nn.Module], None] = lambda s
                 nn.utils.clip_grad_norm_(weights, 0.5)
                 optimiser.step()
         watch((update + 1) * size, actor)
+    if record:
+        save_steps(record, envs, overwrite=True)
     return actor
 
 

@@ -16,6 +16,7 @@ _BOOKKEEPERS = {
     ),
     "stable_baselines3": "Monitor VecMonitor VecVideoRecorder VecCheckNan",
     "minari": "DataCollector",
+    "hydro_gym": "StepCounter",
 }
 _CONTAINERS = ("DummyVecEnv", "SubprocVecEnv", "SyncVectorEnv", "AsyncVectorEnv")
 

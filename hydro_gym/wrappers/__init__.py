@@ -1,10 +1,11 @@
-"""Opt-in views of the environment. None keeps a state of its own, so `env.unwrapped.snapshot()` covers them all."""
+"""Opt-in views of the environment. None acts on a state of its own, so `env.unwrapped.snapshot()` covers them."""
 
 from hydro_gym.wrappers import vector as vector
 from hydro_gym.wrappers.actions import DiscreteActions, FlowActions, MinimumFlowActions
 from hydro_gym.wrappers.forecast import PSRForecast
 from hydro_gym.wrappers.observations import DictObservation, StandardisedObservation
 from hydro_gym.wrappers.rewards import EnergyReward, ShapedReward, VectorReward
+from hydro_gym.wrappers.step_count import StepCounter, save_steps
 from hydro_gym.wrappers.twin import for_learning
 
 __all__ = [
@@ -16,6 +17,8 @@ __all__ = [
     "PSRForecast",
     "ShapedReward",
     "StandardisedObservation",
+    "StepCounter",
     "VectorReward",
     "for_learning",
+    "save_steps",
 ]

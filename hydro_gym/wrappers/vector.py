@@ -1,4 +1,4 @@
-"""The wrappers of the twins for learning, for the native vector environment, in any of its autoreset modes."""
+"""The twins' wrappers and the step counter, for the native vector environment, in any of its autoreset modes."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.base import ranged_actions, standardiser_for
 
-__all__ = ["MinimumFlowActions", "ShapedReward", "StandardisedObservation", "for_learning"]
+__all__ = ["MinimumFlowActions", "ShapedReward", "StandardisedObservation", "StepCounter", "for_learning"]
 
 Step = tuple[Any, Array, Array, Array, dict[str, Any]]
 
@@ -83,6 +83,20 @@ class ShapedReward(NativeWrapper):
         if "final_info" in info:
             rewards = np.where(info["_final_info"], self._shaping(before, info["final_info"]), rewards)
         return observations, rewards, terminated, truncated, info
+
+
+class StepCounter(NativeWrapper):
+    """`wrappers.StepCounter`, for a batch. A step that only begins the next episode is not counted."""
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        super().__init__(env)
+        self.steps_taken = 0
+
+    def step(self, actions: Any) -> Step:
+        restarting = int(self._base.ended.sum())
+        result = self.env.step(actions)
+        self.steps_taken += self.num_envs - restarting
+        return result
 
 
 def for_learning(env: gym.vector.VectorEnv) -> gym.vector.VectorEnv:
