@@ -9,7 +9,7 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 
-__all__ = ["interquartile_mean", "iqm_interval", "mean_interval", "probability_of_improvement"]
+__all__ = ["interquartile_mean", "iqm_interval", "mean_interval", "probability_of_improvement", "share_ceiling"]
 
 RESAMPLES = 4000
 _LEAST_SPREAD = 0.1  # of the sample's: a resample that misses every outlier must not stretch an interval without end
@@ -43,6 +43,27 @@ def probability_of_improvement(ours: Array, theirs: Array) -> float:
     return float((np.sign(gains).mean() + 1) / 2)
 
 
+def share_ceiling(shares: Array) -> float:
+    """What the true mean of `shares` (episodes,), each from 0 to 1, is under with 95% confidence.
+
+    The bootstrap would trust a few episodes in which nothing broke. This allows for one more in which all did: it is
+    the Bayesian bootstrap with a 1 added, as a beta law of its mean and variance. On 0s and 1s it is Clopper-Pearson's.
+    """
+    from scipy.special import betaincinv  # SciPy is slow to import.
+
+    shares = np.asarray(shares, float)
+    if shares.ndim != 1 or not ((shares >= 0) & (shares <= 1)).all():
+        raise InputError(
+            "shares must be an array (episodes,) of values from 0 to 1, such as result.broken / task.years."
+        )
+    padded = np.append(shares, 1.0)
+    mean, variance = padded.mean(), padded.var() / (len(padded) + 1)
+    if not variance:
+        return 1.0
+    size = mean * (1 - mean) / variance - 1
+    return float(betaincinv(mean * size, (1 - mean) * size, 0.95))
+
+
 def central(draws: Array) -> tuple[float, float]:
     low, high = np.quantile(draws, [0.025, 0.975])
     return float(low), float(high)
@@ -64,15 +85,21 @@ def mean_draws(samples: Array, rng: np.random.Generator) -> Array:
 
 def middle_seeds(scores: Array) -> Array:
     """(episodes,): the mean of the seeds that the interquartile mean keeps."""
-    scores = _by_seed(scores)
-    order, cut = np.argsort(scores.mean(axis=1), kind="stable"), len(scores) // 4
-    return scores[order[cut : len(order) - cut]].mean(axis=0)
+    return _by_seed(scores)[kept_seeds(scores)].mean(axis=0)
 
 
-def seed_draws(scores: Array, rng: np.random.Generator) -> Array:
+def kept_seeds(scores: Array) -> Array:
+    """The places of those seeds, from the worst to the best."""
+    order = np.argsort(_by_seed(scores).mean(axis=1), kind="stable")
+    return order[len(order) // 4 : len(order) - len(order) // 4]
+
+
+def seed_draws(scores: Array, rng: np.random.Generator, room: float = np.inf) -> Array:
     """Plausible errors (RESAMPLES,) of the interquartile mean that come from the luck of training; none for one seed.
 
     Seeds are too few to resample, so this is Student's t on their winsorised variance (Tukey and McLaughlin).
+    Where the truth can be only `room` higher, upward errors are taken on the logarithm of that distance. Seeds that
+    fail in very different degrees are then no evidence that the method may be the best.
     """
     means = np.sort(_by_seed(scores).mean(axis=1))
     cut = len(means) // 4
@@ -80,7 +107,10 @@ def seed_draws(scores: Array, rng: np.random.Generator) -> Array:
     if kept == 1:
         return np.zeros(RESAMPLES)
     variance = np.clip(means, means[cut], means[-1 - cut]).var() * len(means) / (kept * (kept - 1))
-    return np.sqrt(variance) * rng.standard_t(kept - 1, RESAMPLES)
+    errors = np.sqrt(variance) * rng.standard_t(kept - 1, RESAMPLES)
+    if room == np.inf:
+        return errors
+    return np.minimum(errors, 0) - (room * np.expm1(-np.maximum(errors, 0) / room) if room > 0 else 0)
 
 
 def _by_seed(scores: Array) -> Array:

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from benchmarks.cli import options
-from benchmarks.output.progress import say
+from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Keep a board of scores that it computes itself.")
@@ -38,6 +38,13 @@ def add(
     task: Annotated[str, Option(metavar="ID", help="A task of the suite, or its twin.")] = "HydroCascade-v0",
     notes: Annotated[str, Option(metavar="TEXT", help="What the method is.")] = "",
     cost: Annotated[str, Option(metavar="TEXT", help="What training took, in steps, time and hardware.")] = "",
+    steps: Annotated[
+        list[str] | None,
+        Option(metavar="RECORD|N", help="Training steps, by your word: once for each policy, or one number for all."),
+    ] = None,
+    model_free: Annotated[
+        bool, Option("--model-free", help="Declare that it learnt from those steps alone, for the tracks by steps.")
+    ] = False,
     forecast: Annotated[
         str | None, Option(metavar="KIND", help="For an ONNX model that names no forecast: psr, mean or oracle.")
     ] = None,
@@ -49,7 +56,9 @@ def add(
 ) -> None:
     """Score a policy, and store it as an entry. A file that is refused leaves the board as it was."""
     from benchmarks.leaderboard import board as boards
+    from benchmarks.leaderboard import tracks
     from benchmarks.leaderboard.anchoring import anchors_for
+    from benchmarks.output.pages import number
     from hydro_gym.episodes.forecast_columns import Sight
     from hydro_gym.referee import Limits
     from hydro_gym.statistics import interquartile_mean
@@ -58,24 +67,44 @@ def add(
     if forecast is None and (forecast_horizon > 1 or forecast_spread):
         raise InputError("--forecast-horizon and --forecast-spread need a forecast. Pass --forecast psr too.")
     limits, sight = Limits(seconds=seconds), Sight(forecast, forecast_horizon, forecast_spread)
-    entry = boards.add(
-        board, name, policies, task, notes=notes, training_cost=cost, overwrite=overwrite, limits=limits, sight=sight
-    )
-    score, (seeds, episodes) = interquartile_mean(entry.scores), entry.scores.shape
-    normalised = anchors_for(get_task(entry.task)).normalise(score, episodes)
-    folder = boards.entry_folder(board, entry.task, name)
+    with bar("scoring") as progress:
+        entry = boards.add(
+            board,
+            name,
+            policies,
+            task,
+            notes=notes,
+            training_cost=cost,
+            overwrite=overwrite,
+            limits=limits,
+            sight=sight,
+            steps=steps or (),
+            model_free=model_free,
+            progress=progress,
+        )
+    score, (seeds, episodes), ours = interquartile_mean(entry.scores), entry.scores.shape, get_task(entry.task)
+    normalised, unit = anchors_for(ours).normalise(score, episodes), ours.river.unit
+    folder, left_out = boards.entry_folder(board, entry.task, name), tracks.left_out(entry)
+    entered = [track for track in tracks.TITLES if track not in left_out]
     if as_json:
         figures = {"score": score, "normalised": normalised, "episodes": episodes, "seeds": seeds}
-        figures["forecast"] = str(entry.seen)
-        options.print_json({"name": name, "task": entry.task, **figures, "folder": str(folder)})
-    else:
-        over = f"{episodes:,} episodes" + f" and {seeds} training seeds" * (seeds > 1)
-        print(f"{name} scores {score:,.1f} GWh a year on {entry.task} (normalised {normalised:.1f}), over {over}.")
-        if entry.seen and entry.seen.forecast:
-            print(f"Its forecast is listed as: {entry.seen}.")
-        if episodes < get_task(entry.task).episodes:
-            print("It is slow, so it ran the first episodes only. The board places it by its paired gap on those.")
-        print(f"Stored in {folder}.")
+        more = {"forecast": str(entry.seen), "unit": unit, "tracks": ["open", *entered], "left_out": left_out}
+        options.print_json({"name": name, "task": entry.task, **figures, **more, "folder": str(folder)})
+        return
+    over = f"{episodes:,} episodes" + f" and {seeds} training seeds" * (seeds > 1)
+    scores = f"{number(score, ours.river.decimals)} {unit} a year"
+    print(f"{name} scores {scores} on {entry.task} (normalised {number(normalised, 1)}), over {over}.")
+    if seeds < tracks.METHOD_SEEDS:
+        print(f"A method takes {tracks.METHOD_SEEDS} seeds to judge, so the board's intervals are of these files only.")
+    if entry.seen and entry.seen.forecast:
+        print(f"Its forecast is listed as: {entry.seen}.")
+    if episodes < ours.episodes:
+        print("It is slow, so it ran the first episodes only. The board places it by its paired gap on those.")
+    print(f"Its tracks: {'; '.join(['open', *(tracks.TITLES[track] for track in entered)])}.")
+    for track, reason in left_out.items():
+        if track == tracks.SAFE or steps:
+            print(f"Not {tracks.TITLES[track]}: {reason}.")
+    print(f"Stored in {folder}.")
 
 
 @app.command()
@@ -92,7 +121,8 @@ def verify(
     """Score every entry again, and exit with 1 on any difference. With --seed, then print the final ranking."""
     from benchmarks.leaderboard import audit
     from benchmarks.leaderboard.board import entry_folders
-    from benchmarks.leaderboard.standings import as_text, standings
+    from benchmarks.leaderboard.standings import standings
+    from benchmarks.leaderboard.tables import as_text
     from hydro_gym.referee import Limits, printable
 
     check_seed(seed)
@@ -118,7 +148,8 @@ def build(
     seconds: Seconds = SECONDS,
 ) -> None:
     """Write leaderboard.json, leaderboard.csv and index.html. With --seed, they give the final ranking."""
-    from benchmarks.leaderboard.standings import FILES, as_text, check_replaceable, publish, standings
+    from benchmarks.leaderboard.standings import FILES, check_replaceable, publish, standings
+    from benchmarks.leaderboard.tables import as_text
     from hydro_gym.referee import Limits
 
     check_seed(seed)

@@ -8,14 +8,15 @@ import msgspec
 
 from benchmarks.leaderboard.board import stored_policy
 from benchmarks.leaderboard.entry import FILE, Entry, Result, Seen, read_entry, result_of, seen_in
+from benchmarks.leaderboard.seeds import score_seeds
 from hydro_gym.base.errors import InputError
 from hydro_gym.episodes.forecast_columns import NO_SIGHT
-from hydro_gym.referee import LIMITS, Limits, Refused, score_content
+from hydro_gym.referee import LIMITS, Limits, Refused
 from hydro_gym.tasks import Seed, get_task
 
 
 class Slack(NamedTuple):
-    figures: float  # in GWh, hm³ or m³/s
+    figures: float  # in the task's unit, GWh, hm³ or m³/s
     years: int  # that may fall on the other side of a constraint's tolerance
 
 
@@ -31,9 +32,9 @@ _UNRECORDED = Seen(None, 1, False), Seen("psr", 1, False)
 def rescore(folder: Path, entry: Entry, seed: Seed = None, limits: Limits = LIMITS) -> Entry:
     """The entry with fresh results, from its stored policies."""
     fresh, sight = [], NO_SIGHT if entry.seen is None else entry.seen.sight
-    for each in entry.policies:
-        content = stored_policy(folder, entry, each, limits)
-        evaluation = score_content(content, each.policy, entry.task, seed=seed, limits=limits, sight=sight)
+    contents = [stored_policy(folder, entry, each, limits) for each in entry.policies]
+    evaluations = score_seeds(contents, [each.policy for each in entry.policies], entry.task, seed, limits, sight)
+    for each, evaluation in zip(entry.policies, evaluations, strict=True):
         if seen_in(evaluation) not in ([entry.seen] if entry.seen else _UNRECORDED):
             raise Refused(f"{each.policy} reads another forecast ({seen_in(evaluation)}) than the entry states.")
         fresh.append(msgspec.structs.replace(each, result=result_of(evaluation)))
@@ -68,6 +69,11 @@ def _differences(stored: Result, fresh: Result, years: int, slack: Slack) -> Ite
         moved = tipped * (rule.mean_breach + 10) / max(rule.years_broken - tipped, 1)
         limits = {"years_broken": slack.years, "share_broken": share, "mean_breach": slack.figures + moved}
         allowed |= {f"constraints.{name}.{key}": limit for key, limit in limits.items()}
+    if stored.broken and fresh.broken:  # The slack is for all the episodes together.
+        moved_years = sum(abs(ours - theirs) for ours, theirs in zip(stored.broken, fresh.broken, strict=True))
+        if moved_years > slack.years:
+            yield f"broken is stored with {moved_years:,} years that come out otherwise"
+        stored = msgspec.structs.replace(stored, broken=None)
     again = dict(_figures(msgspec.to_builtins(fresh)))
     for where, figure in _figures(msgspec.to_builtins(stored)):
         if abs(figure - again[where]) > allowed.get(where, slack.figures):
@@ -82,5 +88,5 @@ def _figures(value: Any, where: str = "") -> Iterator[tuple[str, float]]:
     elif isinstance(value, list | tuple):
         for k, inner in enumerate(value):
             yield from _figures(inner, f"{where}[{k}]")
-    else:
+    elif value is not None:
         yield where, value

@@ -2,14 +2,16 @@
 
 import hashlib
 import os
+import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.leaderboard.entry import (
     FILE,
     MAX_SEEDS,
     Entry,
+    Steps,
     Submitted,
     check_text,
     folder_name,
@@ -17,12 +19,14 @@ from benchmarks.leaderboard.entry import (
     result_of,
     seen_in,
 )
-from hydro_gym.base.errors import InputError, unknown
+from benchmarks.leaderboard.seeds import score_seeds
+from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.policies.catalogue import retired_path, shipped_path, shipped_policies
-from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, score_content, suffix_of
+from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, suffix_of
 from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, task_id
+from hydro_gym.wrappers.step_count import MAX_STEPS, read_steps
 
 
 def entry_folder(board: PathLike, task: str, name: str) -> Path:
@@ -53,15 +57,20 @@ def add(
     overwrite: bool = False,
     limits: Limits = LIMITS,
     sight: Sight = NO_SIGHT,
+    steps: Sequence[int | PathLike] = (),
+    model_free: bool = False,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> Entry:
     """Score `policies`, which are files or shipped names, one for each training seed, and store them as an entry.
 
-    `sight` is the forecast of ONNX models that do not name their own.
+    `sight` is the forecast of ONNX models that do not name their own. `steps` has a number or a step record for each
+    policy, or one number for all.
     """
     task, sight = task_id(task), sight.checked()
     check_text(name, notes, training_cost)
     if isinstance(policies, str) or not 1 <= len(policies) <= MAX_SEEDS:
         raise InputError(f"An entry takes a list of 1 to {MAX_SEEDS} policies, one for each training seed.")
+    declared = _declared(steps, len(policies), model_free)
     folder = entry_folder(board, task, name)
     if folder.exists() and not overwrite:
         raise _taken(name, task)
@@ -71,19 +80,20 @@ def add(
     contents = [read_policy(_locate(source, task), limits) for source in policies]
     if len(set(contents)) < len(contents):
         raise Refused("The same policy is given twice. Give one file for each training seed.")
-    files, submitted, seen = {}, [], set()
-    for number, (source, content) in enumerate(zip(policies, contents, strict=True), 1):
-        evaluation = score_content(content, str(source), task, limits=limits, sight=sight)
-        seen.add(seen_in(evaluation))
-        if len(seen) > 1:
-            raise Refused("The policies read different forecasts, so they cannot be seeds of one entry.")
-        stored_as = str(source) if source in shipped_policies(task) else f"policy-{number}{suffix_of(content)}"
-        submitted.append(Submitted(hashlib.sha256(content).hexdigest(), stored_as, result_of(evaluation)))
+    evaluations = score_seeds(contents, list(map(str, policies)), task, None, limits, sight, progress)
+    seen = {seen_in(evaluation) for evaluation in evaluations}
+    if len(seen) > 1:
+        raise Refused("The policies read different forecasts, so they cannot be seeds of one entry.")
+    files, submitted = {}, []
+    for k, (source, content) in enumerate(zip(policies, contents, strict=True)):
+        stored_as = str(source) if source in shipped_policies(task) else f"policy-{k + 1}{suffix_of(content)}"
+        sha256 = hashlib.sha256(content).hexdigest()
+        submitted.append(Submitted(sha256, stored_as, result_of(evaluations[k]), declared[k]))
         if not submitted[-1].shipped:
             files[stored_as] = content
     if len({len(each.result.scores) for each in submitted}) > 1:
         raise Refused("Slow and fast policies run different episodes, so they cannot be seeds of one entry.")
-    entry = Entry(name, task, PROTOCOL, SUITE[task].checksum, notes, training_cost, submitted, seen.pop())
+    entry = Entry(name, task, PROTOCOL, SUITE[task].checksum, notes, training_cost, submitted, seen.pop(), model_free)
     _store(folder, files | {FILE: entry.to_json()}, overwrite, _taken(name, task))
     return entry
 
@@ -108,6 +118,29 @@ def _locate(source: PathLike, task: str) -> PathLike:
     if not Path(source).suffix and not Path(source).expanduser().exists():
         raise InputError(f"{unknown(f'{task} policy', source, shipped)} Or give the path of a policy file.")
     return source
+
+
+def _declared(steps: Sequence[int | PathLike], seeds: int, model_free: bool) -> Sequence[Steps | None]:
+    if not steps:
+        if model_free:
+            raise InputError("--model-free needs the steps of training. Pass --steps, with a number or a step record.")
+        return [None] * seeds
+    found = [_steps_in(each) for each in steps]
+    if len(found) == 1 and not found[0].recorded:
+        return found * seeds
+    if len(found) != seeds:
+        raise InputError(
+            f"Pass --steps once for each of the {seeds} policies, in order, or once with a number for all."
+        )
+    return found
+
+
+def _steps_in(source: int | PathLike) -> Steps:
+    if re.fullmatch(r"-?\d{1,20}|\d{1,3}([,_]\d{3}){1,6}", str(source)):
+        return Steps(whole_number("--steps", int(str(source).replace(",", "")), 1, MAX_STEPS), recorded=False)
+    if not Path(str(source)).expanduser().exists():
+        raise InputError(f"--steps takes a whole number, such as 200000, or a step record's file; not {source!r:.80}.")
+    return Steps(read_steps(str(source)), recorded=True)
 
 
 def _taken(name: str, task: str) -> InputError:

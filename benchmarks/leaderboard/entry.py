@@ -16,9 +16,10 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.scoring.protocol import Evaluation
 from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
+from hydro_gym.wrappers.step_count import MAX_STEPS
 
 FORMAT = "leaderboard entry"
-VERSION = 2  # 1 did not record the forecast
+VERSION = 3  # 1 did not record the forecast, nor 2 what the tracks need
 FILE = "entry.json"
 MAX_NAME = 60
 MAX_NOTE = 2000
@@ -58,6 +59,9 @@ class Result(_Data, frozen=True):
     constraints: dict[str, Breaches]
     scores: Annotated[list[Number], Meta(min_length=2)]
     profile: Profile
+    # By episode, from version 3: the income a year, and the count of broken years.
+    incomes: list[Number] | None = None
+    broken: list[Annotated[int, Meta(ge=0)]] | None = None
 
 
 class Seen(_Data, frozen=True):
@@ -76,6 +80,13 @@ class Seen(_Data, frozen=True):
         return Sight(self.forecast, self.horizon, self.spread).checked()
 
 
+class Steps(_Data, frozen=True):
+    """The author's word on one seed's training."""
+
+    count: Annotated[int, Meta(ge=1, le=MAX_STEPS)]
+    recorded: bool  # whether it came from a `StepCounter`'s record
+
+
 class Submitted(_Data, frozen=True):
     """One training seed's policy."""
 
@@ -83,6 +94,7 @@ class Submitted(_Data, frozen=True):
     # Its file in the entry's folder, or the name under which the package ships it.
     policy: Annotated[str, Meta(pattern=r"\A(policy-[0-9]{1,2}\.(npz|onnx)|[a-z][a-z0-9-]{0,40})\Z")]
     result: Result
+    steps: Steps | None = None
 
     @property
     def shipped(self) -> bool:
@@ -98,11 +110,22 @@ class Entry(_Data, frozen=True):
     training_cost: str  # the author's word, which nothing checks
     policies: Annotated[list[Submitted], Meta(min_length=1, max_length=MAX_SEEDS)]
     seen: Seen | None = None  # None in version 1, whose entries saw the PSR's coming week at most
+    model_free: bool = False  # the author's word
 
     @property
     def scores(self) -> Array:
         """(seeds, episodes)."""
         return np.array([each.result.scores for each in self.policies])
+
+    @property
+    def steps(self) -> int | None:
+        """The most that a seed is declared to have taken, if all are."""
+        counts = [each.steps.count for each in self.policies if each.steps]
+        return max(counts) if len(counts) == len(self.policies) else None
+
+    @property
+    def oracle(self) -> bool:
+        return bool(self.seen and self.seen.forecast == "oracle")
 
     def to_json(self) -> bytes:
         """Laid out for a reviewer, with each list of numbers on one line."""
@@ -185,3 +208,7 @@ def _check_shapes(entry: Entry) -> None:
         raise InputError("it holds the same policy twice")
     if any(list(each.result.constraints) != [rule.name for rule in task.river.constraints] for each in entry.policies):
         raise InputError("its constraints are not the task's")
+    results = [each.result for each in entry.policies]
+    lengths = {values if values is None else len(values) for one in results for values in (one.incomes, one.broken)}
+    if lengths not in ({None}, {len(results[0].scores)}) or any(max(one.broken or [0]) > task.years for one in results):
+        raise InputError(f"each episode must have an income, and 0 to {task.years} broken years")

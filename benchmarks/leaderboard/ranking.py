@@ -1,98 +1,91 @@
-"""One task's entries in order, with the paired intervals that say which of them can be told apart."""
+"""One task's part of `leaderboard.json`: a row for each entry, and the ranks in each track."""
 
+import hashlib
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from benchmarks.leaderboard.entry import Entry, Result
+from benchmarks.leaderboard import tracks
+from benchmarks.leaderboard.contest import Contest
+from benchmarks.leaderboard.entry import DECIMALS, Entry
 from hydro_gym.base.units import Array
+from hydro_gym.policies.catalogue import shipped_path
 from hydro_gym.scoring.anchors import Anchors
-from hydro_gym.statistics import central, mean_draws, middle_seeds, probability_of_improvement, seed_draws
-from hydro_gym.tasks import SUITE, Task
+from hydro_gym.scoring.protocol import evaluate
+from hydro_gym.statistics import kept_seeds, probability_of_improvement
+from hydro_gym.tasks import SUITE, Seed, Task
+
+YARDSTICK = "champion"
+"""The shipped policy by which slow entries are placed. Were it the best entry, a newcomer could move the others."""
 
 
-def rank(task: Task, entries: Sequence[Entry], anchors: Anchors) -> dict[str, Any]:
-    """The task's part of `leaderboard.json`.
+def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = None) -> dict[str, Any]:
+    """`entries` and `anchors` are of the inflows of `seed`."""
+    named, tables = {entry.name: entry for entry in entries}, {entry.name: entry.scores for entry in entries}
+    bound, yardstick = float(anchors.bound.mean()), cache(partial(_yardstick, task, entries, seed))
+    by_score, rows = Contest(entries, "scores", task.episodes, yardstick, bound), []
+    for row in by_score.rows(named):
+        name, score = row["name"], by_score.estimates[row["name"]]
+        rivals = [other for other in named if other != name and len(tables[name]) > 1]
+        row |= {
+            "score": score,
+            "interval": by_score.intervals[name].tolist(),
+            "normalised": anchors.normalise(score, task.episodes),
+            "probability_of_improvement": {
+                other: probability_of_improvement(tables[name], tables[other]) for other in sorted(rivals)
+            },
+        }
+        rows.append(row | _figures(named[name], score) | _described(named[name]))
 
-    Every gap is paired with the *reference*, the best entry of those that ran the most episodes. An entry that ran
-    fewer is placed at the reference's score plus its gap, since its own mean mostly tells how wet those episodes were.
-    """
-    entries = sorted(entries, key=lambda entry: entry.name)
-    tables = [entry.scores for entry in entries]
-    series = [middle_seeds(table) for table in tables]
-    luck = [seed_draws(table, np.random.default_rng([1, k])) for k, table in enumerate(tables)]
-    gaps = _paired_intervals(series, luck)
-    best = max(range(len(entries)), key=lambda k: (len(series[k]), series[k].mean()))
-    reference = series[best]
-
-    rows = []
-    for k, (entry, ours) in enumerate(zip(entries, series, strict=True)):
-        gap = float((ours - reference[: len(ours)]).mean())
-        score, others = float(reference.mean() + gap), [j for j in range(len(entries)) if j != k]
-        draws = mean_draws(np.array([ours]), np.random.default_rng(0))[0]
-        rows.append(
-            {
-                "name": entry.name,
-                "rank": 1 + sum(bool(gaps[k, j, 1] < 0) for j in others),
-                "lowest_rank": len(entries) - sum(bool(gaps[k, j, 0] > 0) for j in others),
-                "tied_with": [entries[j].name for j in others if gaps[k, j, 0] <= 0 <= gaps[k, j, 1]],
-                "score": score,
-                "interval": list(central(draws + luck[k] + score - ours.mean())),
-                "normalised": anchors.normalise(score, len(reference)),
-                "gap": gap,
-                "gap_interval": gaps[k, best].tolist(),
-                "episodes": len(ours),
-                "seeds": len(entry.policies),
-                "probability_of_improvement": {
-                    entries[j].name: probability_of_improvement(tables[k], tables[j])
-                    for j in others
-                    if len(entry.policies) > 1
-                },
-                **_over_seeds([each.result for each in entry.policies]),
-                "forecast": str(entry.seen or ""),
-                "oracle": bool(entry.seen and entry.seen.forecast == "oracle"),
-                "notes": entry.notes,
-                "training_cost": entry.training_cost,
-                "sha256": [each.sha256 for each in entry.policies],
-            }
-        )
-    bound = float(anchors.bound[: len(reference)].mean())
-    error = anchors.error if len(reference) > anchors.solved else 0.0
+    entered = {track: [row["name"] for row in rows if track not in row["left_out"]] for track in tracks.TITLES}
+    by_income = Contest([named[name] for name in entered[tracks.SAFE]], "incomes", task.episodes, yardstick)
+    reference = by_score.reference(named)
     return {
         "task": task.id,
         "summary": SUITE[task.id].summary if task.official else "",
         "episodes": task.episodes,
         "years": task.years,
+        "unit": task.river.unit,
+        "decimals": task.river.decimals,
         "constraints": {
             rule.name: {"tolerance": rule.broken_past, "unit": rule.unit} for rule in task.river.constraints
         },
-        "reference": entries[best].name,
-        "bound": {"score": bound, "gap": bound - float(reference.mean()), "error": error, "solved": anchors.solved},
-        "entries": sorted(rows, key=lambda row: -row["score"]),
+        "broken_limit": tracks.broken_limit(task.id),
+        "reference": reference,
+        "bound": {
+            "score": bound,
+            "gap": bound - by_score.estimates[reference],
+            "error": anchors.error,
+            "solved": anchors.solved,
+        },
+        "entries": rows,
+        "tracks": {
+            track: (by_income if track == tracks.SAFE else by_score).rows(names) for track, names in entered.items()
+        },
     }
 
 
-def _paired_intervals(series: list[Array], luck: list[Array]) -> Array:
-    """(entries, entries, 2): `iqm_interval` of each less each other. Pairs of one length share their resamples."""
-    intervals = np.zeros((len(series), len(series), 2))
-    for k, ours in enumerate(series):
-        shared = {j: min(len(ours), len(series[j])) for j in range(k)}
-        for count in set(shared.values()):
-            rivals = [j for j in shared if shared[j] == count]
-            differences = np.array([ours[:count] - series[j][:count] for j in rivals])
-            for j, draws in zip(rivals, mean_draws(differences, np.random.default_rng(0)), strict=True):
-                intervals[k, j] = central(draws + luck[k] - luck[j])
-                intervals[j, k] = -intervals[k, j, ::-1]
-    return intervals
+def _yardstick(task: Task, entries: Sequence[Entry], seed: Seed) -> Array:
+    """Its scores, which need not be worked out again where it is an entry."""
+    sha256 = hashlib.sha256(shipped_path(YARDSTICK, task.id).read_bytes()).hexdigest()
+    known = (each.result.scores for entry in entries for each in entry.policies if each.sha256 == sha256)
+    return np.array(next(known, None) or evaluate(YARDSTICK, task, seed=seed).scores.round(DECIMALS))
 
 
-def _over_seeds(results: list[Result]) -> dict[str, Any]:
-    """Table 1's columns over all the seeds' years, and the yearly profile of the median seed."""
+def _figures(entry: Entry, score: float) -> dict[str, Any]:
+    """Table 1's columns, as means over the very seeds that make the score, and the profile of the median seed."""
+    results = [entry.policies[k].result for k in kept_seeds(entry.scores)]
     columns: dict[str, Any] = {
         key: float(np.mean([getattr(result, key) for result in results])) for key in ("energy", "cost", "share_broken")
     }
+    # The tasks that came before incomes were kept have no prices.
+    income = np.mean([np.mean(result.incomes or result.energy) for result in results])
+    placing = score - np.mean([result.scores for result in results])  # 0, but for a slow entry
+    columns["income"] = float(income + placing)
+    columns["water_left"] = score - columns["income"] + columns["cost"]
     constraints = {}
     for name in results[0].constraints:
         rules = [result.constraints[name] for result in results]
@@ -101,5 +94,23 @@ def _over_seeds(results: list[Result]) -> dict[str, Any]:
             "share_broken": float(np.mean([rule.share_broken for rule in rules])),
             "mean_breach": sum(rule.mean_breach * rule.years_broken for rule in rules) / years,
         }
-    median = sorted(results, key=lambda result: result.score)[len(results) // 2]
-    return columns | {"constraints": constraints, "profile": msgspec.to_builtins(median.profile)}
+    return columns | {"constraints": constraints, "profile": msgspec.to_builtins(results[len(results) // 2].profile)}
+
+
+def _described(entry: Entry) -> dict[str, Any]:
+    seeds = len(entry.policies)
+    return {
+        "episodes": len(entry.policies[0].result.scores),
+        "seeds": seeds,
+        "interval_of": "method" if seeds >= tracks.METHOD_SEEDS else "policies",
+        "declared_steps": entry.steps,
+        "steps_recorded": all(each.steps and each.steps.recorded for each in entry.policies),
+        "declared_model_free": entry.model_free,
+        "broken_ceiling": tracks.broken_ceiling(entry),
+        "left_out": tracks.left_out(entry),
+        "forecast": str(entry.seen or ""),
+        "oracle": entry.oracle,
+        "notes": entry.notes,
+        "training_cost": entry.training_cost,
+        "sha256": [each.sha256 for each in entry.policies],
+    }

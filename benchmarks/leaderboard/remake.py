@@ -15,7 +15,8 @@ from typing import Any
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entry_folder
 from benchmarks.leaderboard.entry import read_entry
-from benchmarks.leaderboard.standings import standings, task_rows
+from benchmarks.leaderboard.standings import standings
+from benchmarks.leaderboard.tables import sections
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import write_file
@@ -29,6 +30,7 @@ from optimizers.training.problem import Problem
 
 BOARD = Path("leaderboard")
 DOCS = Path("docs/tasks.md")
+STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
 
 
 def remake_policies(id: str, names: list[str], budget: str, changes: dict[str, str]) -> None:
@@ -60,15 +62,16 @@ def remake_anchors(id: str) -> None:
 
 
 def remake_entries(id: str, names: list[str]) -> None:
-    """Only those whose policy, notes or protocol have changed."""
+    """Only those whose policy, notes, protocol or format have changed."""
     for name in (name for name in names if name in shipped_policies(id)):
         notes, cost = f"Shipped with hydro-gym: {catalogue.METHODS[name].summary}.", _cost(name, id)
         try:
             entry = read_entry(entry_folder(BOARD, id, name))
             stored = entry.policies[0].sha256, entry.notes, entry.training_cost
+            current = entry.policies[0].result.broken is not None
         except InputError:
-            stored = None
-        if stored != (hashlib.sha256(shipped_path(name, id).read_bytes()).hexdigest(), notes, cost):
+            stored, current = None, False
+        if not current or stored != (hashlib.sha256(shipped_path(name, id).read_bytes()).hexdigest(), notes, cost):
             say(f"{id}: scoring {name}")
             add(BOARD, name, [name], id, notes=notes, training_cost=cost, overwrite=True)
 
@@ -89,17 +92,20 @@ def _cost(name: str, id: str) -> str:
 def with_tables(page: str, content: dict[str, Any]) -> str:
     """`page` with the tables of the standings `content` between its two marks."""
     lines = []
-    for task in content["tasks"]:
-        heading, *rows = task_rows(task)
-        rule = ["---", "---", *["---:"] * (len(heading) - 2)]
-        lines += [f"### {task['task']}", "", *("| " + " | ".join(row) + " |" for row in (heading, rule, *rows)), ""]
+    for title, caption, grids in sections(content):
+        lines += [f"### {title}", "", caption, ""]
+        for (heading, *rows), left in grids:
+            rule = ["---"] * left + ["---:"] * (len(heading) - left)
+            lines += [*("| " + " | ".join(row) + " |" for row in (heading, rule, *rows)), ""]
     tables = "\n".join(lines)
     return re.sub(r"(?s)(?<=<!-- scores -->\n).*(?=<!-- end of scores -->)", lambda _: f"\n{tables}\n", page)
 
 
 def shipped_standings(board: Path) -> dict[str, Any]:
-    """Of the shipped policies alone, so that others' entries leave the docs as they are."""
-    return standings(board, only=lambda entry: entry.name in catalogue.METHODS and entry.policies[0].shipped)
+    """Of the shipped policies and the stock agents alone, so that others' entries leave the docs as they are."""
+    return standings(
+        board, only=lambda entry: entry.name in STOCK or (entry.name in catalogue.METHODS and entry.policies[0].shipped)
+    )
 
 
 def main() -> None:

@@ -7,21 +7,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.leaderboard import drawing
+from benchmarks.leaderboard import drawing, tables, tracks
 from benchmarks.leaderboard.anchoring import anchors_for
 from benchmarks.leaderboard.audit import rescore
 from benchmarks.leaderboard.board import entries, entry_folder
-from benchmarks.leaderboard.entry import Entry
+from benchmarks.leaderboard.contest import ranks
+from benchmarks.leaderboard.entry import Entry, folder_name
+from benchmarks.leaderboard.overall import overall
 from benchmarks.leaderboard.ranking import rank
-from benchmarks.output.pages import number, percent, render
+from benchmarks.output.pages import render
 from benchmarks.output.progress import bar, say
-from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.referee import LIMITS, Limits, Refused
 from hydro_gym.tasks import PROTOCOL, SUITE, Seed, get_task
 
-VERSION = 1
+VERSION = 2  # In 1, `rank` was the best that a tie allowed, and there were no tracks or units.
 # Each with words from near its start, by which an earlier build's file is told from someone's own.
 FILES = {
     "leaderboard.json": b'"hydro-gym leaderboard"',
@@ -52,9 +53,27 @@ def standings(
             else:
                 with bar(f"bound of {id}") as progress:
                     anchors = anchors_for(get_task(id), seed, progress)
-            tasks.append(rank(get_task(id), ours, anchors))
+            tasks.append(rank(get_task(id), ours, anchors, seed))
     header = {"format": "hydro-gym leaderboard", "version": VERSION, "protocol": PROTOCOL}
-    return header | {"inflows": "public" if seed is None else "private", "tasks": tasks, "unranked": unranked}
+    header["inflows"] = "public" if seed is None else "private"
+    return header | {"tasks": tasks, "overall": overall(tasks), "unranked": unranked}
+
+
+def upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """A `leaderboard.json` of any version, in today's. Version 1 keeps its figures, and has only the open track."""
+    if content["version"] == VERSION:
+        return content
+    tasks = []
+    for task in content["tasks"]:
+        rows, ranked = [], ranks({row["name"]: row["score"] for row in task["entries"]})
+        for row in task["entries"]:
+            new = {"forecast": "", "oracle": False, "declared_steps": None, "declared_model_free": False}
+            new |= {"steps_recorded": False, "broken_ceiling": None, "left_out": {}, "income": row["energy"]}
+            new |= {"water_left": None, "interval_of": "method" if row["seeds"] > 1 else "policies"}
+            rows.append(new | row | {"rank": ranked[row["name"]]})
+        added = {"unit": "GWh", "decimals": 1, "broken_limit": tracks.broken_limit(task["task"])}
+        tasks.append(task | added | {"entries": rows, "tracks": {track: [] for track in tracks.TITLES}})
+    return content | {"version": VERSION, "tasks": tasks, "overall": overall(tasks)}
 
 
 def _on_private_inflows(
@@ -90,20 +109,26 @@ def publish(content: dict[str, Any], out: PathLike) -> None:
 
 
 def as_page(content: dict[str, Any]) -> str:
-    return render("leaderboard.html", board=content, drawing=drawing, rank_label=rank_label)
+    return render("leaderboard.html", board=upgraded(content), drawing=drawing, tables=tables, tracks=tracks)
 
 
 def as_csv(content: dict[str, Any]) -> str:
     """With a byte-order mark, without which Excel garbles accents."""
     figures = ["score", "score_low", "score_high", "normalised", "gap", "gap_low", "gap_high", "energy", "cost"]
     columns = ["protocol", "inflows", "task", "rank", "lowest_rank", "name", *figures, "share_broken", "bound"]
-    columns += ["episodes", "seeds", "tied_with", "notes", "training_cost", "sha256", "forecast"]
-    text = io.StringIO()
+    columns += ["episodes", "seeds", "tied_with", "notes", "training_cost", "sha256", "forecast", "unit", "income"]
+    columns += ["water_left", "interval_of", "declared_steps", "broken_ceiling"]
+    columns += [f"rank_{track}" for track in (*tracks.TITLES, "overall")]
+    content, text = upgraded(content), io.StringIO()
+    across = {folder_name(row["name"]): row["rank"] for row in content["overall"]}
     text.write("\ufeff" + ",".join(columns) + "\r\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for task in content["tasks"]:
         for row in task["entries"]:
-            cells = {"forecast": ""} | content | task | row | {"bound": task["bound"]["score"]}
+            cells = content | task | row | {"bound": task["bound"]["score"]}
+            cells["rank_overall"] = across[folder_name(row["name"])]
+            for track, entered in task["tracks"].items():
+                cells[f"rank_{track}"] = next((each["rank"] for each in entered if each["name"] == row["name"]), None)
             cells |= dict(zip(("score_low", "score_high"), row["interval"], strict=True))
             cells |= dict(zip(("gap_low", "gap_high"), row["gap_interval"], strict=True))
             cells |= {key: " | ".join(row[key]) for key in ("tied_with", "sha256")}
@@ -116,38 +141,3 @@ def spreadsheet_cell(value: Any) -> Any:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip().startswith(tuple("=+-@＝＋－＠")) or value[:1].isspace() else value
     return round(value, 4) + 0.0 if isinstance(value, float) else value
-
-
-def rank_label(row: dict[str, Any]) -> str:
-    return f"{row['rank']}–{row['lowest_rank']}" if row["tied_with"] else str(row["rank"])
-
-
-def task_rows(task: dict[str, Any]) -> list[list[str]]:
-    """A task's table in words, with its headings first."""
-    bound = task["bound"]
-    rows = [["rank", "entry", "score", "normalised", f"gap to {task['reference']} (95% interval)", "years broken"]]
-    rows.append(["", "bound", number(bound["score"], 1), "100.0", "", ""])
-    rows[-1][4] = number(bound["gap"], 1, "+") + f" ± {bound['error']:.1f}" * bool(bound["error"])
-    for row in task["entries"]:
-        gap = "{} ({} to {})".format(*(number(value, 1, "+") for value in (row["gap"], *row["gap_interval"])))
-        rows.append(
-            [
-                rank_label(row),
-                row["name"] + " †" * (row["episodes"] < task["episodes"]) + " (oracle)" * row.get("oracle", False),
-                *(number(row[key], 1) for key in ("score", "normalised")),
-                "" if row["name"] == task["reference"] else gap,
-                percent(row["share_broken"]),
-            ]
-        )
-    return rows
-
-
-def as_text(content: dict[str, Any]) -> str:
-    parts = [
-        f"{task['task']}, on the {content['inflows']} test inflows, in GWh a year\n{table(task_rows(task), left=2)}"
-        for task in content["tasks"]
-    ]
-    if any(row["episodes"] < task["episodes"] for task in content["tasks"] for row in task["entries"]):
-        parts.append("† Slow, so it ran the first episodes only, and is placed by its paired gap on those.")
-    parts += ["Not ranked: {name} on {task}. {reason}".format(**each) for each in content["unranked"]]
-    return "\n\n".join(parts) or "The board has no entries."

@@ -57,6 +57,8 @@ class Evaluation:
     forecast_spread: bool = False
     unit: str = "GWh"
     income: float | None = None  # the energy at its price or, under a demand, minus the cost of the rest
+    incomes: Array | None = dataclasses.field(default=None, repr=False)  # by episode
+    broken: Array | None = dataclasses.field(default=None, repr=False)  # by episode, the count of broken years
 
     @property
     def episodes(self) -> int:
@@ -65,13 +67,14 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
         profile = {name: values.tolist() for name, values in self.profile.items()}
-        return {**vars(self), "interval": list(self.interval), "scores": self.scores.tolist(), "profile": profile}
+        lists = {key: value.tolist() for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return {**vars(self), **lists, "interval": list(self.interval), "profile": profile}
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Evaluation":
         profile = {name: np.array(values) for name, values in content["profile"].items()}
-        interval, scores = tuple(content["interval"]), np.array(content["scores"])
-        return dataclasses.replace(cls(**content), interval=interval, scores=scores, profile=profile)
+        arrays = {key: np.array(value) for key, value in content.items() if isinstance(value, list)}
+        return cls(**content | arrays | {"interval": tuple(content["interval"]), "profile": profile})
 
     def __str__(self) -> str:
         digits = decimals_for(max(abs(self.score), abs(self.income or self.energy)))
@@ -193,6 +196,8 @@ def run_protocol(
     profile = {name: np.quantile(values, [0.1, 0.5, 0.9], axis=0) for name, values in joined(traces).items()}
     interval = mean_interval(run.scores, np.random.default_rng(0))
     figures = run.summary() | actor.sight.labels
+    figures["incomes"] = run.income.mean(axis=(1, 2))
+    figures["broken"] = run.broken_years().any(axis=2).sum(axis=1)
     return Evaluation(
         task.id, PROTOCOL, interval=interval, normalised=None, scores=run.scores, profile=profile, **figures
     )

@@ -1,0 +1,51 @@
+"""Who may enter each track. Every entry is in the open one."""
+
+import numpy as np
+
+from benchmarks.leaderboard.entry import Entry
+from hydro_gym.statistics import share_ceiling
+from hydro_gym.tasks import get_task
+
+METHOD_SEEDS = 3
+"""The fewest that say anything of a method."""
+
+STEP_LIMITS = {"steps_200k": 200_000, "steps_1m": 1_000_000}
+SAFE = "safe"
+TITLES = {track: f"within {most:,} steps" for track, most in STEP_LIMITS.items()} | {SAFE: "safe"}
+
+_USUAL_LIMIT = 0.05
+_OWN_LIMITS = {"HydroCascadeDry-v0": 0.1}  # Its droughts are worse than any that its policies train on.
+
+
+def broken_limit(task: str) -> float:
+    """The share of broken years that the safe track allows."""
+    return _OWN_LIMITS.get(task, _USUAL_LIMIT)
+
+
+def broken_ceiling(entry: Entry) -> float | None:
+    """The highest `share_ceiling` of its seeds, so that a safe one cannot cover for another."""
+    counts, years = [each.result.broken for each in entry.policies], get_task(entry.task).years
+    return None if None in counts else max(share_ceiling(np.array(each) / years) for each in counts)
+
+
+def left_out(entry: Entry) -> dict[str, str]:
+    """The reason, for each track that the entry is not in."""
+    reasons = {track: _not_within(entry, most) for track, most in STEP_LIMITS.items()} | {SAFE: _not_safe(entry)}
+    return {track: reason for track, reason in reasons.items() if reason}
+
+
+def _not_within(entry: Entry, most: int) -> str | None:
+    if not entry.model_free or entry.steps is None:
+        return "it is not declared model-free, with its steps"
+    if entry.oracle:
+        return "it saw the oracle forecast, which holds the inflow model"
+    if len(entry.policies) < METHOD_SEEDS:
+        return f"it has fewer than {METHOD_SEEDS} training seeds"
+    return f"it took {entry.steps:,} steps" if entry.steps > most else None
+
+
+def _not_safe(entry: Entry) -> str | None:
+    ceiling, limit = broken_ceiling(entry), broken_limit(entry.task)
+    if ceiling is None:
+        return "it was added before boards kept each episode's broken years, and must be added again"
+    return f"it may break {ceiling:.2%} of years, and the limit is {limit:.0%}" if ceiling >= limit else None
