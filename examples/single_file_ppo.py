@@ -14,7 +14,8 @@ import torch
 from torch import nn
 
 import hydro_gym
-from hydro_gym.wrappers import save_steps, vector
+from hydro_gym.wrappers import vector
+from hydro_gym.wrappers.step_count import save_steps
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,13 @@ if __name__ == "__main__":
     parser.add_argument("--task", default=Settings.task, choices=[id for id in gym.registry if "Shaped-v" in id])
     parser.add_argument("--steps", type=int, default=Settings.steps)
     parser.add_argument("--seed", type=int, default=Settings.seed)
-    parser.add_argument("--out", type=Path, help="write the agent as an ONNX model")
+    parser.add_argument("--out", type=Path, help="write the agent as an ONNX model, and its step record beside it")
     args = parser.parse_args()
-    if args.out and args.out.exists():
-        parser.error(f"{args.out} exists. Choose another --out.")
+    record = args.out and args.out.with_suffix(".steps.json")
+    if args.out and (args.out.exists() or record.exists()):
+        parser.error(f"{args.out} or its step record exists. Choose another --out.")
     torch.set_num_threads(1)  # Such small layers gain nothing from more.
-    actor = train(Settings(task=args.task, steps=args.steps, seed=args.seed))
+    actor = train(Settings(task=args.task, steps=args.steps, seed=args.seed), record=record)
     env = gym.make(f"hydro_gym:{args.task}")
     print(hydro_gym.evaluate(actor, args.task, env=env))
     if args.out:

@@ -19,7 +19,8 @@ import hydro_gym
 from benchmarks.leaderboard.board import add, entry_folder
 from hydro_gym.sb3 import HydroVecEnv
 from hydro_gym.tasks import STANDARD, SUITE
-from hydro_gym.wrappers import save_steps, vector
+from hydro_gym.wrappers import vector
+from hydro_gym.wrappers.step_count import save_steps
 
 ROLLOUT = 2048  # the steps between two updates, of both agents
 ENVS = 8

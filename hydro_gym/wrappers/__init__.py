@@ -5,7 +5,7 @@ from hydro_gym.wrappers.actions import DiscreteActions, FlowActions, MinimumFlow
 from hydro_gym.wrappers.forecast import PSRForecast
 from hydro_gym.wrappers.observations import DictObservation, StandardisedObservation
 from hydro_gym.wrappers.rewards import EnergyReward, ShapedReward, VectorReward
-from hydro_gym.wrappers.step_count import StepCounter, save_steps
+from hydro_gym.wrappers.step_count import StepCounter
 from hydro_gym.wrappers.twin import for_learning
 
 __all__ = [
@@ -20,5 +20,4 @@ __all__ = [
     "StepCounter",
     "VectorReward",
     "for_learning",
-    "save_steps",
 ]

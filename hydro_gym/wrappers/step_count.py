@@ -54,8 +54,10 @@ def _counted(env: Any) -> int:
             return int(held["steps_taken"])
         if isinstance(held.get("envs"), list):
             return sum(map(_counted, held["envs"]))
-        if "processes" in held:  # Asked so, since a worker that is asked for what it lacks dies.
-            call = getattr(layer, "env_method", None) or layer.call
+        if "processes" in held:
+            if layer.closed:
+                raise InputError("The environments' processes have ended. Save the steps before you call close().")
+            call = getattr(layer, "env_method", None) or layer.call  # A worker dies if it is asked for what it lacks.
             if all(call("has_wrapper_attr", "steps_taken")):
                 return sum(layer.get_attr("steps_taken"))
         layer = next((held[key] for key in ("venv", "env", "envs") if key in held), None)

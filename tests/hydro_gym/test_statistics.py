@@ -6,12 +6,16 @@ from scipy import stats
 
 import hydro_gym
 from hydro_gym.statistics import (
+    central,
     interquartile_mean,
     iqm_interval,
     mean_draws,
     mean_interval,
     probability_of_improvement,
+    seed_draws,
+    share_ceiling,
 )
+from tests import rliable_figures
 
 
 @pytest.fixture(scope="module")
@@ -76,3 +80,47 @@ def test_the_probability_of_improvement_is_mann_and_whitneys():
     ours, theirs = np.array([[1.0], [3], [5]]), np.array([[3.0], [4]])
     assert probability_of_improvement(ours, theirs) == pytest.approx(stats.mannwhitneyu(ours, theirs).statistic[0] / 6)
     assert probability_of_improvement(np.array([[2.0, -100]]), np.array([[1.0]])) == 1  # on the shared episodes
+
+
+@pytest.mark.parametrize("seeds", rliable_figures.FIGURES)
+def test_the_statistics_are_rliables(seeds):
+    """Its bootstrap stays within the seeds' range, so it is the narrower with three."""
+    ours, theirs = (np.array(each[:seeds], float)[:, None] for each in (rliable_figures.OURS, rliable_figures.THEIRS))
+    mean, (low, high), chance = rliable_figures.FIGURES[seeds]
+    assert (interquartile_mean(ours), probability_of_improvement(ours, theirs)) == pytest.approx((mean, chance))
+    interval = iqm_interval(ours, np.random.default_rng(0))
+    print(f"{seeds} seeds: {interval[0]:.1f} to {interval[1]:.1f}, and rliable's {low} to {high}")
+    if seeds == 3:
+        assert interval[0] < low and high < interval[1]
+    if seeds == 20:
+        assert interval == pytest.approx((low, high), abs=0.15 * (high - low))
+
+
+@pytest.mark.parametrize("spread", [0.1, 1.0])
+def test_three_seeds_seldom_put_a_method_too_far_from_the_bound(spread):
+    """The seeds fall short of a bound at 0 by a lognormal amount."""
+    rng, missed = np.random.default_rng(0), []
+    for scores in -rng.lognormal(0, spread, (400, 3, 1)):
+        high = scores.mean() + central(seed_draws(scores, rng, room=-scores.mean()))[1]
+        missed.append(high < -np.exp(spread**2 / 2))
+        assert high < 0
+    assert np.mean(missed) < 0.05
+
+
+@pytest.mark.parametrize(("broken", "episodes"), [(0, 50), (3, 20), (80, 2000)])
+def test_the_ceiling_of_a_share_is_clopper_and_pearsons_on_whole_episodes(broken, episodes):
+    exact = stats.binomtest(broken, episodes, alternative="less").proportion_ci().high
+    assert share_ceiling(np.arange(episodes) < broken) == pytest.approx(exact)
+    assert share_ceiling(np.ones(episodes)) == 1
+    with pytest.raises(hydro_gym.InputError, match="from 0 to 1"):
+        share_ceiling(np.arange(episodes))
+
+
+@pytest.mark.parametrize("episodes", [20, 200, 2000])
+@pytest.mark.parametrize("alike", [0.1, 1, 100])
+def test_the_ceiling_of_a_share_holds_however_an_episodes_years_go_together(episodes, alike):
+    rng = np.random.default_rng(0)
+    shares = rng.binomial(10, rng.beta(0.05 / alike, 0.95 / alike, (500, episodes))) / 10
+    ceilings = np.array([share_ceiling(each) for each in shares])
+    assert np.mean(ceilings > 0.05) >= 0.93
+    assert episodes < 2000 or ceilings.mean() < 0.06

@@ -1,9 +1,11 @@
 import shutil
 
+import numpy as np
 import pytest
 
 import hydro_gym
 from benchmarks.leaderboard.board import add
+from hydro_gym.tasks import SUITE
 
 SINGLE = "HydroSingle-v0"
 
@@ -24,17 +26,30 @@ def board(first_board, tmp_path):
 
 @pytest.fixture(scope="session")
 def invent(first_board):
-    """Makes an entry with given scores (seeds, episodes), for tests of what is done with scores."""
+    """Makes an entry with given scores (seeds, episodes), for tests of what is done with scores.
+
+    `broken` (seeds, episodes) counts broken years, and `costs` (seeds,) are the penalties, which the income makes up.
+    """
     from msgspec.structs import replace
 
     from benchmarks.leaderboard.board import entries
+    from benchmarks.leaderboard.entry import Steps
 
     (entry,) = entries(first_board)
     (real,) = entry.policies
 
-    def make(name, *seeds, **changes):
-        results = [replace(real.result, score=float(scores.mean()), scores=scores.tolist()) for scores in seeds]
-        policies = [replace(real, sha256=f"{k:064x}", result=result) for k, result in enumerate(results)]
-        return replace(entry, name=name, policies=policies, **changes)
+    def make(name, *seeds, broken=5, costs=0.0, steps=None, task=SINGLE, **changes):
+        broken, policies = np.broadcast_to(broken, np.shape(seeds)), []
+        rules = hydro_gym.get_task(task).river.constraints
+        constraints = {rule.name: real.result.constraints["fish"] for rule in rules}
+        for k, (scores, cost) in enumerate(zip(seeds, np.broadcast_to(costs, len(seeds)), strict=True)):
+            means = {"score": scores.mean(), "energy": scores.mean() + cost, "cost": cost}
+            means["share_broken"] = broken[k].mean() / 10
+            figures = means | {"scores": scores, "incomes": scores + cost, "broken": broken[k]}
+            result = replace(
+                real.result, constraints=constraints, **{key: value.tolist() for key, value in figures.items()}
+            )
+            policies.append(replace(real, sha256=f"{k:064x}", result=result, steps=steps and Steps(steps, False)))
+        return replace(entry, name=name, task=task, inflows=SUITE[task].checksum, policies=policies, **changes)
 
     return make

@@ -1,19 +1,20 @@
+import csv
 import hashlib
 import json
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import msgspec
 import numpy as np
 import pytest
 import typer
 
 import hydro_gym
 from benchmarks import cli
-from benchmarks.leaderboard import audit, standings
+from benchmarks.leaderboard import audit, seeds, standings, tracks
 from benchmarks.leaderboard import board as boards
-from benchmarks.leaderboard.entry import FORMAT, VERSION, Entry, check_text, folder_name
+from benchmarks.leaderboard.entry import check_text, folder_name
 from hydro_gym import InputError
 from hydro_gym.base.files import read_json
 from hydro_gym.referee import LIMITS
@@ -24,10 +25,10 @@ SINGLE = "HydroSingle-v0"
 
 @pytest.fixture
 def run(capsys):
-    def command(*arguments):
+    def command(*arguments, streams=2):
         with pytest.raises(SystemExit) as ended:
             cli.main(["leaderboard", *map(str, arguments)])
-        return ended.value.code, "".join(capsys.readouterr())
+        return ended.value.code, "".join(capsys.readouterr()[:streams])
 
     return command
 
@@ -39,12 +40,11 @@ def in_process(monkeypatch, tmp_path):
 
     def score(content, name, task, seed=None, limits=None, sight=None):
         if (content, seed) not in known:
-            (path := tmp_path / f"{threading.get_ident()}.npz").write_bytes(content)
-            known[content, seed] = hydro_gym.evaluate(path, task, seed=seed)
+            (path := tmp_path / f"{threading.get_ident()}{boards.suffix_of(content)}").write_bytes(content)
+            known[content, seed] = hydro_gym.evaluate(path, task, seed=seed, **(sight.arguments if sight else {}))
         return known[content, seed]
 
-    for module in audit, boards:
-        monkeypatch.setattr(module, "score_content", score)
+    monkeypatch.setattr(seeds, "score_content", score)
 
 
 def contents(folder):
@@ -56,19 +56,24 @@ def test_an_entry_holds_the_boards_own_score_and_the_file(board):
     (submitted,) = entry.policies
     assert entry.scores[0] == pytest.approx(hydro_gym.evaluate("linear", SINGLE).scores, abs=1e-3)
     assert submitted.sha256 == hashlib.sha256((folder / submitted.policy).read_bytes()).hexdigest()
+    played = hydro_gym.simulate(hydro_gym.load_policy("linear", SINGLE), hydro_gym.get_task(SINGLE).test_inflows()[:20])
+    assert submitted.result.broken[:20] == played.broken_years().any(axis=2).sum(axis=1).tolist()
+    assert submitted.result.incomes[:20] == pytest.approx(played.energy.sum(axis=2).mean(axis=1), abs=1e-3)
     assert (entry.name, entry.protocol, entry.notes, entry.training_cost) == ("mine", 1, "Linear.", "a minute")
     assert LIMITS.seconds == cli.leaderboard.SECONDS
 
 
-def test_add_verify_and_build_from_the_command_line(tmp_path, run):
+def test_add_verify_and_build_from_the_command_line(tmp_path, run, request):
     from tests.onnx_models import linear, saved
 
-    board, seeds = tmp_path / "new", [saved(linear(bias), tmp_path / f"{bias}.onnx") for bias in (-0.5, -0.4)]
-    code, said = run("add", "net", *seeds, "--board", board, "--task", SINGLE, "--notes", "two seeds", "--json")
+    board, files = tmp_path / "new", [saved(linear(bias), tmp_path / f"{bias}.onnx") for bias in (-0.5, -0.4)]
+    adding = "add", "net", *files, "--board", board, "--task", SINGLE, "--notes", "two seeds", "--json"
+    code, said = run(*adding, streams=1)
     assert code == 0
     added = json.loads(said)
-    for path in seeds:
+    for path in files:
         path.unlink()
+    request.getfixturevalue("in_process")  # So the referee's figures are verified by others.
     assert run("verify", "--board", board)[0] == 0
     assert run("build", "--board", board)[0] == 0
     (row,) = json.loads((board / "leaderboard.json").read_text())["tasks"][0]["entries"]
@@ -89,6 +94,11 @@ def test_a_refusal_leaves_the_board_as_it_was(board, tmp_path, run):
         (("new", "rule", "rule"), "given twice"),
         (("new", "rulle"), "Did you mean 'rule'"),
         (("new", "rule", "--notes", "x" * 2001), "up to 2,000"),
+        (("new", "rule", "--model-free"), "Pass --steps"),
+        (("new", "rule", "--steps", "0"), "from 1 to"),
+        (("new", "rule", "--steps", "200k"), "such as 200000"),
+        (("new", "rule", "--steps", folder / "entry.json"), "not a hydro-gym step record"),
+        (("new", "rule", "--steps", 5, "--steps", 6), "once for each"),
     ]:
         code, said = run("add", *arguments, "--board", board, "--task", SINGLE)
         assert code == 2 and reason in said
@@ -114,12 +124,34 @@ def test_adds_at_once_lose_nothing(board, in_process, monkeypatch):
     names, store = ["a", "b", "c", "same", "same", "same"], boards._store
     together = threading.Barrier(len(names), timeout=120)
     monkeypatch.setattr(boards, "_store", lambda *arguments: (together.wait(), store(*arguments)))
-    boards.score_content(boards.read_policy(boards.shipped_path("rule", SINGLE)), "", SINGLE)
+    seeds.score_content(boards.read_policy(boards.shipped_path("rule", SINGLE)), "", SINGLE)
     with ThreadPoolExecutor(len(names)) as pool:
         errors = [job.exception() for job in [pool.submit(boards.add, board, n, ["rule"], SINGLE) for n in names]]
     assert sorted("already has" in str(error) for error in errors if error) == [True, True]
     assert [entry.name for entry in boards.entries(board)] == ["a", "b", "c", "mine", "same"]
     assert len(list((board / "entries" / SINGLE).iterdir())) == 5
+
+
+def test_seeds_are_scored_side_by_side_and_keep_their_order(monkeypatch):
+    together, shares = threading.Barrier(2, timeout=20), []
+    monkeypatch.setattr(seeds, "cores", lambda: 2)
+    monkeypatch.setattr(seeds, "score_content", lambda content, *_, **__: (together.wait(), content)[1])
+    assert seeds.score_seeds(list("abcd"), list("abcd"), SINGLE, None, LIMITS, None, shares.append) == list("abcd")
+    assert shares == [0.25, 0.5, 0.75, 1]
+
+
+def test_declared_steps_enter_the_tracks_and_are_labelled(board, samples, in_process, run):
+    adding = "add", "three", "rule", "linear", "ppo", "--board", board, "--task", SINGLE, "--model-free", "--overwrite"
+    record = "--steps", samples / "step-record-v1.json"
+    assert "once for each" in run(*adding, *record)[1]
+    said = run(*adding, *record, *record, "--steps", "200,001")[1]
+    assert "Its tracks: open; within 1,000,000 steps." in said and "it took 200,001 steps" in said
+    assert json.loads(run(*adding, *record * 3, "--json", streams=1)[1])["tracks"] == ["open", "steps_200k", "steps_1m"]
+    assert "198,656 declared steps" in run("build", "--board", board)[1]
+    assert "step records" in (board / "index.html").read_text(encoding="utf-8")
+    with (board / "leaderboard.csv").open(encoding="utf-8-sig") as stream:
+        rows = [(row["name"], row["declared_steps"], row["rank_steps_200k"]) for row in csv.DictReader(stream)]
+    assert rows == [("three", "198656", "1"), ("mine", "", "")]
 
 
 def test_overwrite_replaces_an_entry_whole(board, in_process):
@@ -142,6 +174,10 @@ def test_verify_fails_on_any_difference(board, in_process, run):
         ((*result, "share_broken"), lambda value: value + 1e-4, "share_broken"),
         ((*result, "constraints", "fish", "years_broken"), lambda value: value + 1, "fish.years_broken"),
         ((*result, "profile", "energy", 1, 7), lambda value: value + 1, "profile.energy[1][7]"),
+        ((*result, "broken"), lambda value: [0] * len(value), "broken is stored with"),
+        ((*result, "broken", 0), lambda _: 11, "0 to 10 broken years"),
+        ((*result, "broken"), lambda _: None, "must have an income"),
+        ((*result, "incomes", 5), lambda value: value + 0.01, "incomes[5]"),
         (("policies", 0, "sha256"), lambda value: value[::-1], "hash differs"),
         (("policies", 0, "policy"), lambda _: "../../../../mine.npz", "cannot be used"),
         (("policies",), lambda value: value * 2, "same policy twice"),
@@ -174,6 +210,8 @@ def test_rounding_is_allowed_only_when_asked_and_only_a_little(board, in_process
         content = json.loads(honest)
         result = content["policies"][0]["result"]
         result["scores"][0] += gain
+        for episode in np.flatnonzero(result["broken"])[:years]:
+            result["broken"][episode] -= 1
         result["constraints"]["fish"]["years_broken"] -= years
         result["constraints"]["fish"]["mean_breach"] -= breach
         file.write_text(json.dumps(content))
@@ -215,7 +253,7 @@ def test_a_private_seed_ranks_on_other_inflows_and_is_kept_nowhere(board, in_pro
     assert run("build", "--board", board, "--seed", "")[0] == 2
 
 
-def test_an_entry_states_its_forecast_and_cannot_hide_the_oracle(tmp_path, run):
+def test_an_entry_states_its_forecast_and_cannot_hide_the_oracle(tmp_path, in_process, run):
     from tests.onnx_models import SIZE, linear, saved
 
     board, model = tmp_path / "board", saved(linear(size=SIZE + 4), tmp_path / "far.onnx")
@@ -234,14 +272,24 @@ def test_an_entry_that_misstates_its_forecast_fails(board, in_process):
     assert "another forecast (none)" in audit.verify(file.parent)
 
 
-def test_every_version_of_the_formats_opens(samples):
-    for version, seen in (1, "None"), (2, "psr"):
-        content = read_json(samples / f"leaderboard-entry-v{version}.json", FORMAT, VERSION)
-        del content["format"], content["version"]
-        entry = msgspec.convert(content, Entry)
-        assert entry.scores.shape == (1, 50) and str(entry.seen) == seen
-    published = read_json(samples / "leaderboard-v1.json", "leaderboard", standings.VERSION)
+@pytest.mark.parametrize(("version", "seen"), [(1, ""), (2, "psr"), (3, "psr")])
+def test_every_version_of_an_entry_opens_in_the_open_track(samples, tmp_path, version, seen):
+    (folder := boards.entry_folder(tmp_path, SINGLE, "mpc")).mkdir(parents=True)
+    shutil.copy(samples / f"leaderboard-entry-v{version}.json", folder / "entry.json")
+    (task,) = standings.standings(tmp_path)["tasks"]
+    (row,) = task["entries"]
+    assert (row["rank"], row["episodes"], row["forecast"]) == (1, 50, seen) and not any(task["tracks"].values())
+    assert ("added again" in row["left_out"][tracks.SAFE]) == (version < 3)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_of_the_standings_opens_and_keeps_its_keys(samples, board, version):
+    published = read_json(samples / f"leaderboard-v{version}.json", "leaderboard", standings.VERSION)
     assert "mpc" in standings.as_page(published) and "mpc" in standings.as_csv(published)
+    old, new = (
+        (each, each["tasks"][0], each["tasks"][0]["entries"][0]) for each in (published, standings.standings(board))
+    )
+    assert all(before.keys() <= now.keys() for before, now in zip(old, new, strict=True))
 
 
 def test_an_entry_of_a_shipped_policy_verifies_after_that_was_trained_again(samples, tmp_path, in_process):

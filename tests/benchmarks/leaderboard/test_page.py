@@ -1,18 +1,22 @@
 """The published files, with the page in a real browser."""
 
 import csv
+import json
+import re
 import shutil
 
 import numpy as np
 import pytest
 
+from benchmarks.leaderboard import ranking, standings
 from benchmarks.leaderboard.board import entry_folder
-from benchmarks.leaderboard.standings import publish, standings
+from benchmarks.leaderboard.tables import as_text
 from hydro_gym import get_task
 from hydro_gym.base.files import write_file
-from hydro_gym.scoring.anchors import shipped_anchors
+from hydro_gym.scoring.anchors import Anchors, shipped_anchors
 
 TASK = get_task("HydroSingle-v0")
+MONEY = get_task("HydroNewZealand-v0")
 MARKUP = "</td><script>document.title='ran'</script>"
 NOTES = '"><img src=x onerror="document.title=\'ran\'"> {{ 7 * 7 }}\nsecond line'
 NAMES = ["=1+1", MARKUP, "Énergie 水", "W" * 60]  # best first
@@ -24,14 +28,20 @@ def site(invent, tmp_path_factory):
     top = shipped_anchors(TASK.id).bound - 20
     noise = rng.normal(0, 5, (4, TASK.episodes))
     scores = top + noise - noise.mean(axis=1, keepdims=True) + np.array([[0], [-0.1], [-9], [-100]])
+    owed = np.full(MONEY.episodes, -300.0)
     for entry in [
-        invent(NAMES[0], scores[0], notes="@SUM(A1)", training_cost="\t-2+3"),
-        invent(NAMES[1], scores[1], notes=NOTES),
-        invent(NAMES[2], scores[2], scores[2] + 0.1, scores[2] - 0.1),
+        invent(NAMES[0], scores[0], broken=0, notes="@SUM(A1)", training_cost="\t-2+3"),
+        invent(NAMES[1], scores[1], broken=0, notes=NOTES),
+        invent(NAMES[2], scores[2], scores[2] + 0.1, scores[2] - 0.1, steps=1000, model_free=True),
         invent(NAMES[3], scores[3, : TASK.few], notes="x" * 2000),
+        *(invent(f"seed {k}", owed - k**4, broken=k // 4, task=MONEY.id) for k in range(12)),
     ]:
-        write_file(entry_folder(board, TASK.id, entry.name) / "entry.json", entry.to_json())
-    publish(standings(board), board)
+        write_file(entry_folder(board, entry.task, entry.name) / "entry.json", entry.to_json())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ranking, "_yardstick", lambda *_: top)
+        anchors = {TASK.id: shipped_anchors(TASK.id), MONEY.id: Anchors(owed - 200, owed + 50, MONEY.episodes, 0.0)}
+        patch.setattr(standings, "anchors_for", lambda task: anchors[task.id])
+        standings.publish(standings.standings(board), board)
     return board
 
 
@@ -54,7 +64,7 @@ def visit(browser, site, width):
     metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
     browser.get((site / "index.html").as_uri())
-    return lambda selector: browser.find_elements("css selector", selector)
+    return lambda selector, within=f"#{TASK.id}": browser.find_elements("css selector", f"{within} {selector}")
 
 
 def test_the_page_shows_users_text_as_text_and_loads_nothing(browser, site):
@@ -63,7 +73,7 @@ def test_the_page_shows_users_text_as_text_and_loads_nothing(browser, site):
     find(".name a")[1].click()
     assert find("details[open] .words")[0].text == NOTES
     assert browser.title == "hydro-gym leaderboard"
-    assert len(find("script")) == 1 and not find("[src]")
+    assert len(find("script", "")) == 1 and not find("[src]", "")
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
     assert "http" not in (site / "index.html").read_text(encoding="utf-8")
@@ -71,8 +81,17 @@ def test_the_page_shows_users_text_as_text_and_loads_nothing(browser, site):
 
 def test_the_page_draws_intervals_ties_the_bound_and_plots(browser, site):
     find = visit(browser, site, 1200)
-    assert [cell.text for cell in find(".rank")] == ["1–2", "1–2", "3", "4"]
-    assert len(find("tr.tied")) == 2 and find(".name")[3].text.endswith("†")
+    assert [cell.text for cell in find(".rank")] == ["1", "2", "3", "4"]
+    assert [each.text for each in find(".ranking .ties")] == ["tied with 2", "tied with 1"]
+    assert [cell.text for cell in find(".seeds")] == ["1 ‡", "1 ‡", "3", "1 ‡"] and find(".name")[3].text.endswith("†")
+    assert [[name.text for name in find(f".track.{track} bdi")] for track in ("steps_200k", "safe")] == [
+        NAMES[2:3],
+        NAMES[:2],
+    ]
+    dots, limit = [dot.rect for dot in find(".dot")], find(".limit")[0].rect["x"]
+    assert [dot["x"] < limit for dot in dots] == [True, True, False, False]
+    assert find(".top")[0].rect["y"] < dots[0]["y"] < dots[2]["y"] < dots[3]["y"]
+    assert len(find("tbody tr", "#overall")) == 16
     assert f"{shipped_anchors(TASK.id).bound.mean():,.1f}" in find(".bound")[0].text
     places = [point.rect["x"] for point in find(".point")]
     assert places == sorted(places, reverse=True) and len(places) == 5
@@ -93,18 +112,45 @@ def test_the_table_sorts(browser, site):
     assert [each.get_attribute("aria-sort") for each in find("[aria-sort]")] == ["ascending"]
 
 
-def test_the_page_fits_a_phone(browser, site):
-    find = visit(browser, site, 360)
-    for summary in find("summary"):
-        summary.click()
-    for box in *find("html"), *find(".scroll"):
+OVERLAPS = """
+const found = [], shown = [];
+for (const details of document.querySelectorAll("details")) details.open = true;
+for (const plot of document.querySelectorAll("th > svg, figure > svg, .field > div > svg")) {
+  const boxes = [...plot.querySelectorAll("text")].map((text) => [text.textContent, text.getBoundingClientRect()]);
+  const seen = boxes.filter(([, box]) => box.width);
+  shown.push(seen.length);
+  seen.forEach(([ours, a], k) => {
+    if (a.left < 0 || a.right > document.documentElement.clientWidth) found.push([ours]);
+    for (const [theirs, b] of seen.slice(0, k))
+      if (a.left < b.right && b.left < a.right && a.top < b.bottom - 1 && b.top < a.bottom - 1) found.push([ours, theirs]);
+  });
+}
+return [found, Math.min(...shown)];
+"""
+
+
+@pytest.mark.parametrize(("width", "columns"), [(360, 5), (1200, 9)])
+def test_the_page_fits_and_no_labels_collide(browser, site, width, columns):
+    find = visit(browser, site, width)
+    overlaps, fewest = browser.execute_script(OVERLAPS)
+    assert overlaps == [] and fewest >= 2
+    for box in *find("html", ""), *find(".scroll", ""):
         assert box.get_property("scrollWidth") <= box.get_property("clientWidth")
-    assert [cell.is_displayed() for cell in find(".entries tr:first-child td")].count(True) == 4
+    assert [cell.is_displayed() for cell in find(".entries tr:first-child td")].count(True) == columns
+
+
+def test_a_task_in_money_is_given_in_money_everywhere(site):
+    content = json.loads((site / "leaderboard.json").read_text())
+    page = (site / "index.html").read_text(encoding="utf-8").partition(f'<section id="{MONEY.id}">')[2]
+    text = as_text(content).partition(MONEY.id)[2]
+    assert content["tasks"][1]["unit"] == "million NZD" and '"million NZD"' in standings.as_csv(content)
+    assert all("million NZD" in each and "−300.0" in each and "income" in each for each in (page, text))
+    assert "GWh" not in text + re.sub(r"Energy</dt><dd>\S+ GWh|Energy, GWh", "", page)
 
 
 def test_a_spreadsheet_gets_no_formula(site):
     with (site / "leaderboard.csv").open(encoding="utf-8-sig", newline="") as stream:
-        rows = list(csv.DictReader(stream))
+        rows = [row for row in csv.DictReader(stream) if row["task"] == TASK.id]
     assert [row["name"] for row in rows] == ["'=1+1", *NAMES[1:]]
     assert (rows[0]["notes"], rows[0]["training_cost"], rows[1]["tied_with"]) == ("'@SUM(A1)", "'\t-2+3", "'=1+1")
     assert rows[1]["notes"] == NOTES

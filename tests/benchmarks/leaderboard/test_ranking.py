@@ -3,22 +3,33 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.leaderboard import remake
+from benchmarks.leaderboard import ranking, remake
 from benchmarks.leaderboard.anchoring import anchors_for, extend
 from benchmarks.leaderboard.board import entries
-from benchmarks.leaderboard.ranking import rank
-from benchmarks.leaderboard.standings import rank_label
+from benchmarks.leaderboard.entry import Seen
+from benchmarks.leaderboard.overall import overall
 from hydro_gym import evaluate, get_task, load_policy, make_task
-from hydro_gym.scoring.anchors import shipped_anchors
+from hydro_gym.policies.catalogue import shipped_policies
+from hydro_gym.scoring.anchors import Anchors, shipped_anchors
 from hydro_gym.statistics import iqm_interval
+from hydro_gym.tasks import SUITE
 from optimizers.bounds.relaxation import upper_bound
+from tests import rliable_figures
 
 ROOT = Path(__file__).parents[3]
 TASK = get_task("HydroSingle-v0")
 
 
-def ranked(*invented):
-    return {row["name"]: row for row in rank(TASK, invented, anchors_for(TASK))["entries"]}
+@pytest.fixture
+def ranked(monkeypatch):
+    """Rows by name, and the other tracks, under a bound of 1,000. Slow entries are placed by `YEARS`."""
+    monkeypatch.setattr(ranking, "_yardstick", lambda *_: YEARS)
+
+    def rows(*invented, track=None):
+        task = ranking.rank(TASK, invented, Anchors(YEARS - 100, YEARS + 200, TASK.episodes, 0.0))
+        return {row["name"]: row for row in (task["tracks"][track] if track else task["entries"])}
+
+    return rows
 
 
 def noise(seed, spread=4):
@@ -26,36 +37,113 @@ def noise(seed, spread=4):
     return values - values.mean()
 
 
-def test_pairing_tells_close_entries_apart_and_marks_true_ties(invent):
-    years, gains = 800 + noise(0, 400), {"d": -50, "b": 0, "a": 3, "c": -0.2}
-    rows = ranked(*(invent(name, years + gain + noise(k + 1)) for k, (name, gain) in enumerate(gains.items())))
-    assert {name: rank_label(row) for name, row in rows.items()} == {"a": "1", "b": "2–3", "c": "2–3", "d": "4"}
-    assert rows["b"]["tied_with"] == ["c"] and rows["a"]["tied_with"] == []
+YEARS = 800 + noise(0, 400) + 300 * ((np.arange(TASK.episodes) < TASK.few) - TASK.few / TASK.episodes)  # wet at first
+
+
+def test_pairing_tells_close_entries_apart_and_ties_do_not_blur_the_rank(invent, ranked):
+    gains = {"d": -50, "b": 0, "a": 3, "c": -0.2}
+    rows = ranked(*(invent(name, YEARS + gain + noise(k + 1)) for k, (name, gain) in enumerate(gains.items())))
+    assert {name: row["rank"] for name, row in rows.items()} == {"a": 1, "b": 2, "c": 3, "d": 4}
+    assert [row["tied_with"] for row in rows.values()] == [[], ["c"], ["b"], []] and rows["b"]["lowest_rank"] == 3
     assert rows["b"]["gap"] == pytest.approx(-3)
     assert rows["b"]["interval"][1] > rows["a"]["score"]  # Unpaired, it could not.
 
 
-def test_copies_of_one_policy_tie(invent):
-    rows = ranked(invent("a", noise(0)), invent("b", noise(0)))
-    assert [rank_label(row) for row in rows.values()] == ["1–2", "1–2"]
+def test_copies_of_one_policy_share_a_rank(invent, ranked):
+    rows = ranked(invent("a", YEARS), invent("b", YEARS), invent("c", YEARS - 1))
+    assert [(row["rank"], row["tied_with"]) for row in rows.values()] == [(1, ["b"]), (1, ["a"]), (3, [])]
 
 
-def test_a_slow_entry_is_not_lifted_by_wet_first_episodes(invent):
-    years = 800 + noise(0, 400) + 1000 * (np.arange(TASK.episodes) < TASK.few)
-    rows = ranked(invent("fast", years), invent("slow", years[: TASK.few] - 10))
-    assert list(rows) == ["fast", "slow"]
-    assert rows["slow"]["score"] == pytest.approx(rows["fast"]["score"] - 10)
-    assert rows["slow"]["episodes"] == TASK.few
+@pytest.mark.parametrize(("losses", "of"), [((1000, 12_000), "policies"), ((1000, 6000, 12_000), "method")])
+def test_bad_seeds_rank_last_and_tie_with_nobody(invent, ranked, losses, of):
+    rows = ranked(invent("a", YEARS + 190), invent("poor", *(YEARS - loss for loss in losses)), invent("b", YEARS))
+    assert [(row["rank"], row["tied_with"]) for row in rows.values()] == [(1, []), (2, []), (3, [])]
+    low, high = rows["poor"]["interval"]
+    assert rows["poor"]["interval_of"] == of and (high - low < 200) == (of == "policies")
+    assert high < 1000 and rows["a"]["interval"][1] == pytest.approx(1000)
 
 
-def test_seeds_give_their_interquartile_mean_and_widen_the_interval(invent):
-    one, many = invent("one", 12 + noise(0)), invent("many", *(gain + noise(1) for gain in (-900, 0, 10, 20, 30)))
+def test_a_worse_entry_never_changes_the_rows_above_it(invent, ranked):
+    """And no interval passes the bound. The boards mix slow entries, wild seeds and every track."""
+    rng = np.random.default_rng(0)
+
+    def entry(name):
+        count, spread = rng.choice([TASK.few, TASK.episodes]), rng.choice([1, 1, 3000])
+        own = YEARS + rng.normal(0, 3) + rng.normal(0, 10) * (np.arange(TASK.episodes) < TASK.few)
+        seeds = [own + rng.normal(0, 5, len(own)) - rng.exponential(spread) for _ in range(rng.integers(1, 6))]
+        return invent(name, *(each[:count] for each in seeds), broken=0, steps=1000, model_free=True)
+
+    for track in [None, None, "steps_200k", "safe"] * 3:
+        board = [entry(name) for name in rng.permutation(list("abcde")).tolist()]
+        after = ranked(*board, track=track)
+        for place, newcomer in enumerate(after):
+            before = ranked(*(each for each in board if each.name != newcomer), track=track)
+            for name in list(after)[:place]:
+                assert before[name]["rank"] == after[name]["rank"]
+                assert before[name]["tied_with"] == [each for each in after[name]["tied_with"] if each != newcomer]
+        for row in after.values() if track is None else ():
+            assert row["interval"][0] <= row["score"] <= row["interval"][1] <= 1000 + 1e-9
+            assert row["gap_interval"][1] - row["gap"] + row["score"] <= 1000 + 1e-9
+
+
+def test_a_slow_entry_is_not_lifted_by_wet_first_episodes(invent, ranked):
+    rows = ranked(invent("fast", YEARS + 5), invent("slow", YEARS[: TASK.few] - 10))
+    assert list(rows) == ["fast", "slow"] and rows["slow"]["episodes"] == TASK.few
+    assert (rows["slow"]["score"], rows["slow"]["income"]) == pytest.approx((790, 790))
+    assert rows["slow"]["gap_interval"] == pytest.approx([-15, -15])
+
+
+def test_a_slow_entry_has_one_place_whether_or_not_the_champion_is_an_entry():
+    named = {entry.name: entry for entry in entries(ROOT / remake.BOARD, TASK.id)}
+    boards = [named["mpc"]], [named["mpc"], named["champion"]]
+    alone, beside = (ranking.rank(TASK, each, anchors_for(TASK))["entries"][-1]["score"] for each in boards)
+    assert alone == pytest.approx(beside, abs=0.01)
+
+
+def test_a_row_of_seeds_is_their_interquartile_mean_throughout(invent, ranked):
+    seeds = [YEARS + gain + noise(1) for gain in (10, -900, 0, 30, 20)]
+    one = invent("one", YEARS + 12 + noise(2))
+    many = invent("many", *seeds, costs=[1, 800, 2, 0, 6], broken=[[1], [10], [2], [0], [3]])
     row = ranked(one, many)["many"]
-    assert row["score"] == pytest.approx(10)
+    figures = [row[key] for key in ("score", "energy", "income", "cost", "water_left", "share_broken")]
+    assert figures == pytest.approx([810, 813, 813, 3, 0, 0.2], abs=1e-9)
     assert row["probability_of_improvement"] == {"one": pytest.approx(0.4)}
     assert row["tied_with"] == ["one"]
     expected = iqm_interval(many.scores, np.random.default_rng(0), minus=one.scores)
     assert row["gap_interval"] == pytest.approx(expected, rel=0.2)
+
+
+def test_the_tracks_by_steps_take_model_free_methods_within_their_limits(invent, ranked):
+    def entry(name, gain, seeds=3, steps=200_000, model_free=True, **more):
+        return invent(name, *(YEARS + gain + k for k in range(seeds)), steps=steps, model_free=model_free, **more)
+
+    board = [entry("small", 0), entry("large", 9, steps=1_000_000), entry("larger", 20, steps=1_000_001)]
+    board += [entry("two", 30, seeds=2), entry("modelled", 40, model_free=False), entry("silent", 50, steps=None)]
+    board.append(entry("seer", 60, seen=Seen("oracle", 1, False)))
+    assert list(ranked(*board, track="steps_200k")) == ["small"]
+    rows = ranked(*board, track="steps_1m")
+    assert [(name, row["rank"], round(row["gap"])) for name, row in rows.items()] == [("large", 1, 0), ("small", 2, -9)]
+
+
+def test_the_safe_track_ranks_by_income_and_counts_episodes_not_years(invent, ranked):
+    episode = np.arange(TASK.episodes)
+    spread, bunched = 1 * (episode < 70), 10 * (episode < 7)  # Both break 3.5% of years.
+    board = [invent("spread", YEARS, broken=spread, costs=20.0), invent("clean", YEARS + 10, broken=0)]
+    board += [invent("bunched", YEARS + 50, broken=bunched), invent("slow", YEARS[: TASK.few] + 50, broken=0)]
+    board.append(invent("covered", YEARS + 50, YEARS + 51, broken=[0 * spread, 2 * spread]))
+    rows = ranked(*board, track="safe")
+    assert [(name, round(row["gap"])) for name, row in rows.items()] == [("spread", 0), ("clean", -10)]
+
+
+def test_leaving_a_task_out_never_pays_in_the_overall_table():
+    def task(id, **scores):
+        return {"task": id, "entries": [{"name": name, "normalised": scores[name], "oracle": False} for name in scores]}
+
+    rows = overall([task("one", a=80, b=80, c=50), task("two", A=-900, c=50)])
+    assert [(row["name"], row["rank"], row["mean"]) for row in rows] == [("c", 1, 50), ("a", 2, 40), ("b", 2, 40)]
+    assert rows[1]["normalised"] == {"one": 80, "two": -900}
+    (row,) = overall([task(str(k), a=score) for k, score in enumerate(rliable_figures.SUITE)])
+    assert row["mean"] == pytest.approx(rliable_figures.SUITE_MEAN)
 
 
 def test_anchors_can_be_computed_for_any_task_and_seed():
@@ -80,7 +168,10 @@ def test_the_docs_give_the_repositorys_board_and_nothing_on_it_passes_the_bound(
     page = (ROOT / remake.DOCS).read_text(encoding="utf-8")
     assert "| bound |" in page
     assert remake.with_tables(page, remake.shipped_standings(ROOT / remake.BOARD)) == page
-    for entry in entries(ROOT / remake.BOARD):
+    found = entries(ROOT / remake.BOARD)
+    for id in SUITE:
+        assert {*shipped_policies(id), *remake.STOCK} <= {entry.name for entry in found if entry.task == id}, id
+    for entry in found:
         anchors = shipped_anchors(entry.task)
         count = min(anchors.solved, entry.scores.shape[1])
         assert (entry.scores[:, :count] <= anchors.bound[:count]).all()
