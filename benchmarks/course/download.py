@@ -112,6 +112,8 @@ def _open(entry: _Entry, depth: int) -> tuple[File, list[_Entry]]:
         if depth == MAX_NESTING:
             raise ValueError(f"zips may lie only {MAX_NESTING} deep")
         within = _in_zip(zipfile.ZipFile(io.BytesIO(file.content)), entry.path)
+        if not within:
+            raise ValueError("it holds no files")
         if len(within) > MAX_ZIP_FILES or sum(each.size for each in within) > MAX_ZIP_BYTES:
             limit = f"{MAX_ZIP_FILES:,} files or {MAX_ZIP_BYTES // MEGABYTE} MB"
             raise ValueError(f"it holds more than the limit of {limit}, for a zip within the download")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.course.assignments import ASSIGNMENTS, Assignment, Placing, place_notebook, place_policy
-from benchmarks.course.download import File, read_download
+from benchmarks.course.download import File, Parts, read_download
 from benchmarks.course.students import students_of
 from hydro_gym.base.errors import InputError
 
@@ -18,13 +18,13 @@ class Submission:
     assignment: Assignment | None
     policies: list[tuple[File, Placing]] = field(default_factory=list)
     notebooks: list[str] = field(default_factory=list)
-    unplaced: list[str] = field(default_factory=list)  # the student's files that belong to no assignment
+    unplaced: list[str] = field(default_factory=list)  # the student's files that belong to no row
 
 
 def read_submissions(
     source: Path, skip: Path, river: str | None = None, in_doubt: Assignment | None = None
 ) -> tuple[list[Submission], list[str]]:
-    """One for each student and each assignment that anyone handed in; and the files that are no student's."""
+    """One for each student and each assignment that anyone has a policy for; and the files that are no student's."""
     policies, others = list[tuple[File, Placing]](), list[tuple[File, Assignment | None]]()
     for file in read_download(source, skip):
         if file.is_policy or (file.fault and file.suffix == ".zip"):
@@ -38,7 +38,7 @@ def read_submissions(
 
     # A loose file, such as a list of the class, must not become a student.
     known = {students[file.path] for file, placed in (*policies, *others) if placed or not _loose(file, students)}
-    due = {placing.assignment for _, placing in policies} | {lesson for _, lesson in others}
+    due = {placing.assignment for _, placing in policies}
     table = {(name, each): Submission(name, each) for name in known - {""} for each in ASSIGNMENTS if each in due}
     alone, unplaced = [], defaultdict(list)
     for file, placing in policies:
@@ -52,14 +52,16 @@ def read_submissions(
     for file, lesson in others:
         if (student := students[file.path]) not in known - {""}:
             strays.append(file.name)
+        elif lesson and lesson in due:
+            table[student, lesson].notebooks.append(file.name)
         else:
-            (table[student, lesson].notebooks if lesson else unplaced[student]).append(file.name)
+            unplaced[student].append(file.name)
     for each in table.values():
         each.unplaced = unplaced[each.student]
     return sorted([*table.values(), *alone], key=_order), strays
 
 
-def _loose(file: File, students: dict[tuple[str, ...], str]) -> bool:
+def _loose(file: File, students: dict[Parts, str]) -> bool:
     """Whether its whole name was taken for a student's."""
     return students[file.path] in (file.path[-1], file.path[-1].rpartition(".")[0])
 

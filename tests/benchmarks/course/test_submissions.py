@@ -80,7 +80,7 @@ def test_a_student_is_one_across_moodles_downloads(read):
 def test_canvass_names(read):
     files = {
         "royzoe_4411_90210_assignment-4-1.onnx": ONNX,
-        "lial_LATE_4412_90211_final.zip": zipped({"agent.onnx": ONNX}),
+        "lial_LATE_4412_90211_final.zip": zipped({"agent.onnx": ONNX, "1-run-the-river.ipynb": NOTEBOOK}),
         "ngbo_4413_90212_report.pdf": b"%PDF",
     }
     assert counts(read(files)[0]) == [("lial", 4, 1, 0), ("ngbo", 4, 0, 0), ("royzoe", 4, 1, 0)]
@@ -152,6 +152,7 @@ def test_one_students_bad_zip_is_only_their_own_fault(read, monkeypatch):
         "holds more than": zipped({"a.npz": bytes(60_000)}),
         "3 files": zipped(dict.fromkeys("abcd", b"x")),
         "larger than": zipped({"a.npz": bytes(20_000)}),
+        "no files": zipped({"__MACOSX/._a": b"x"}),
         "not a zip": b"PK cut short",
         "password": bytes(locked),
         "Deflate": zipped({"a.npz": RULE}, zipfile.ZIP_BZIP2),
