@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.leaderboard.entry import Entry
 from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from hydro_gym.base.units import Array
-from hydro_gym.statistics import RESAMPLES, central, kept_seeds, mean_draws, seed_draws
+from hydro_gym.statistics import central, kept_seeds, mean_draws, seed_draws
 
 _AT_ONCE = 500  # series that share one pass of resampling
 
@@ -59,9 +59,9 @@ class Contest:
             self._gaps[a, b] = np.clip(central(gaps + luck[a] - luck[b]), *ends)
             self._gaps[b, a] = -self._gaps[a, b][::-1]
 
-    def _luck(self, name: str, table: Array) -> Array:
+    def _luck(self, name: str, table: Array) -> Array | float:
         if len(table) < METHOD_SEEDS:
-            return np.zeros(RESAMPLES)
+            return 0.0
         room = self._tops[name] - self.estimates[name]
         return seed_draws(table, np.random.default_rng(zlib.crc32(name.encode())), room)
 

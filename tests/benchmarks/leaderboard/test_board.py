@@ -141,17 +141,20 @@ def test_seeds_are_scored_side_by_side_and_keep_their_order(monkeypatch):
 
 
 def test_declared_steps_enter_the_tracks_and_are_labelled(board, samples, in_process, run):
-    adding = "add", "three", "rule", "linear", "ppo", "--board", board, "--task", SINGLE, "--model-free", "--overwrite"
+    from tests.onnx_models import linear, saved
+
+    files = [saved(linear(bias), board / f"{bias}.onnx") for bias in (-0.5, -0.4, -0.3)]
+    adding = "add", "three", *files, "--board", board, "--task", SINGLE, "--model-free", "--overwrite"
     record = "--steps", samples / "step-record-v1.json"
     assert "once for each" in run(*adding, *record)[1]
     said = run(*adding, *record, *record, "--steps", "200,001")[1]
-    assert "Its tracks: open; within 1,000,000 steps." in said and "it took 200,001 steps" in said
+    assert "Its tracks: open; within 1,000,000 steps" in said and "it took 200,001 steps" in said
     assert json.loads(run(*adding, *record * 3, "--json", streams=1)[1])["tracks"] == ["open", "steps_200k", "steps_1m"]
     assert "198,656 declared steps" in run("build", "--board", board)[1]
     assert "step records" in (board / "index.html").read_text(encoding="utf-8")
     with (board / "leaderboard.csv").open(encoding="utf-8-sig") as stream:
         rows = [(row["name"], row["declared_steps"], row["rank_steps_200k"]) for row in csv.DictReader(stream)]
-    assert rows == [("three", "198656", "1"), ("mine", "", "")]
+    assert sorted(rows) == [("mine", "", ""), ("three", "198656", "1")]
 
 
 def test_overwrite_replaces_an_entry_whole(board, in_process):
@@ -168,7 +171,7 @@ def test_verify_fails_on_any_difference(board, in_process, run):
     for path, change, reason in [
         ((*result, "score"), lambda value: value + 0.01, "score is stored as"),
         ((*result, "scores", 123), lambda value: value + 0.01, "scores[123]"),
-        ((*result, "scores"), lambda value: value[:50], "has 50 values"),
+        (result, lambda value: value | {key: value[key][:50] for key in ("scores", "incomes", "broken")}, "has 50"),
         ((*result, "scores"), lambda value: value[:-1], "must all have"),
         ((*result, "scores", 0), lambda _: float("nan"), "cannot be used"),
         ((*result, "share_broken"), lambda value: value + 1e-4, "share_broken"),

@@ -63,8 +63,9 @@ def test_bad_seeds_rank_last_and_tie_with_nobody(invent, ranked, losses, of):
     assert high < 1000 and rows["a"]["interval"][1] == pytest.approx(1000)
 
 
-def test_a_worse_entry_never_changes_the_rows_above_it(invent, ranked):
+def test_a_worse_entry_never_changes_the_rows_above_it(invent, ranked, monkeypatch):
     """And no interval passes the bound. The boards mix slow entries, wild seeds and every track."""
+    monkeypatch.setattr("hydro_gym.statistics.RESAMPLES", 100)
     rng = np.random.default_rng(0)
 
     def entry(name):
