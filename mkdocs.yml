@@ -8,6 +8,7 @@ extra_css: [style.css]
 nav:
   - Start: index.md
   - The task: task.md
+  - The New Zealand tasks: new-zealand.md
   - Your own agent: agents.md
   - The environment: environment.md
   - Inflows and forecasts: inflows.md
