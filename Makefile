@@ -35,10 +35,9 @@ test-lowest: .venv-lowest/dev
 docs: .venv/dev
 	$(BIN)/mkdocs serve
 
-# Train the shipped policies again, at the full budget: about an hour of one core.
+# Train every task's policies that are not yet shipped at the full budget. Stop it at any time: it goes on from there.
 policies: .venv/dev
-	$(BIN)/hydro-gym compare --budget full --out runs/shipped --overwrite
-	cp runs/shipped/policies/*.npz hydro_gym/data/policies/
+	$(BIN)/python -m benchmarks.leaderboard.remake policies $(ARGS)
 
 # Fit the shipped inflow models and learn their PSRs again, from the Romaine's record.
 models: .venv/run

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 import hydro_gym
-from benchmarks.cli import compare, course, inflows, leaderboard, policies, records, rivers, speed
+from benchmarks.cli import bound, compare, course, inflows, leaderboard, policies, records, rivers, speed
 from hydro_gym.base.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in compare.compare, policies.train, policies.evaluate, compare.bound, inflows.fit, speed.speed:
+for command in compare.compare, policies.train, policies.evaluate, bound.bound, inflows.fit, speed.speed:
     app.command()(command)
 for command in course.play, course.course, course.grade:
     app.command()(command)

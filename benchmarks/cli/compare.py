@@ -1,4 +1,4 @@
-"""`compare` and `bound`."""
+"""`compare`."""
 
 import contextlib
 import itertools
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from benchmarks.cli import options
-from benchmarks.output.progress import bar, say
+from benchmarks.output.progress import say
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import check_writable
 
@@ -118,55 +118,3 @@ def _new_folder() -> Path:
             raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Give --out DIR.") from None
         break
     return folder
-
-
-@options.with_options
-def bound(
-    *,
-    record_path: options.RecordPath = None,
-    prices_path: options.PricesPath = None,
-    river_name: options.RiverName = "romaine",
-    inflows: options.Inflows = None,
-    budget: options.Budget = "full",
-    seed: options.Seed = 0,
-    as_json: options.Json = False,
-    reading: options.Reading,
-) -> None:
-    """A score that no policy can pass, and the best schedule found with the future known.
-
-    Without a record, these are the means over the first held-out generated episodes.
-    """
-    import numpy as np
-
-    from benchmarks.comparison.measures import EFFORTS
-    from hydro_gym.inflows.catalogue import model_for
-    from hydro_gym.inflows.replay import Replay
-    from hydro_gym.rivers.river_file import load_river
-    from optimizers.bounds.relaxation import upper_bound
-    from optimizers.bounds.schedule import best_schedule
-    from optimizers.training.problem import Problem, Stream
-
-    if inflows and record_path:
-        raise InputError("--inflows and --record each give the inflows to bound. Choose one.")
-    river, effort = load_river(river_name), EFFORTS["quick"]
-    record = reading.read(record_path, river)
-    prices = options.read_prices(river, record, prices_path)
-    if record:
-        episodes = Replay.of(record, river, prices)
-    else:
-        problem = Problem(river, model_for(river, inflows), seed)
-        episodes = problem.replay(Stream.TEST, effort.episodes)[: effort.few_on(river)]
-    found = []
-    with bar("bound") as progress:
-        for episode in episodes:
-            found.append((upper_bound(river, episode, budget), best_schedule(river, episode, budget).score))
-            progress(len(found) / len(episodes))
-    ceiling, schedule = np.mean(found, axis=0).tolist()
-    years = len(episodes) * episodes.years
-    if as_json:
-        options.print_json({"bound": ceiling, "schedule": schedule, "years": years, "unit": river.unit})
-    else:
-        print(f"On {years} {f'years of {record.name}' if record else 'generated years'}, in {river.unit} a year:")
-        ceiling, schedule = (f"{each:10,.{river.decimals}f}" for each in (ceiling, schedule))
-        print(f"bound          {ceiling}  no policy scores more, even knowing the future")
-        print(f"best schedule  {schedule}  found with the future known, and run through the real physics")

@@ -42,7 +42,9 @@ class GapAxis:
         for screen, width in _COLUMN.items():
             for gap in 0.0, *self.round_gaps[::-1]:
                 new = Tick(self(gap), _short(gap), "wide" * (screen == "wide"))
-                apart = (abs(new.at - at) * width / 100 - _LETTER * len(new.label + label) / 2 for at, label, _ in ticks)
+                apart = (
+                    abs(new.at - at) * width / 100 - _LETTER * len(new.label + label) / 2 for at, label, _ in ticks
+                )
                 if min(apart, default=np.inf) > _LETTER:
                     ticks.append(new)
         return ticks

@@ -1,8 +1,10 @@
 """Remake what the repository ships for the suite. Run it in the clone, in this order:
 
-python -m benchmarks.leaderboard.remake policies    the policies of the tasks that have their own
+python -m benchmarks.leaderboard.remake policies    those not yet shipped at the budget; a stopped run goes on
 python -m benchmarks.leaderboard.remake anchors     `rule` and the bound on each task's test inflows
-python -m benchmarks.leaderboard.remake board       the shipped policies' entries, and the tables in docs/tasks.md
+python -m benchmarks.leaderboard.remake board       the shipped policies' entries
+python -m benchmarks.leaderboard.remake best        what is left to win above the best of them
+python -m benchmarks.leaderboard.remake tables      those in docs/tasks.md
 """
 
 import argparse
@@ -15,44 +17,65 @@ from typing import Any
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entry_folder
 from benchmarks.leaderboard.entry import read_entry
+from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
 from benchmarks.leaderboard.standings import standings
 from benchmarks.leaderboard.tables import sections
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import write_file
 from hydro_gym.forecast.psr import PSR
-from hydro_gym.policies.catalogue import load_policy, shipped_path, shipped_policies
-from hydro_gym.scoring import anchors
+from hydro_gym.policies.catalogue import load_policy, retired_path, shipped_path, shipped_policies
+from hydro_gym.scoring import anchors, best_known
 from hydro_gym.tasks import SUITE, get_task
 from optimizers import catalogue
+from optimizers.jobs.store import Store
 from optimizers.training.discrete import TooLarge
 from optimizers.training.problem import Problem
 
 BOARD = Path("leaderboard")
+UNFINISHED = Path("runs/remake")
 DOCS = Path("docs/tasks.md")
 STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
 
 
-def remake_policies(id: str, names: list[str], budget: str, changes: dict[str, str]) -> None:
+def remake_policies(id: str, names: list[str], budget: str, again: bool, threads: int | None) -> None:
     """As `hydro-gym train METHOD` does, with the task's river and inflows."""
-    if not SUITE[id].policies:  # It has the standard task's.
-        return
     task = get_task(id)
+    if task.known != task.model:  # It has the standard task's.
+        return
     problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES[budget])
     for name in names:
-        settings = catalogue.settings_for(name, budget, changes)
-        if name == "cma-psr" and "linear-psr" in shipped_policies(id):  # Or it would train that rival again.
-            settings = catalogue.matched(settings, load_policy("linear-psr", id))
+        if not again and name in shipped_policies(id) and {budget, "full"} & set(_budgets(name, id)):
+            continue
+        settings, path = catalogue.settings_for(name, budget), shipped_path(name, id)
+        if name == "cma-psr" and "linear-psr" in shipped_policies(id) and budget in _budgets("linear-psr", id):
+            settings = catalogue.matched(settings, load_policy("linear-psr", id))  # Or it would train that again.
         try:
-            with bar(f"{id} {name}") as progress:
-                policy = catalogue.train(name, problem, settings, threads=1, progress=progress)
+            with Store(UNFINISHED / f"{id}-{name}-{budget}", resume=True) as store, bar(f"{id} {name}") as progress:
+                policy = catalogue.train(name, problem, settings, threads=threads, progress=progress, store=store)
         except TooLarge as error:
             say(f"{name} is left out. {error}")
             continue
         if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
             policy = policy.described(psr_of=SUITE[id].inflows)
             policy.forecast = "psr"
-        policy.save(shipped_path(name, id), overwrite=True)
+        if path.exists():
+            write_file(retired_path(_sha256(name, id)), path.read_bytes(), overwrite=True)
+        policy.save(path, overwrite=True)
+
+
+def _sha256(name: str, id: str) -> str:
+    return hashlib.sha256(shipped_path(name, id).read_bytes()).hexdigest()
+
+
+def _budgets(name: str, id: str) -> list[str]:
+    """Those whose settings the shipped policy has."""
+    settings, unless = load_policy(name, id).about["settings"], {"evaluations": None}  # `cma-psr` takes its rival's.
+    return [
+        budget
+        for budget in catalogue.BUDGETS
+        if dataclasses.asdict(catalogue.settings_for(name, budget)) | unless == settings | unless
+    ]
 
 
 def remake_anchors(id: str) -> None:
@@ -71,19 +94,21 @@ def remake_entries(id: str, names: list[str]) -> None:
             current = entry.policies[0].result.broken is not None
         except InputError:
             stored, current = None, False
-        if not current or stored != (hashlib.sha256(shipped_path(name, id).read_bytes()).hexdigest(), notes, cost):
+        if not current or stored != (_sha256(name, id), notes, cost):
             say(f"{id}: scoring {name}")
             add(BOARD, name, [name], id, notes=notes, training_cost=cost, overwrite=True)
 
 
+def remake_best(id: str) -> None:
+    name = shipped_standings(BOARD, id)["tasks"][0]["entries"][0]["name"]
+    with bar(f"{id} left to win") as progress:
+        found = gaps(get_task(id), load_policy(name, id), EFFORTS["full"], progress=progress)
+    scores = read_entry(entry_folder(BOARD, id, name)).scores[0]
+    write_file(best_known.path_of(id), best_known.BestKnown(name, scores, found).to_bytes(), overwrite=True)
+
+
 def _cost(name: str, id: str) -> str:
-    about = load_policy(name, id).about
-    unless = {"evaluations": None}  # `cma-psr` takes these from block search.
-    budgets = [
-        budget
-        for budget in catalogue.BUDGETS
-        if dataclasses.asdict(catalogue.settings_for(name, budget)) | unless == about["settings"] | unless
-    ]
+    about, budgets = load_policy(name, id).about, _budgets(name, id)
     budget = {0: "Settings of its own", 2: "The same at either budget"}.get(len(budgets)) or f"The {budgets[0]} budget"
     where = " on the standard task" * (get_task(id).known != get_task(id).model)
     return f"{budget}{where}: {about['timings']['seconds'][-1]:,.0f} s on one shared core."
@@ -101,34 +126,38 @@ def with_tables(page: str, content: dict[str, Any]) -> str:
     return re.sub(r"(?s)(?<=<!-- scores -->\n).*(?=<!-- end of scores -->)", lambda _: f"\n{tables}\n", page)
 
 
-def shipped_standings(board: Path) -> dict[str, Any]:
+def shipped_standings(board: Path, task: str | None = None) -> dict[str, Any]:
     """Of the shipped policies and the stock agents alone, so that others' entries leave the docs as they are."""
     return standings(
-        board, only=lambda entry: entry.name in STOCK or (entry.name in catalogue.METHODS and entry.policies[0].shipped)
+        board,
+        task,
+        only=lambda entry: entry.name in STOCK or (entry.name in catalogue.METHODS and entry.policies[0].shipped),
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["policies", "anchors", "board"])
+    parser.add_argument("what", choices=["policies", "anchors", "board", "best", "tables"])
     parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
     parser.add_argument("--method", action="append", choices=list(catalogue.METHODS), help="only this method; likewise")
-    parser.add_argument("--budget", choices=catalogue.BUDGETS, default="quick", help="of the policies")
-    parser.add_argument(
-        "--set", action="append", default=[], type=lambda text: text.split("=", 1), metavar="NAME=VALUE"
-    )
-    arguments = parser.parse_args()
-    if arguments.what == "board" and not DOCS.is_file():
+    parser.add_argument("--budget", choices=catalogue.BUDGETS, default="full", help="of the policies")
+    parser.add_argument("--again", action="store_true", help="train those that have the budget already, too")
+    parser.add_argument("--threads", type=int, metavar="N", help="for a method's restarts; by default, every core")
+    given = parser.parse_args()
+    if given.what not in ("policies", "anchors") and not DOCS.is_file():
         parser.error("run this at the root of the clone")
-    for id in arguments.task or SUITE:
-        if arguments.what == "anchors":
-            remake_anchors(id)
-        elif arguments.what == "policies":
-            remake_policies(id, arguments.method or list(catalogue.METHODS), arguments.budget, dict(arguments.set))
-        else:
-            remake_entries(id, arguments.method or list(catalogue.METHODS))
-    if arguments.what == "board":
-        write_file(DOCS, with_tables(DOCS.read_text(encoding="utf-8"), shipped_standings(BOARD)), overwrite=True)
+    if given.what == "tables":
+        page = with_tables(DOCS.read_text(encoding="utf-8"), shipped_standings(BOARD))
+        return write_file(DOCS, page, overwrite=True)
+    names = given.method or list(catalogue.METHODS)
+    remake = {
+        "policies": lambda id: remake_policies(id, names, given.budget, given.again, given.threads),
+        "anchors": remake_anchors,
+        "board": lambda id: remake_entries(id, names),
+        "best": remake_best,
+    }[given.what]
+    for id in given.task or SUITE:
+        remake(id)
 
 
 if __name__ == "__main__":

@@ -84,6 +84,6 @@ def least_cost(folder: Path, first_inflows: Array, stages: int, passes: int) -> 
     planes, rng = CuttingPlanes.under(0.0, [stage for stage, _ in months], chances), np.random.default_rng(0)
     fixed, bounds = sum(DISCOUNT**t * cost for t, (_, cost) in enumerate(months)), list[float]()
     while len(bounds) < passes and not (len(bounds) > 30 and bounds[-1] - bounds[-31] <= 1e-7 * bounds[-1]):
-        planes.improve(grid.start, 0, rng)
+        planes.improve(grid.start[None], np.zeros(1, int), rng)
         bounds.append(fixed - planes.value(grid.start))
     return {"bound": bounds[-1], "stages": stages, "passes": len(bounds), "years": len(grid.years)}

@@ -148,6 +148,11 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
         self.run_into(state, rng, out := np.empty((years * WEEKS, len(self.series), state.shape[1])))
         return out
 
+    def run_week(self, state: Array, week: int, rng: Noise) -> Array:
+        noise = rng.standard_normal((len(self.shocks[0]), state.shape[1]))
+        self._draw(state, week, noise, out := np.empty((1, len(self.series), state.shape[1])))
+        return out[0]
+
     def run_totals(self, state: Array, rng: Noise, years: int = 1) -> Array:
         totals = np.empty((years * WEEKS, state.shape[1]))
         for first, count, noise in self._noise(rng, len(totals), state.shape[1]):

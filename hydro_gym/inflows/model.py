@@ -69,7 +69,7 @@ class InflowModel(
         """A state drawn from the long-run distribution at New Year."""
         raise NotImplementedError
 
-    def _run(self, state: Array, noise: Array) -> Array:
+    def _run(self, state: Array, noise: Array, week: int = 0) -> Array:
         raise NotImplementedError
 
     def _observe(self, state: Array, weeks: Array, inflows: Array) -> None:
@@ -82,6 +82,10 @@ class InflowModel(
         """Draw whole years (years × 52, lanes), or (years × 52, series, lanes), that follow `state`, and move it on."""
         inflows = self._run(state, draw_normal(rng, (years * WEEKS, state.shape[1])))
         return inflows if self.scale == 1 else inflows * self.scale
+
+    def run_week(self, state: Array, week: int, rng: Noise) -> Array:
+        """`run`, for that one week: (series, lanes), where one total inflow is one series."""
+        return self.scale * self._run(state, rng.standard_normal((1, state.shape[1])), week)
 
     def run_into(self, state: Array, rng: Noise, out: Array) -> None:
         """`run`, into the first rows and lanes of `out` (weeks, rows, width), which is contiguous."""

@@ -72,8 +72,8 @@ class PAR1(InflowModel, frozen=True, kw_only=True, tag="par1"):
     def start(self, rng: Noise, lanes: int) -> Array:
         return rng.standard_normal((1, lanes))
 
-    def _run(self, state: Array, noise: Array) -> Array:
-        _draw(self._table, state, noise)
+    def _run(self, state: Array, noise: Array, week: int = 0) -> Array:
+        _draw(self._table[week:], state, noise)
         return noise
 
     def _observe(self, state: Array, weeks: Array, inflows: Array) -> None:

@@ -23,8 +23,15 @@ class PriceModel:
 
     def run(self, state: Array, rng: Noise, years: int = 1) -> Array:
         """(years × 52, lanes)."""
-        noise = draw_normal(rng, (years * WEEKS, state.shape[1]))
-        _draw(self._roots, self._persistence, self._spread * math.sqrt(1 - self._persistence**2), state, noise)
+        return self._run(state, draw_normal(rng, (years * WEEKS, state.shape[1])), 0)
+
+    def run_week(self, state: Array, week: int, rng: Noise) -> Array:
+        """(1, lanes)."""
+        return self._run(state, rng.standard_normal((1, state.shape[1])), week)
+
+    def _run(self, state: Array, noise: Array, week: int) -> Array:
+        shock = self._spread * math.sqrt(1 - self._persistence**2)
+        _draw(self._roots[week:], self._persistence, shock, state, noise)
         return noise
 
     def sample_episodes(self, episodes: int, years: int, rng: Noise) -> Array:

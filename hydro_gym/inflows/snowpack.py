@@ -93,8 +93,8 @@ class Snowpack(InflowModel, frozen=True, kw_only=True, tag="snowpack"):
         self.run(state, rng)
         return state
 
-    def _run(self, state: Array, noise: Array) -> Array:
-        _draw(self._rows, self.season_opens, 0, state, noise)
+    def _run(self, state: Array, noise: Array, week: int = 0) -> Array:
+        _draw(self._rows, self.season_opens, week, state, noise)
         return noise
 
     def _observe(self, state: Array, weeks: Array, inflows: Array) -> None:

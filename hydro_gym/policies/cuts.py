@@ -22,6 +22,11 @@ def wetness_signs(last_inflow: Array, forecast: Array, mean_inflows: Array) -> A
     return np.concatenate([np.stack([last_inflow, forecast], axis=-1), mean_inflows], axis=-1)
 
 
+def unusual(flows: Array, usual: Array) -> Array:
+    """By how much of the `usual` flows these are higher, up to twice."""
+    return np.minimum((flows + 1e-9) / (usual + 1e-9) - 1, 2.0)
+
+
 class CutsPolicy(SolverPolicy):
     """Inflow and price memory are a Markov chain, whose *nodes* are a level of wetness and a level of price.
 
@@ -29,12 +34,17 @@ class CutsPolicy(SolverPolicy):
       the nodes' own wetness and last price.
     - `given` (52, branches, given) is what a week may bring, `nodes` (branches,) where each leads, and `chances`
       (52, wet levels, price levels, branches) how likely each is.
+    - `lasts` (52, wet levels, series) is what each node usually had last week. A series that had more or less scales
+      its inflows in every branch, by its `echoes` (52, series) of that.
     - `cuts` (52, nodes, cuts, 1 + state) lie over the value of starting a week with the live volumes and past flows.
     - The other tables are a planner's for one week, and leave room for what varies within a branch.
     """
 
     kind = "cuts"
-    stored = (*SolverPolicy.shared, "wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "cuts")
+    stored = (
+        *SolverPolicy.shared,
+        *("wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "lasts", "echoes", "cuts"),
+    )
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
         super().__init__(river, forecast, 1, arrays)
@@ -45,34 +55,39 @@ class CutsPolicy(SolverPolicy):
         levels, branches = (self.wet_levels.shape[1], self.price_levels.shape[1]), self.given.shape[1]
         self.nodes = shaped("nodes", arrays["nodes"], branches, dtype=np.int64)
         self.chances = shaped("chances", arrays["chances"], WEEKS, *levels, branches)
+        self.lasts = shaped("lasts", arrays["lasts"], WEEKS, levels[0], plant.inflow_rows)
+        self.echoes = shaped("echoes", arrays["echoes"], WEEKS, plant.inflow_rows)
         state = 1 + len(river.dams) + plant.past.stop - plant.past.start
         self.cuts = shaped("cuts", arrays["cuts"], WEEKS, levels[0] * levels[1], None, state, dtype=np.float32)
         check_size(river, branches)
-        self._check_range("given", "chances")
+        self._check_range("given", "chances", "lasts", "echoes")
         if self.nodes.min() < 0 or self.nodes.max() >= self.cuts.shape[1] or self.cuts.shape[2] > MAX_CUTS:
             raise InputError(f"its branches must lead to its nodes, which may have up to {MAX_CUTS:,} cuts each")
         if levels[1] > 1 and not river.random_price:
             raise InputError("it has levels of a price that is not random")
 
-    def branch_chances(self, reading: Reading) -> Array:
-        """(n, branches), between those of the nearest nodes."""
+    def outlook(self, reading: Reading) -> tuple[Array, Array]:
+        """The chances (n, branches), between those of the nearest nodes, and factors (n, series) on the inflows."""
         week, signs = reading.week - 1, wetness_signs(reading.last_inflow, reading.forecast[:, 0], reading.mean_inflows)
         wet = _shares(self.wet_levels[week], (signs * self.wetness[week]).sum(axis=1))
         price = _shares(self.price_levels[week], reading.last_price.sum(axis=1))
-        return np.einsum("nw,np,nwpk->nk", wet, price, self.chances[week])
+        last = reading.last_inflows if self.river.series else reading.last_inflow[:, None]
+        factors = 1 + self.echoes[week] * unusual(last, np.einsum("nw,nws->ns", wet, self.lasts[week]))
+        return np.einsum("nw,np,nwpk->nk", wet, price, self.chances[week]), np.maximum(factors, 0.0)
 
     def requests(self, reading: Reading) -> Array:
         from hydro_gym.policies.stage_lp import NoSolution  # HiGHS and SciPy's optimisers are slow to import.
         from hydro_gym.policies.week_lp import WeekStage
 
         live = np.clip(reading.volumes, self.river.dead_volumes, self.river.full_volumes) - self.river.dead_volumes
-        states, chances = np.hstack([live, reading.past_flows]), self.branch_chances(reading)
+        states, (chances, factors) = np.hstack([live, reading.past_flows]), self.outlook(reading)
         requests = np.empty(live.shape)
         for n, week in enumerate((reading.week - 1).tolist()):
             if week not in self._solvers:
                 self._solvers[week] = WeekStage(self, week)
             try:
-                requests[n] = self._solvers[week].requests(states[n], chances[n], list(self.cuts[(week + 1) % WEEKS]))
+                cuts = list(self.cuts[(week + 1) % WEEKS])
+                requests[n] = self._solvers[week].requests(states[n], chances[n], factors[n], cuts)
             except NoSolution as error:
                 warnings.warn(f"{error} The usual flows are requested.", RuntimeWarning, stacklevel=2)
                 requests[n] = self.usual_flows[week]

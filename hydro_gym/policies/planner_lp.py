@@ -142,12 +142,15 @@ def add_turbines(
     return columns, energies
 
 
-def storage_worth(tables: Tables, r: int, weeks: Array) -> tuple[Array, Array]:
-    """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and the worth of each."""
+def storage_worth(tables: Tables, r: int, weeks: Array, room: float = 1.0) -> tuple[Array, Array]:
+    """What it is worth to end each of `weeks` at a volume, as pieces (weeks, n): their hm³, and the worth of each.
+
+    `room` multiplies the headroom and the reserve.
+    """
     river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
     dead, full, best_yield = reservoir.dead, reservoir.full, concave_pieces(site)[1][0]
-    headroom, reserve = tables.headroom[weeks[0], :, r, None], tables.reserve[weeks[0], :, r, None]
+    headroom, reserve = (room * each[weeks[0], :, r, None] for each in (tables.headroom, tables.reserve))
     rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
     ceilings = [rule for rule in river.constraints if rule.kind == "max_volume" and rule.site == site.name]
     usual = tables.usual_volumes[following, r, None]

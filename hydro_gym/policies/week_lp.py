@@ -22,6 +22,7 @@ class WeekTables(Tables, Protocol):
 
     given: Array
     nodes: Array
+    chances: Array
 
 
 class WeekStage(Stage):
@@ -36,7 +37,7 @@ class WeekStage(Stage):
         programme, dams, plant = Programme(), list(river.dams), plant_of(river)
         weeks, unlimited = np.array([week]), np.full((1, len(river.sites)), np.inf)
         worth, live = HM3_PER_FLOW_WEEK * river.water_values, river.full_volumes - river.dead_volumes
-        self._own = tables.given[week][:, : len(river.joins)] @ river.joins
+        self._inflows = wet = tables.given[week][:, : len(river.joins)]
         # A lake that one week's surprise can fill is best asked for more than it may have.
         surprise = HM3_PER_FLOW_WEEK * np.ptp(tables.given[:, :, : len(river.joins)], axis=1).mean(axis=0)
         small = live < np.array([surprise @ river.caught(i) for i in dams]) / 2
@@ -49,11 +50,16 @@ class WeekStage(Stage):
         earlier = np.zeros((passed_weeks(river, week), len(river.sites)), int)
         ago, sites = np.nonzero(np.arange(len(earlier))[:, None] < plant.sites["memory"])
         earlier[::-1][ago, sites] = past[plant.sites["past"][sites] + ago]
-        storage = [storage_worth(tables, r, weeks) for r in range(len(dams))]
+        # What varies within a branch is in step with its inflows: a dry week has small surprises.
+        usual = np.tensordot(tables.chances[week], wet, 1).mean(axis=(0, 1))
+        direct = np.column_stack([river.caught(i) for i in dams])
+        uncaught = np.column_stack([river.feeders(i)[1] for i in range(len(river.sites))])
+        by_lake, by_site = ((wet @ shares + 1e-9) / (usual @ shares + 1e-9) for shares in (direct, uncaught))
 
-        ends, outgoing, shorts, spills = [programme.width], [], [], []
-        for given, own in zip(tables.given[week], self._own, strict=True):
+        ends, outgoing, shorts, spills, balances = [programme.width], [], [], [], []
+        for k, (given, own) in enumerate(zip(tables.given[week], wet @ river.joins, strict=True)):
             outflow, balance, _ = routing = route(programme, river, own[None] - river.takes[weeks], unlimited)
+            balances.append(balance)
             spills.append(add_spills(programme, river, routing, -spill_costs, unlimited)[0, dams])
             add_unmet_losses(programme, routing, -10 * river.water_values.max(), river.takes[weeks])
             price = river.market.per_gwh * given[-1] if river.market and river.random_price else river.prices[week]
@@ -69,12 +75,15 @@ class WeekStage(Stage):
                 (balance[0, dams], volumes, -1 / HM3_PER_FLOW_WEEK),
             ):
                 programme.add(rows, columns, factor)
-            for r, (widths, worths) in enumerate(storage):
+            for r in range(len(dams)):
+                widths, worths = storage_worth(tables, r, weeks, by_lake[k, r])
                 programme.add(asked[r], pieces[dams[r]])
                 programme.add(kept[r], programme.columns(worths[widths > 0], widths[widths > 0]))
             flows = np.vstack([earlier, outflow])
             first = week - len(earlier)
-            add_flow_rules(programme, river, flows, np.full(flows.shape, np.inf), first, tables.margins, len(earlier))
+            add_flow_rules(
+                programme, river, flows, np.full(flows.shape, np.inf), first, by_site[k] * tables.margins, len(earlier)
+            )
             newer, remembering = np.roll(past, 1), plant.sites["memory"] > 0
             newer[plant.sites["past"][remembering]] = outflow[0, remembering]
             outgoing.append(np.r_[left, newer])
@@ -84,32 +93,34 @@ class WeekStage(Stage):
         branches = Branches(of_column, np.r_[volumes, past], np.array(outgoing), tables.nodes)
         super().__init__(programme, branches, discount, 1e-5 * river.usual_income / WEEKS + 1e-6)
         self._recourse = np.r_[np.ravel(shorts), np.ravel(spills)].astype(np.int32)
-        self._most_arriving = _most_arriving(river, self._own)
+        self._balances, self._reaches = np.ravel(balances).astype(np.int32), _reaches(river)
         self._caps = river.top_flows * [
             np.sqrt(site.relative_heads(usual) / site.relative_heads(full))
             for site, usual, full in zip(
                 (river.sites[i] for i in dams), tables.usual_volumes[week], river.full_volumes, strict=True
             )
         ]
-        self._losses, self._live = river.takes[week, dams], live
+        self._takes, self._live = river.takes[week], live
 
-    def requests(self, state: Array, chances: Array, cuts: list[Array]) -> Array:
-        """The best requests in m³/s, whatever was solved before."""
+    def requests(self, state: Array, chances: Array, factors: Array, cuts: list[Array]) -> Array:
+        """The best requests in m³/s, with `factors` on each series' inflows, whatever was solved before."""
         river, held = self.river, state[: len(self._live)] / HM3_PER_FLOW_WEEK
-        short = river.top_flows - np.maximum(held + self._own[:, list(river.dams)] - self._losses, 0)
-        spill = held + self._most_arriving - self._live / HM3_PER_FLOW_WEEK
+        dams, own = list(river.dams), (self._inflows * factors) @ river.joins
+        gained, above = own - self._takes, self._reaches[dams] & ~np.eye(len(dams), dtype=bool)
+        short = river.top_flows - np.maximum(held + gained[:, dams], 0)
+        spill = held + own @ self._reaches + river.top_flows @ above - self._live / HM3_PER_FLOW_WEEK
         most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
         self.forget()
+        self.highs.changeRowsBounds(gained.size, self._balances, gained.ravel(), gained.ravel())
         self.highs.changeColsBounds(len(most), self._recourse, np.zeros(len(most)), most)
         requests = self.solve(state, chances, cuts).columns[self._requests]
         return np.where(requests > 0.999 * self._caps, river.top_flows, requests)  # The real head may pass more.
 
 
-def _most_arriving(river: River, own: Array) -> Array:
-    """(branches, reservoirs): all the inflow at and above each, by any route, and all that those above can release."""
+def _reaches(river: River) -> Array:
+    """(sites, reservoirs): whether a site's water can get there, by any route."""
     reaches = np.eye(len(river.sites), dtype=bool)
     for i, site in reversed(list(enumerate(river.sites))):
         for name in filter(None, (site.flows_to, site.spills_to)):
             reaches[i] |= reaches[river.index[name]]
-    dams = list(river.dams)
-    return own @ reaches[:, dams] + river.top_flows @ (reaches[np.ix_(dams, dams)] & ~np.eye(len(dams), dtype=bool))
+    return reaches[:, list(river.dams)]

@@ -22,6 +22,7 @@ from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.anchors import shipped_anchors
+from hydro_gym.scoring.best_known import best_known
 from hydro_gym.scoring.run import Run, joined, replay_weeks, sea_flow
 from hydro_gym.simulator.observation import Observer
 from hydro_gym.statistics import mean_interval
@@ -63,6 +64,17 @@ class Evaluation:
     @property
     def episodes(self) -> int:
         return len(self.scores)
+
+    @property
+    def behind_best(self) -> float | None:
+        """How far it is below the task's best shipped policy, paired. None where `normalised` is."""
+        return None if self.normalised is None else best_known(self.task).behind(self.scores)
+
+    @property
+    def left_to_win(self) -> float | None:
+        """The most by which a policy that sees only the past can beat it, on average. None where `normalised` is."""
+        behind = self.behind_best
+        return None if behind is None else behind + best_known(self.task).left
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""

@@ -8,6 +8,7 @@ from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
 from hydro_gym.policies.river_lp import concave_pieces
 from hydro_gym.rivers.river import River
 from optimizers.bounds.foresight import Foresight, Future, Points, effort_of, future_of, head_corners, operating_points
+from optimizers.bounds.penalty import Penalty
 from optimizers.numerics.interior_point import solve
 
 __all__ = ["upper_bound"]
@@ -27,14 +28,27 @@ def upper_bound(river: River, inflows: Any, budget: str = "quick", *, prices: An
     return solve(relax(river, future, effort.cells).programme, effort.tolerance).ceiling / future.replay.years
 
 
-def relax(river: River, future: Future, cells: int) -> Foresight:
-    """A programme in which every real run through the `future` is feasible, and gains at least what it scores."""
+def charged_bound(river: River, penalty: Penalty, episode: int, budget: str = "quick") -> tuple[float, Array]:
+    """`upper_bound` on an episode's score less its charge, and the volumes (weeks + 1, reservoirs) that reach it."""
+    effort, future = effort_of(budget, BUDGETS), future_of(river, penalty.expected[episode : episode + 1])
+    relaxed = relax(river, future, effort.cells, penalty.rents[episode], penalty.usual[episode])
+    values, ceiling = solve(relaxed.programme, effort.tolerance)
+    return ceiling / future.replay.years, relaxed.mean(values, lambda points: points.volume)
+
+
+def relax(river: River, future: Future, cells: int, rents: Array | None = None, usual: Any = None) -> Foresight:
+    """A programme in which every real run through the `future` is feasible, and gains at least what it scores.
+
+    Both pay any `rents` (weeks + 1, reservoirs) on the volumes over the `usual` ones.
+    """
     points = []
     for r, i in enumerate(river.dams):
         arriving = future.inflows @ river.drains[:, i]
         tied = _can_tie(river, i, arriving)
         corners = head_corners(river.sites[i], max(cells, 4 * tied))
         plain = operating_points(river, r, future.prices, corners)
+        if rents is not None:
+            plain = plain._replace(gain=plain.gain - rents[plain.time, r] * (plain.volume - usual[plain.time, r]))
         points.append(_tie_head(river, r, arriving, corners, plain) if tied else plain)
     return Foresight(river, future, points)
 

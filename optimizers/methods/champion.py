@@ -17,7 +17,7 @@ from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
 from optimizers.jobs.store import Tree
-from optimizers.numerics.soap import Soap
+from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem, Stream
@@ -94,7 +94,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
     net = _initial(problem, settings, fixed["centre"].shape[1], log.rng)
     if start is not None:
         net = {name: getattr(start, name).astype(np.float32) for name in net}
-    optimisers = {name: Soap(array.shape) for name, array in net.items()}
+    climber = Climber(net, settings.clip)
     lanes, weeks = settings.packs * LANES, settings.years * WEEKS
     unrolled = Unrolled(stricter(river, settings.strictness), fixed["centre"], fixed["scale"], net, lanes, weeks)
 
@@ -108,21 +108,21 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
     windows = Windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
     state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
-    leftover, volumes, usual_length = _LeftoverValue(river), unrolled.plant.volume, np.inf
+    leftover, volumes = _LeftoverValue(river), unrolled.plant.volume
     changing = {
         "windows": (windows, ("state", "seen", "ahead", *["price_state"] * bool(river.random_price))),
         "generator": (windows.rng.bit_generator, ("state",)),
         "leftover": (leftover, ("squares", "products")),
-        **{name: (soap, tuple(vars(soap))) for name, soap in optimisers.items()},
+        **{name: (soap, tuple(vars(soap))) for name, soap in climber.soaps.items()},
     }
 
     def progress_so_far() -> Tree:
         parts = {name: {key: getattr(part, key) for key in keys} for name, (part, keys) in changing.items()}
-        return {"update": update, "net": net, "state": state, "usual_length": usual_length, "parts": parts}
+        return {"update": update, "net": net, "state": state, "usual_length": climber.usual_length, "parts": parts}
 
     done = 0
     if saved := copy.deepcopy(log.resumed):
-        done, net, state, usual_length = (saved[key] for key in ("update", "net", "state", "usual_length"))
+        done, net, state, climber.usual_length = (saved[key] for key in ("update", "net", "state", "usual_length"))
         for name, (part, keys) in changing.items():
             for key in keys:
                 setattr(part, key, saved["parts"][name][key])
@@ -131,12 +131,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         state = unrolled.states[-1]
         gradient, worth = unrolled.backward(net, leftover(state[volumes]))
         leftover.learn(unrolled.states[0, volumes], worth)
-        length = float(np.sqrt(sum(np.square(array, dtype=float).sum() for array in gradient.values()))) + 1e-30
-        allowed = min(length, settings.clip * usual_length)
-        usual_length = allowed if update == 1 else 0.95 * usual_length + 0.05 * allowed
-        rate = settings.learning_rate * min(update / 20, 1 - (update - 1) / settings.updates)
-        for name, array in net.items():
-            array += rate * optimisers[name].step(gradient[name] * (allowed / length))
+        climber.climb(net, gradient, settings.learning_rate, update, settings.updates)
         log.progress(update / settings.updates)
         if update in checks:
             policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))

@@ -1,11 +1,12 @@
 """`sddp`: stochastic dual dynamic programming, as the industry runs it, on a year that repeats."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
-from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS
+from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.policies import Policy
 from hydro_gym.policies.cuts import MAX_CUTS, CutsPolicy, check_size
 from hydro_gym.policies.week_lp import DISCOUNT, WeekStage
@@ -18,17 +19,19 @@ from optimizers.training.markov_chain import markov_chain
 from optimizers.training.planning import Caution, Tables
 from optimizers.training.problem import Problem
 
-_ROUND = 10  # passes between checkpoints, cut selections, and fresh starts from random volumes
+_FRESH = 0.25  # the share of a sweep's paths that start from random volumes
+_GROWTH = 1.35
 
 
 @dataclass(frozen=True)
 class Settings:
-    passes: int = 300  # through the year and back
+    paths: int = 600  # of a year, forward and back
     levels: int = 7  # of wetness; beside a random price there are half as many
     prices: int = 7  # levels of a random price
     splits: int = 2  # branches of inflow to each level of wetness, where there are several series and no random price
     cuts: int = 150  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, as a share of `mpc`'s
+    stress: float = 4.0  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
@@ -37,7 +40,7 @@ class Settings:
             whole_number(name, getattr(self, name), 1, most)
 
 
-BUDGETS = {"quick": Settings(passes=50, levels=5, prices=5, schedule_years=6, judging_episodes=1), "full": Settings()}
+BUDGETS = {"quick": Settings(paths=60, levels=5, prices=5, schedule_years=6, judging_episodes=1), "full": Settings()}
 
 
 def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
@@ -63,7 +66,10 @@ def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     river, saved = problem.river, log.resumed or {}
     blank = saved.get("blank") or untrained(problem, settings)
-    stages = [WeekStage(blank, week) for week in range(WEEKS)]
+    arrays = {name: getattr(blank, name) for name in blank.stored}
+    stress = settings.stress if river.series else 1.0
+    stressed = CutsPolicy(river, blank.forecast, **arrays | {"margins": stress * blank.margins})
+    stages = [WeekStage(stressed, week) for week in range(WEEKS)]
     chances = blank.chances.reshape(WEEKS, -1, len(blank.nodes))
     planes = CuttingPlanes.under(_ceiling(blank), stages, chances)
     if saved:
@@ -71,22 +77,31 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     live, plant = river.full_volumes - river.dead_volumes, plant_of(river)
     past = plant.start(river.start_volumes, blank.weekly_means[-1])[plant.past]
 
+    def fresh(count: int) -> tuple[Array, Array]:
+        volumes = live * log.rng.uniform(0, 1, (count, len(live))) ** 0.5 * log.rng.uniform(0.3, 1, (count, 1))
+        return np.hstack([volumes, np.tile(past, (count, 1))]), log.rng.integers(chances.shape[1], size=count)
+
     def so_far() -> dict[str, object]:
         kept = {"cuts": planes.cuts, "visited": planes.visited, "generator": log.rng.bit_generator.state}
-        return {"blank": blank, "done": done, **kept}
+        return {"blank": blank, "done": done, "ends": list(ends), **kept}
 
-    done = saved.get("done", 0)
-    while done < settings.passes:
-        state, node = np.r_[live * log.rng.uniform(0.1, 1, len(live)), past], int(log.rng.integers(chances.shape[1]))
-        for _ in range(min(_ROUND, settings.passes - done)):
-            state, node = planes.improve(state, node, log.rng)
-            done += 1
-            log.progress(done / settings.passes)
+    done, ends = (saved["done"], saved["ends"]) if saved else (0, fresh(1))
+    for count in _sweeps(settings.paths):
+        if count <= done:
+            continue
+        count, before = count - done, done
+        # Most paths go on from where the last ones ended. The rest start anywhere, so that no corner stays unknown.
+        kept, picks = log.rng.random(count) > _FRESH, log.rng.permutation(np.arange(count) % len(ends[0]))
+        states, nodes = fresh(count)
+        states[kept], nodes[kept] = ends[0][picks[kept]], ends[1][picks[kept]]
+        ends = planes.improve(
+            states, nodes, log.rng, lambda share, a=before, n=count: log.progress((a + n * share) / settings.paths)
+        )
         planes.select(settings.cuts)
         for stage in stages:
             stage.forget()  # A stopped run cannot keep the solvers' state, and must go on as this one does.
-        if done < settings.passes:
-            log.checkpoint(done / settings.passes, so_far)
+        if (done := done + count) < settings.paths:
+            log.checkpoint(done / settings.paths, so_far)
 
     def judge(policy: Policy) -> tuple[float, float]:
         return (float(simulate(policy, problem.validation[: settings.judging_episodes]).scores.mean()),) * 2
@@ -94,10 +109,14 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     most = max(len(cuts) for by_node in planes.cuts for cuts in by_node)
     cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
     cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
-    arrays = {name: getattr(blank, name) for name in blank.stored}
-    weeks = settings.passes * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
+    weeks = settings.paths * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
     log.note(CutsPolicy(river, blank.forecast, **arrays | {"cuts": cuts}), weeks, judge)
     return log.result()
+
+
+def _sweeps(paths: int) -> list[int]:
+    """The paths done after each sweep. They grow, since the last cuts stand lowest and push the earlier ones out."""
+    return sorted({math.ceil(paths / _GROWTH**k) for k in range(int(math.log(paths, _GROWTH)) + 2)})
 
 
 def _ceiling(blank: CutsPolicy) -> float:
@@ -106,5 +125,5 @@ def _ceiling(blank: CutsPolicy) -> float:
     price = (
         river.market.per_gwh * blank.given[..., -1].max() if river.market and river.random_price else river.prices.max()
     )
-    week = 3 * price * GWH_PER_MW_WEEK * sum(site.capacity for site in river.sites)
+    week = 3 * (river.demands is None) * price * GWH_PER_MW_WEEK * sum(site.capacity for site in river.sites)
     return float(week / (1 - DISCOUNT) + 2 * blank.end_values.max(axis=(0, 2)) @ river.full_volumes / (1 - DISCOUNT))

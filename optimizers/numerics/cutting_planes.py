@@ -1,6 +1,6 @@
 """Stochastic dual dynamic programming (Pereira and Pinto, 1991), on any stages and any Markov chain between them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,21 +30,33 @@ class CuttingPlanes:
         """No policy expects more than this, from the first stage."""
         return self.stages[0].solve(state, self.chances[0][node], self._following(0)).value
 
-    def improve(self, state: Array, node: int, rng: np.random.Generator) -> tuple[Array, int]:
-        """Go forward along one random path, and then back along it with a cut for every node. Returns its end."""
-        path = []
+    def improve(
+        self, states: Array, nodes: Array, rng: np.random.Generator, progress: Callable[[float], None] = lambda _: None
+    ) -> tuple[Array, Array]:
+        """Go forward along a random path from each state, and back along all with cuts for every node.
+
+        Returns the states and the nodes at which they end.
+        """
+        paths, nodes = [], np.array(nodes)
         for t, stage in enumerate(self.stages):
-            path.append(state)
-            chances = self.chances[t][node]
-            columns = stage.solve(state, chances, self._following(t)).columns
-            branch = rng.choice(len(chances), p=chances)
-            state, node = np.maximum(columns[stage.branches.outgoing[branch]], 0.0), int(stage.branches.nodes[branch])
-        for t in reversed(range(len(path))):
-            self.visited[t] = np.vstack([self.visited[t], path[t]])
-            for each, chances in enumerate(self.chances[t]):
-                value, slopes, _ = self.stages[t].solve(path[t], chances, self._following(t))
-                self.cuts[t][each] = np.vstack([self.cuts[t][each], np.r_[value - slopes @ path[t], slopes]])
-        return state, node
+            paths.append(states := np.array(states))
+            ends = np.empty(states.shape)
+            for k in np.lexsort([states.sum(axis=1), nodes]):  # Like follows like, for the warm start.
+                chances = self.chances[t][nodes[k]]
+                columns = stage.solve(states[k], chances, self._following(t)).columns
+                branch = rng.choice(len(chances), p=chances)
+                ends[k], nodes[k] = columns[stage.branches.outgoing[branch]], stage.branches.nodes[branch]
+            states = np.maximum(ends, 0.0)
+            progress(0.0)
+        for t in reversed(range(len(paths))):
+            self.visited[t] = np.vstack([self.visited[t], paths[t]])
+            tour = _tour(paths[t])
+            for node, chances in enumerate(self.chances[t]):
+                found = [self.stages[t].solve(state, chances, self._following(t)) for state in tour]
+                cuts = [np.r_[value - slopes @ at, slopes] for at, (value, slopes, _) in zip(tour, found, strict=True)]
+                self.cuts[t][node], tour = np.vstack([self.cuts[t][node], *cuts]), tour[::-1]
+            progress(1 - t / len(paths))
+        return states, nodes
 
     def select(self, most: int) -> None:
         """Keep the cuts that are lowest at some visited state (level 1); past `most`, those of the latest visits."""
@@ -55,3 +67,14 @@ class CuttingPlanes:
 
     def _following(self, t: int) -> list[Array]:
         return self.cuts[(t + 1) % len(self.stages)]
+
+
+def _tour(states: Array) -> Array:
+    """The distinct states, each followed by the nearest of those left."""
+    states = np.unique(states, axis=0)
+    scaled = states / np.sqrt(states.std(axis=0) + 1e-9)
+    left, order = np.ones(len(states), bool), [int(states.sum(axis=1).argmin())]
+    for _ in states[1:]:
+        left[order[-1]] = False
+        order.append(int(np.where(left, np.abs(scaled - scaled[order[-1]]).sum(axis=1), np.inf).argmin()))
+    return states[order]

@@ -38,3 +38,23 @@ class Soap:
             # Each new direction takes its second moment from the old ones that it overlaps.
             self.square = (self.bases[0].mT @ left) ** 2 @ self.square @ (right.mT @ self.bases[1]) ** 2
         return step
+
+
+class Climber:
+    """`Soap` on every array of a network, with a gradient cut to `clip` times the recent mean length."""
+
+    def __init__(self, net: dict[str, Array], clip: float) -> None:
+        self.soaps, self.clip, self.usual_length = (
+            {name: Soap(array.shape) for name, array in net.items()},
+            clip,
+            np.inf,
+        )
+
+    def climb(self, net: dict[str, Array], gradient: dict[str, Array], rate: float, update: int, updates: int) -> None:
+        """In place. The `rate` rises over the first updates, and then falls in a line to zero."""
+        length = float(np.sqrt(sum(np.square(array, dtype=float).sum() for array in gradient.values()))) + 1e-30
+        allowed = min(length, self.clip * self.usual_length)
+        self.usual_length = allowed if update == 1 else 0.95 * self.usual_length + 0.05 * allowed
+        rate *= min(update / 20, 1 - (update - 1) / updates)
+        for name, array in net.items():
+            array += rate * self.soaps[name].step(gradient[name] * (allowed / length))

@@ -1,5 +1,6 @@
 """The gradient of a network policy's rewards, back through the network and the river, week by week."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -75,10 +76,13 @@ class Unrolled:
             adjoint.forward(plant.data, week, self._given[t], state, self.states[t + 1], self.ledgers[t])
         return self.ledgers[:, REWARD].sum(axis=0)
 
-    def backward(self, net: Parameters, final_values: Array) -> tuple[Parameters, Array]:
+    def backward(
+        self, net: Parameters, final_values: Array, each_week: Callable[[int, Array], None] | None = None
+    ) -> tuple[Parameters, Array]:
         """Derivatives of the last `forward`'s rewards plus its final volumes at `final_values` (reservoirs, lanes).
 
-        They are by the network, summed over the lanes, and by each lane's first volumes.
+        They are by the network, summed over the lanes, and by each lane's first volumes. `each_week` gets the week and
+        the derivative by its first volumes, which it may change.
         """
         plant, holds = self.plant, self.holds
         gradient = {name: np.zeros_like(array) for name, array in net.items()}
@@ -106,6 +110,8 @@ class Unrolled:
             d_inputs = (net["first"] @ d_sum) * self.scale[week]
             d_state[plant.volume] += d_inputs[self._volumes]
             d_state[plant.past] += d_inputs[self._pasts]
+            if each_week:
+                each_week(week, d_state[plant.volume])
         return gradient, d_state[plant.volume]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.policies.cuts import wetness_signs
+from hydro_gym.policies.cuts import unusual, wetness_signs
 from hydro_gym.simulator.recall import given_rows, recall_along, usual_recall
 from optimizers.training.problem import Problem
 
@@ -36,7 +36,7 @@ def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[di
             levels[k].append(np.bincount(found, values, count) / np.bincount(found, minlength=count))
 
     count = wet * dear * splits
-    means, chances, covariances = [], [], []
+    means, chances, covariances, lasts, echoes = [], [], [], [], []
     for week in range(WEEKS):
         now, after = years + week, places[:, years + week + 1]
         part = np.zeros(len(now), int)
@@ -47,13 +47,19 @@ def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[di
         prices, by_price = _branches(places[1, now], after[1], given[now, series:], dear, dear)
         means.append(np.hstack([np.repeat(inflows, dear, axis=0), np.tile(prices, (wet * splits, 1))]))
         chances.append(np.einsum("ia,jb->ijab", by_wet, by_price).reshape(wet, dear, count))
-        errors = given[now, :series] - inflows[after[0] * splits + part]
+        lasts.append(_branches(places[0, now], places[0, now], given[now - 1, :series], wet, wet)[0])
+        usual = inflows[after[0] * splits + part]
+        errors, local = given[now, :series] - usual, usual * unusual(given[now - 1, :series], lasts[-1][places[0, now]])
+        echoes.append(np.clip((errors * local).sum(axis=0) / ((local**2).sum(axis=0) + 1e-30), 0, 1))
+        errors -= echoes[-1] * local
         covariances.append(errors.T @ errors / len(now))
     nodes = np.repeat(np.arange(wet), splits * dear) * dear + np.tile(np.arange(dear), wet * splits)
     tables = {
         "wetness": wetness,
         "wet_levels": levels[0],
         "price_levels": levels[1],
+        "lasts": lasts,
+        "echoes": echoes,
         "given": means,
         "chances": chances,
     }
