@@ -21,7 +21,7 @@ from hydro_gym.inflows.sources import InflowSource
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator import step_kernels
 from hydro_gym.simulator.kernel_layout import COST, ENERGY, REVENUE, plant_of
-from hydro_gym.simulator.observation import FLOW_CEILING, SEASON_SIZE, Observer
+from hydro_gym.simulator.observation import Observer
 from hydro_gym.simulator.recall import usual_recall
 from hydro_gym.simulator.step_kernels import NEW_YEAR, NOT_A_NUMBER, WEEK, WEEKS_LEFT
 
@@ -93,12 +93,10 @@ class Cascade:
         self.clock = np.zeros((2, lanes), np.int64)
         self.started = np.zeros(lanes, bool)
 
-        rows = np.r_[plant.volume, plant.state_rows, plant.past, plant.state_rows + 1 : len(self.state)]
-        scales = 1 / self.observer.units[SEASON_SIZE : self.observer.base_size]
-        self._columns = np.column_stack([rows, scales, np.where(rows < plant.volume.stop, 1, FLOW_CEILING)])
+        self._columns = self.observer.sources()
         self._out_shape = (lanes, len(self.observer.names))
 
-        self.number_rows, self.vector_rows, height = _info_rows(river)
+        self.number_rows, self.vector_rows, height = info_rows(river)
         self._ledger_shape = (height, width)
         self.rows: tuple[tuple[str, Any], ...] = (*self.number_rows.items(), *self.vector_rows.items())
         self.mask_keys = [f"_{key}" for key, _ in self.rows]
@@ -254,7 +252,7 @@ class Cascade:
             array[...] = saved
 
 
-def _info_rows(river: River) -> tuple[dict[str, int], dict[str, slice], int]:
+def info_rows(river: River) -> tuple[dict[str, int], dict[str, slice], int]:
     """The ledger's rows for the numbers and for the vectors of `info`, and how many it has in all."""
     plant = plant_of(river)
     end = plant.ledger_rows

@@ -84,6 +84,14 @@ class Observer:
         self.units[self.recalled][: len(own)] = 2 * np.array(own)
         self._series, self._means = len(river.series), len(own)  # where they end and begin, among the recalled
 
+    def sources(self) -> Array:
+        """For each column between the season and the forecast: its row in an environment's state, scale and top."""
+        plant = plant_of(self.river)
+        recalled = plant.state_rows + np.arange(1 + len(self.names[self.recalled]))
+        rows = np.r_[plant.volume, recalled[0], plant.past, recalled[1:]]
+        scales = 1 / self.units[SEASON_SIZE : self.base_size]
+        return np.column_stack([rows, scales, np.where(rows < plant.volume.stop, 1, FLOW_CEILING)])
+
     def space(self) -> gym.spaces.Box:
         low, high = np.zeros((2, len(self.names)), np.float32)
         low[:SEASON_SIZE], high[: self.last_inflow], high[self.last_inflow :] = -1, 1, FLOW_CEILING

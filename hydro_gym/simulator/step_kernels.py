@@ -34,7 +34,7 @@ def _take_actions(plant: Layout, state: Array, actions: Array) -> bool:
 
 
 @inline
-def _run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> None:
+def run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> None:
     head = plant.head[0]
     given = year + week * head.given
     water = views(plant, state, ledger)
@@ -63,7 +63,7 @@ def _run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> N
 @inline
 def _run_lanes(plant: Layout, state: Array, clock: Array, year: Array, ledger: Array, first: int, end: int) -> None:
     for lane in range(first, end):
-        _run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), clock[WEEK, lane])
+        run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), clock[WEEK, lane])
 
 
 @inline
@@ -125,7 +125,7 @@ def step_many(
             for lane in range(first, end):
                 together &= clock[WEEK, lane] == week
             if together:
-                _run_week(plant, packed(state, first), packed(ledger, first), packed(year, first), week)
+                run_week(plant, packed(state, first), packed(ledger, first), packed(year, first), week)
             else:
                 _run_lanes(plant, state, clock, year, ledger, first, end)
         events = _tick(clock)
