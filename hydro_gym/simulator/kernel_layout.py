@@ -158,6 +158,7 @@ class Plant:
         counts |= {"state_rows": self.state_rows, "ledger_rows": self.ledger_rows, "losing": losing}
         head = _head(river, **counts, inflows=self.inflow_rows, given=self.given_rows)
         self.data = np.concatenate([table.view("f8") for table in (head, self.sites, self.rules, feeds)])
+        self.head, self.feeds = head, feeds
         self._past_shares = np.repeat(river.drained_shares, self.sites["memory"])
 
     def start(self, volumes: Array, last_inflow: float) -> Array:
