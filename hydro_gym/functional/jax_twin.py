@@ -1,0 +1,36 @@
+"""The twin for learning in JAX: the arithmetic of its three wrappers, run with `jax.numpy` in place of NumPy."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from hydro_gym.episodes.action_ranges import ActionRanges
+from hydro_gym.episodes.batch import Cascade
+from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
+from hydro_gym.episodes.standardising import Standardiser
+from hydro_gym.functional.tracing import rebound
+
+
+def _in_jax(owner: Any, method: str, *arguments: Any) -> Any:
+    tables = {name: jnp.asarray(each) if isinstance(each, np.ndarray) else each for name, each in vars(owner).items()}
+    return rebound(getattr(type(owner), method), {"np": jnp})(SimpleNamespace(**tables), *arguments)
+
+
+class Twin:
+    """Weeks are the coming ones, and count from 0."""
+
+    def __init__(self, cascade: Cascade) -> None:
+        self.standardiser = Standardiser.of(cascade.observer, cascade.model)
+        self._ranges, self._shaping = ActionRanges(cascade.river), Shaping(cascade.river, **FOR_LEARNING)
+
+    def observation(self, plain: Any, week: Any) -> Any:
+        return _in_jax(self.standardiser, "__call__", plain, week)
+
+    def plain_action(self, action: Any, week: Any) -> Any:
+        return _in_jax(self._ranges, "in_week", action, week)
+
+    def reward(self, volumes_before: Any, info: Mapping[str, Any]) -> Any:
+        return _in_jax(self._shaping, "__call__", volumes_before, info)
