@@ -154,10 +154,10 @@ class Torch(Backend):
         return array if array.shape == shape else array.expand(shape).clone()
 
     def minimum(self, a: Any, b: Any) -> Any:
-        return a.clamp(max=b)
+        return a.clamp(max=b) if self.xp.is_tensor(a) else super().minimum(a, b)
 
     def maximum(self, a: Any, b: Any) -> Any:
-        return a.clamp(min=b)
+        return a.clamp(min=b) if self.xp.is_tensor(a) else super().maximum(a, b)
 
 
 _BACKENDS = {backend.name: backend for backend in (Jax, Torch, Backend)}
