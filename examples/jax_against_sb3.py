@@ -82,7 +82,8 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     PPO("MlpPolicy", gym.make(TWIN), n_steps=64).learn(64)  # Loads the kernels, and what torch imports late.
     linear, races = hydro_gym.evaluate("linear").score, []
-    print(f"linear scores {linear:,.0f}.\n\n| seed | PPO | steps | score | wall, s | CPU, s |\n|---|---|---:|---:|---:|---:|")
+    print(f"linear scores {linear:,.0f}.\n")
+    print("| seed | PPO | steps | score | wall, s | CPU, s |\n|---|---|---:|---:|---:|---:|")
     for seed in range(args.seeds):
         races.append(race(seed, linear, args.every, args.rollouts))
         for r in races[-1]:

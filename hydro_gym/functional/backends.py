@@ -66,6 +66,9 @@ class Backend:
         """The numbers in an array, or None while it is being traced."""
         return np.asarray(value)
 
+    def look_up(self, table: Array, rows: Any, kind: Kind) -> Any:
+        return self.floats(table, kind)[rows]
+
     def columns(self, array: Any) -> list[Any]:
         """Along the last axis."""
         return [array[..., k] for k in range(array.shape[-1])]
@@ -146,6 +149,9 @@ class Torch(Backend):
             return np.array(value.tolist() if self.xp.is_tensor(value) else value)
         except RuntimeError:  # under `torch.func`, or on a device without data
             return None
+
+    def look_up(self, table: Array, rows: Any, kind: Kind) -> Any:
+        return self.floats(table, kind)[rows[None]][0]  # An index without axes would be fetched from its device.
 
     def columns(self, array: Any) -> list[Any]:
         return list(array.unbind(-1))

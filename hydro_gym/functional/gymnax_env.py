@@ -20,7 +20,9 @@ from hydro_gym.functional.jax_twin import Twin
 from hydro_gym.functional.simulator import Simulator, State
 from hydro_gym.task_envs import make_env
 
-_ARGUMENTS = [name for name in inspect.signature(HydroCascadeEnv.__init__).parameters if name not in ("self", "render_mode")]
+_ARGUMENTS = [
+    name for name in inspect.signature(HydroCascadeEnv.__init__).parameters if name not in ("self", "render_mode")
+]
 
 
 class EnvParams(NamedTuple):
@@ -171,7 +173,7 @@ class GymnaxEnv:
     def _draw_week(self, key: Any, states: tuple[Any, ...], week: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         """Each source's next state, and what each gives."""
         noises = _normals(key, [source.week_draws for source in self._sources])
-        drawn = [source.week(*each) for source, *each in zip(self._sources, states, [week] * len(states), noises, strict=True)]
+        drawn = [source.week(states[k], week, noises[k]) for k, source in enumerate(self._sources)]
         return tuple(each[0] for each in drawn), tuple(each[1] for each in drawn)
 
     def _draw_start(self, key: Any) -> _Start:

@@ -10,7 +10,7 @@ from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.batch import MAX_YEARS, info_rows
 from hydro_gym.functional.backends import Kind, backend_named
-from hydro_gym.functional.tracing import Number, Rows, bare, on_numbers
+from hydro_gym.functional.tracing import Number, Rows, on_numbers
 from hydro_gym.functional.week_layout import FIGURES, WeekLayouts, own_figures
 from hydro_gym.inflows.catalogue import default_model, model_for
 from hydro_gym.inflows.prices import PriceModel
@@ -128,7 +128,7 @@ class Simulator:
         """
         backend, river = self._backend, self.river
         given = {"week": week} | ({} if volumes is None else {"volumes": volumes}) | self._all_figures()
-        kind = backend.kind_of(given.values())
+        kind = backend.kind_of([week, volumes, *self._changed.values()])
         kind = Kind(kind.dtype if dtype is None else backend.float_dtype(dtype), device or kind.device)
         sizes = batch if isinstance(batch, tuple | list) else (batch,)
         batch = tuple(whole_number("A size in batch", size, 0, 2**40) for size in sizes)
@@ -143,7 +143,7 @@ class Simulator:
         else:
             arrays["volumes"] = backend.floats(river.start_volumes, kind)
         week = arrays["week"]
-        rest = arrays["volumes"], *(backend.floats(table, kind)[week - 1] for table in self._usual)
+        rest = arrays["volumes"], *(backend.look_up(table, week - 1, kind) for table in self._usual)
         return State(backend.spread(week, batch), *(backend.spread(each, (*batch, each.shape[-1])) for each in rest))
 
     def step(self, state: State, action: Any, inflow: Any, price: Any = None) -> tuple[State, Any, Any, dict[str, Any]]:
@@ -221,7 +221,7 @@ class Simulator:
         return inflows, market.run(market.start(rng, episodes), rng, years)
 
     def _all_figures(self) -> dict[str, Any]:
-        """None, if the river's own tables will do."""
+        """Empty, if the river's own tables will do."""
         return self.figures if self._changed else {}
 
     @staticmethod
@@ -264,8 +264,9 @@ class Simulator:
 
     def _check_volumes(self, volumes: Any, full: Any) -> None:
         volumes, full, dead = self._backend.known(volumes), self._backend.known(full), self.river.dead_volumes
-        slack = 1e-6  # for the rounding of 32 bits
-        if not (volumes is None or full is None or np.all((dead * (1 - slack) <= volumes) & (volumes <= full * (1 + slack)))):
+        if volumes is None or full is None:
+            return
+        if not np.all((dead * (1 - 1e-6) <= volumes) & (volumes <= full * (1 + 1e-6))):  # 32 bits round so much.
             raise InputError(f"volumes are in hm³, and must be from {dead} to {full!s:.200}; not {volumes!s:.200}.")
 
     def _numbers_in(self, array: Any) -> list[Any]:
@@ -288,5 +289,5 @@ class Simulator:
         if self._changed:
             volumes = volumes * (backend.floats(self.river.full_volumes, kind) / arrays["full"])
         values = joined(volumes, recalled[..., :1], arrays["past_flows"], recalled[..., 1:])
-        season = backend.floats(SEASONS, kind)[(arrays["week"] - 1) % WEEKS]
+        season = backend.look_up(SEASONS, (arrays["week"] - 1) % WEEKS, kind)
         return joined(season, backend.minimum(values * backend.floats(scales, kind), backend.floats(tops, kind)))

@@ -58,7 +58,8 @@ class WeekLayouts:
         backend = self.backend
         rows = [SimpleNamespace(**row) for row in self.head + self.sites + self.rules]
         head, sites, rules = rows[:1], rows[1 : 1 + len(self.sites)], rows[1 + len(self.sites) :]
-        for (k, name), column in zip(self.varying, backend.columns(backend.floats(self.table, kind)[week]), strict=True):
+        columns = backend.columns(backend.look_up(self.table, week, kind))
+        for (k, name), column in zip(self.varying, columns, strict=True):
             setattr(rows[k], name, [Number(column)])
         if figures:
             capacity, flow, full, weight = (backend.columns(figures[name]) for name in FIGURES)
