@@ -13,7 +13,7 @@ import pytest
 from optimizers.catalogue import METHODS
 
 ROOT = Path(__file__).parents[1]
-EXTRAS = ["torch", "stable_baselines3", "distributed", "onnxruntime", "pandas", "nbformat", "jupytext"]
+EXTRAS = ["torch", "jax", "stable_baselines3", "distributed", "onnxruntime", "pandas", "nbformat", "jupytext"]
 WITHOUT_EXTRAS = f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))\n"
 
 

@@ -54,6 +54,11 @@ def test_without_one_the_rest_is_installed_with_a_word_on_ppo(platform, absent, 
     assert re.search(r'ppo will not be trained.*pip install "\.\[rl\]"', capsys.readouterr().err)
 
 
+def test_the_tests_get_jax_and_a_gymnax_that_moves_no_pin(run):
+    _, rest, gymnax = run("linux", purpose="dev")
+    assert ",jax," in rest and gymnax.startswith("--no-deps gymnax flax --constraint")
+
+
 def test_a_failed_install_stops_make(run):
     with pytest.raises(SystemExit, match="install failed"):
         run("linux", "--editable")

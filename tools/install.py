@@ -18,7 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PINS = ROOT / "constraints.txt"
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
-DEV = "[rl,onnx,cluster,dev]"
+DEV = "[rl,onnx,jax,cluster,dev]"
 
 
 def pip(*arguments: str, attempt: bool = False) -> bool:
@@ -56,6 +56,11 @@ def install_pinned(extras: str) -> bool:
     return pip("--editable", f".{extras}", "--prefer-binary")
 
 
+def install_gymnax() -> bool:
+    """For the tests, which use its wrappers. What it declares would take Gymnasium back and add forty packages."""
+    return pip("--no-deps", "gymnax", "flax", "--constraint", str(PINS))
+
+
 def lower_bounds() -> list[str]:
     """Each `name>=version` that pyproject.toml declares, as `name==version`."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -88,7 +93,7 @@ def main(arguments: list[str] | None = None) -> None:
     else:
         if not torch:
             say("No CPU build of torch could be had. The tests need torch, so pip looks for any: 3 GB on Linux.")
-        done = install_lowest() if purpose == "lowest" else install_pinned(DEV)
+        done = install_lowest() if purpose == "lowest" else install_pinned(DEV) and install_gymnax()
     if not done:
         sys.exit("error: The install failed, for the reason that pip gives above. Mend that, and run make again.")
     compile_modules()
