@@ -1,0 +1,38 @@
+import runpy
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import hydro_gym
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+
+
+@pytest.mark.parametrize(
+    ("example", "library", "task", "budget"),
+    [
+        ("jax_ppo", "jax", "HydroSingleShaped-v0", "--steps=11000"),
+        ("torch_gradients", "torch", "HydroSingle-v0", "--updates=12"),
+    ],
+)
+def test_an_example_learns(example, library, task, budget, request, monkeypatch, capsys):
+    request.getfixturevalue(library)
+    monkeypatch.setattr("sys.argv", ["", f"--task={task}", budget])
+    runpy.run_path(str(EXAMPLES / f"{example}.py"), run_name="__main__")
+    half_open = hydro_gym.evaluate(lambda seen: np.zeros((len(seen), 1)), task, env=gym.make(task), batched=True)
+    assert float(capsys.readouterr().out.split()[1]) > half_open.score + 1
+
+
+def test_the_race_needs_every_run_to_pass_and_both_clocks_to_agree(jax, monkeypatch):
+    pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
+    monkeypatch.syspath_prepend(EXAMPLES)
+    race = runpy.run_path(str(EXAMPLES / "jax_against_sb3.py"))
+
+    def verdict(wall, cpu, score):
+        runners = [race["Runner"]("JAX", None, 1, 2, 2, 5), race["Runner"]("SB3", None, 1, wall, cpu, score)]
+        return race["verdict"]([runners, runners], 4)
+
+    assert "15.0 times as fast" in verdict(30, 22, 5) and verdict(30, 22, 5).endswith("met.")
+    assert verdict(30, 18, 5).endswith("missed.") and "no ratio" in verdict(30, 22, 3)
