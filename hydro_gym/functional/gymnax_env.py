@@ -200,8 +200,8 @@ class GymnaxEnv:
         if start.filled is not None:
             dead = simulator.river.dead_volumes
             volumes = dead + start.filled * (jnp.asarray(simulator.figures["full"]) - dead)
-        elif "start_volumes" in self._told:
-            volumes = np.ravel(self._start.volumes)
+        elif "start_volumes" in self._told and self._start.volumes is not None:
+            volumes = self._start.volumes.ravel()
         river = simulator.initial(week=start.week + 1, volumes=volumes, dtype=jnp.result_type(float))
         water = jnp.asarray(self._water[0], float) if start.water is None else start.water
         drawn = {"water": water, "start_week": river.week, "start_volumes": river.volumes}

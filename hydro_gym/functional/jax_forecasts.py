@@ -10,7 +10,7 @@ from hydro_gym.base.units import WEEKS
 from hydro_gym.episodes.forecast_columns import ForecastColumns
 from hydro_gym.forecast import psr
 from hydro_gym.forecast.base import WeeklyMean
-from hydro_gym.functional.tracing import rebound
+from hydro_gym.functional.jax_numpy import in_jax, table
 from hydro_gym.simulator.observation import FLOW_CEILING
 
 
@@ -35,28 +35,28 @@ class JaxForecast:
 
     def _predict(self, state: Any, ahead: Any) -> tuple[Any, Any]:
         model = self.forecast.model
-        return jnp.asarray(model.weekly_mean)[ahead], jnp.asarray(model.weekly_spread)[ahead]
+        return table(model.weekly_mean)[ahead], table(model.weekly_spread)[ahead]
 
 
 class _Psr(JaxForecast):
     """Its state is b. The kernel's filter branches on the data, so this one selects."""
 
     def start(self, week: Any) -> Any:
-        return jnp.asarray(self.forecast.starts)[week]
+        return table(self.forecast.starts)[week]
 
     def observe(self, state: Any, week: Any, inflow: Any) -> Any:
         rank = len(state)
         steps = np.reshape(self.forecast._packs[0][:, : psr._STATE + rank], (WEEKS, psr.BINS, rank + 1, -1))
-        step = jnp.asarray(steps)[week, (jnp.asarray(self.forecast.edges)[week] < inflow).sum()]
+        step = table(steps)[week, (table(self.forecast.edges)[week] < inflow).sum()]
         pack = state @ step[:rank]
         total, mass = pack[psr._TOTAL], jnp.maximum(pack[: psr.BINS], 0).sum()
         pack = jnp.where((total > psr._IMPOSSIBLE) & (mass < (1 + psr._MOST_NEGATIVE) * total), pack, step[rank])
         return pack[psr._STATE :] / pack[psr._TOTAL]
 
     def _predict(self, state: Any, ahead: Any) -> tuple[Any, Any]:
-        readout = jnp.asarray(self.forecast._far_readout[:, : self.horizon])[ahead[0]]
-        chances = rebound(psr._repaired, {"np": jnp})(readout @ state)
-        means, spreads = jnp.asarray(self.forecast.means)[ahead], jnp.asarray(self.forecast.spreads)[ahead]
+        readout = table(self.forecast._far_readout[:, : self.horizon])[ahead[0]]
+        chances = in_jax(psr._repaired)(readout @ state)
+        means, spreads = table(self.forecast.means)[ahead], table(self.forecast.spreads)[ahead]
         mean = (chances * means).sum(axis=1)
         return mean, jnp.sqrt((chances * (spreads**2 + (means - mean[:, None]) ** 2)).sum(axis=1))
 

@@ -10,20 +10,9 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS
 from hydro_gym.episodes.inflow_years import Generated, Replayed
-from hydro_gym.functional.tracing import rebound
+from hydro_gym.functional.jax_numpy import in_jax, table
 from hydro_gym.inflows import joint, par1, snowpack
 from hydro_gym.inflows.prices import PriceModel
-
-_NAMES = {
-    "np": jnp,
-    "min": jnp.minimum,
-    "max": jnp.maximum,
-    "minimum": jnp.minimum,
-    "maximum": jnp.maximum,
-    "floor": jnp.floor,
-    "fma": lambda a, b, c: a * b + c,
-    "gather": lambda table, offset, places: table[offset + places.astype(int)],
-}
 
 
 class Source:
@@ -49,9 +38,9 @@ class _Par1(Source):
         return noise
 
     def week(self, state: Any, week: Any, noise: Any) -> tuple[Any, Any]:
-        log, shift, centre, width, floor, phi = jnp.asarray(self.model._table)[week]
+        log, shift, centre, width, floor, phi = table(self.model._table)[week]
         state = phi * state + jnp.sqrt(1 - phi * phi) * noise
-        flow = rebound(par1._backward, _NAMES)(log, centre + width * state) - shift
+        flow = in_jax(par1._backward)(log, centre + width * state) - shift
         return state, self.model.scale * jnp.maximum(flow, floor)
 
 
@@ -59,12 +48,12 @@ class _Snowpack(Source):
     start_draws, lead = 0, WEEKS
 
     def start(self, noise: Any) -> Any:
-        return jnp.asarray(snowpack._mean_state(np.array(self.model.means), self.model.season_opens, 1)[:, 0])
+        return table(snowpack._mean_state(np.array(self.model.means), self.model.season_opens, 1)[:, 0])
 
     def week(self, state: Any, week: Any, noise: Any) -> tuple[Any, Any]:
         count = len(self.model.weeks[0].residuals)
         pick = jnp.minimum((count * jax.scipy.special.ndtr(noise[0])).astype(int), count - 1)
-        root = rebound(snowpack._next_root, _NAMES)(jnp.asarray(self.model._rows), week, *state, pick)
+        root = in_jax(snowpack._next_root)(table(self.model._rows), week, *state, pick)
         passed = root * root + jnp.where(week == self.model.season_opens, 0, state[1])
         return jnp.stack([root, passed]), self.model.scale * (root * root)[None]
 
@@ -77,14 +66,14 @@ class _Joint(Source):
         self.start_draws, self.week_draws = len(model.settled[0]), len(model.shocks[0])
 
     def start(self, noise: Any) -> Any:
-        return (jnp.asarray(self.model._arrays["settled"]) @ noise).reshape(-1, joint.PARTS)
+        return (table(self.model._arrays["settled"]) @ noise).reshape(-1, joint.PARTS)
 
     def week(self, state: Any, week: Any, noise: Any) -> tuple[Any, Any]:
         arrays = self.model._arrays
-        scores = (state * arrays["memory"]).sum(axis=1) + jnp.asarray(arrays["shocks"]) @ noise
+        scores = (state * table(arrays["memory"])).sum(axis=1) + table(arrays["shocks"]) @ noise
         rows = week * len(scores) + jnp.arange(len(scores))
-        flows = rebound(joint._flow, _NAMES)(jnp.asarray(self.model._flows), rows, scores)
-        return state + (scores[:, None] - state) * joint.ENTRY, flows
+        flows = in_jax(joint._flow)(table(self.model._flows), rows, scores)
+        return state + (scores[:, None] - state) * table(joint.ENTRY), flows
 
 
 class _Prices(Source):
@@ -94,11 +83,11 @@ class _Prices(Source):
     def week(self, state: Any, week: Any, noise: Any) -> tuple[Any, Any]:
         persistence = self.model._persistence
         state = persistence * state + self.model._spread * math.sqrt(1 - persistence**2) * noise
-        return state, jnp.maximum(jnp.asarray(self.model._roots)[week] + state, 0) ** 2
+        return state, jnp.maximum(table(self.model._roots)[week] + state, 0) ** 2
 
 
 class _Replay(Source):
-    """Its model is a table (years, 52, rows), and its state counts the years that have ended."""
+    """Its model is an array (years, 52, rows), and its state counts the years that have ended."""
 
     start_draws = week_draws = 0
 
@@ -106,7 +95,7 @@ class _Replay(Source):
         return jnp.zeros((), int)
 
     def week(self, state: Any, week: Any, noise: Any) -> tuple[Any, Any]:
-        return state + (week == WEEKS - 1), jnp.asarray(self.model, float)[state % len(self.model), week]
+        return state + (week == WEEKS - 1), table(self.model)[state % len(self.model), week]
 
 
 _SOURCES = {par1.PAR1: _Par1, snowpack.Snowpack: _Snowpack, joint.Joint: _Joint, PriceModel: _Prices}

@@ -4,19 +4,18 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.batch import Cascade
 from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
 from hydro_gym.episodes.standardising import Standardiser
-from hydro_gym.functional.tracing import rebound
+from hydro_gym.functional.jax_numpy import in_jax, table
 
 
-def _in_jax(owner: Any, method: str, *arguments: Any) -> Any:
-    tables = {name: jnp.asarray(each) if isinstance(each, np.ndarray) else each for name, each in vars(owner).items()}
-    return rebound(getattr(type(owner), method), {"np": jnp})(SimpleNamespace(**tables), *arguments)
+def _call(owner: Any, method: str, *arguments: Any) -> Any:
+    tables = {name: table(each) if isinstance(each, np.ndarray) else each for name, each in vars(owner).items()}
+    return in_jax(getattr(type(owner), method))(SimpleNamespace(**tables), *arguments)
 
 
 class Twin:
@@ -27,10 +26,10 @@ class Twin:
         self._ranges, self._shaping = ActionRanges(cascade.river), Shaping(cascade.river, **FOR_LEARNING)
 
     def observation(self, plain: Any, week: Any) -> Any:
-        return _in_jax(self.standardiser, "__call__", plain, week)
+        return _call(self.standardiser, "__call__", plain, week)
 
     def plain_action(self, action: Any, week: Any) -> Any:
-        return _in_jax(self._ranges, "in_week", action, week)
+        return _call(self._ranges, "in_week", action, week)
 
     def reward(self, volumes_before: Any, info: Mapping[str, Any]) -> Any:
-        return _in_jax(self._shaping, "__call__", volumes_before, info)
+        return _call(self._shaping, "__call__", volumes_before, info)

@@ -130,6 +130,10 @@ class Simulator:
         given = {"week": week} | ({} if volumes is None else {"volumes": volumes}) | self._all_figures()
         kind = backend.kind_of([week, volumes, *self._changed.values()])
         kind = Kind(kind.dtype if dtype is None else backend.float_dtype(dtype), device or kind.device)
+        try:
+            backend.floats(0, kind)
+        except Exception as error:  # Each library has its own.
+            raise InputError(f"{backend.name} cannot use the device {device!r}: {error!s:.200}") from None
         sizes = batch if isinstance(batch, tuple | list) else (batch,)
         batch = tuple(whole_number("A size in batch", size, 0, 2**40) for size in sizes)
         arrays, kind, batch = self._read(given, kind, batch)

@@ -37,7 +37,7 @@ class WeekLayouts:
         self.backend, self.capacities = backend, own_figures(river)["capacity"].tolist()
         plant = plant_of(river)
         self.head, self.sites, self.rules = (
-            [{name: row[name].tolist() for name in table.dtype.names} for row in table]
+            [{name: row[name].tolist() for name in row.dtype.names} for row in table]
             for table in (plant.head, plant.sites, plant.rules)
         )
         self.feeds, self.reservoirs = plant.feeds.tolist(), len(river.dams)

@@ -255,6 +255,7 @@ def test_32_bits_stay_near_64_and_a_nan_comes_out():
         (lambda s: s.initial(week=0), "from 1 to 52"),
         (lambda s: s.initial(week=1.5), "from 1 to 52"),
         (lambda s: s.initial(volumes=[1, 500, 1]), "volumes are in hm³"),
+        (lambda s: s.initial(device="cuda"), "cannot use the device"),
         (lambda s: s.initial(dtype="float16"), "overflow"),
         (lambda s: s.with_figures(capacities=[1] * 4), "Did you mean 'capacity'"),
         (lambda s: s.with_figures(full=[1, 2]), "full must have the shape"),
