@@ -144,11 +144,10 @@ def measure(river: River, rounds: int) -> dict[str, Any]:
             except Exception as error:  # A peer that is broken here must not end the run.
                 absent[name] = f"failed: {error}"
         rates = interleave(contenders, rounds)
-    speeds = {name: spread(each) for name, each in rates.items()}
     for name, sites in ("vector", river.sites), ("New Zealand", get_task(LARGEST).river.sites):
         rates |= {f"{name} {size}, by site": rates[f"{name} {size}"] * len(sites) for size in (64, 4096)}
     return {
-        "steps_per_second": speeds,
+        "steps_per_second": {name: spread(each) for name, each in rates.items()},
         "ratios": [
             {"what": ours, "beside": theirs, **spread(rates[ours] / rates[theirs]), "target": target}
             for ours, theirs, target in RATIOS

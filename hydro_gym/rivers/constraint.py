@@ -77,7 +77,8 @@ class Constraint(Part, frozen=True, kw_only=True):
 
     def _by_week(self, field: str, none: float) -> Array:
         limits = np.full(WEEKS, none)
-        for table in self, *self.seasons:
+        tables: list[Constraint | Season] = [self, *self.seasons]
+        for table in tables:
             if getattr(table, field) is not None:
                 limits[week_indices(table.weeks)] = getattr(table, field)
         return limits

@@ -154,4 +154,4 @@ class Site(Part, frozen=True, kw_only=True):
     def evaporations(self) -> Array:
         """In each week, in m³/s. A millimetre over a km² is a thousandth of a hm³."""
         lake = self.reservoir
-        return weekly(lake and lake.evaporation) * (7e-3 * ((lake and lake.area) or 0.0) / HM3_PER_FLOW_WEEK)
+        return weekly(lake.evaporation if lake else None) * (7e-3 * ((lake and lake.area) or 0.0) / HM3_PER_FLOW_WEEK)

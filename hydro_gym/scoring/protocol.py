@@ -85,8 +85,9 @@ class Evaluation:
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Evaluation":
         profile = {name: np.array(values) for name, values in content["profile"].items()}
-        arrays = {key: np.array(value) for key, value in content.items() if isinstance(value, list)}
-        return cls(**content | arrays | {"interval": tuple(content["interval"]), "profile": profile})
+        arrays: dict[str, Any] = {key: np.array(value) for key, value in content.items() if isinstance(value, list)}
+        arrays |= {"interval": tuple(content["interval"]), "profile": profile}
+        return cls(**content | arrays)
 
     def __str__(self) -> str:
         digits = decimals_for(max(abs(self.score), abs(self.income or self.energy)))

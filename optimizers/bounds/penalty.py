@@ -33,10 +33,12 @@ class Futures:
     """Episodes that keep their generators' states, so that any week can be drawn again."""
 
     def __init__(self, river: River, model: InflowModel, episodes: int, years: int, rng: Noise) -> None:
-        self.model, self.prices = model, PriceModel(river.random_price) if river.random_price else None
+        self._generators: list[InflowModel | PriceModel] = [model]
+        if river.random_price:
+            self._generators.append(PriceModel(river.random_price))
         self.states: list[list[Array]] = []  # by generator and week
         drawn = []
-        for generator in filter(None, (model, self.prices)):
+        for generator in self._generators:
             state, states, weeks = generator.start(rng, episodes), [], []
             for t in range(years * WEEKS):
                 states.append(state.copy())
@@ -44,11 +46,11 @@ class Futures:
             self.states.append(states)
             drawn.append(np.moveaxis(np.array(weeks), -1, 0).reshape(episodes, years, WEEKS, -1))
         table = drawn[0] if river.series else drawn[0][..., 0]
-        self.replay = Replay(table, tuple(range(1, years + 1)), drawn[1][..., 0] if self.prices else None)
+        self.replay = Replay(table, tuple(range(1, years + 1)), drawn[1][..., 0] if river.random_price else None)
 
     def again(self, t: int, rng: np.random.Generator) -> Array:
         """Week `t` of every episode `DRAWS` times, as (given rows, episodes × draws)."""
-        pairs = zip(filter(None, (self.model, self.prices)), self.states, strict=True)
+        pairs = zip(self._generators, self.states, strict=True)
         return np.vstack([each.run_week(states[t].repeat(DRAWS, 1), t % WEEKS, _Even(rng)) for each, states in pairs])
 
 

@@ -25,11 +25,11 @@ _GROWTH = 1.35
 
 @dataclass(frozen=True)
 class Settings:
-    paths: int = 600  # of a year, forward and back
+    paths: int = 50  # of a year, forward and back, for each of up to twelve reservoirs
     levels: int = 7  # of wetness; beside a random price there are half as many
     prices: int = 7  # levels of a random price
-    splits: int = 2  # branches of inflow to each level of wetness, where there are several series and no random price
-    cuts: int = 150  # kept for each node in each week
+    splits: int = 1  # branches of inflow to each level of wetness, where there are several series and no random price
+    cuts: int = 250  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, as a share of `mpc`'s
     stress: float = 4.0  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
@@ -40,7 +40,7 @@ class Settings:
             whole_number(name, getattr(self, name), 1, most)
 
 
-BUDGETS = {"quick": Settings(paths=60, levels=5, prices=5, schedule_years=6, judging_episodes=1), "full": Settings()}
+BUDGETS = {"quick": Settings(paths=15, levels=5, prices=5, schedule_years=6, judging_episodes=1), "full": Settings()}
 
 
 def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
@@ -65,43 +65,53 @@ def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     river, saved = problem.river, log.resumed or {}
+    paths = settings.paths * min(len(river.dams), 12)
     blank = saved.get("blank") or untrained(problem, settings)
     arrays = {name: getattr(blank, name) for name in blank.stored}
     stress = settings.stress if river.series else 1.0
     stressed = CutsPolicy(river, blank.forecast, **arrays | {"margins": stress * blank.margins})
     stages = [WeekStage(stressed, week) for week in range(WEEKS)]
     chances = blank.chances.reshape(WEEKS, -1, len(blank.nodes))
-    planes = CuttingPlanes.under(_ceiling(blank), stages, chances)
+    planes = CuttingPlanes.under(_ceiling(blank), stages, list(chances))
     if saved:
         planes.cuts, planes.visited, log.rng.bit_generator.state = saved["cuts"], saved["visited"], saved["generator"]
     live, plant = river.full_volumes - river.dead_volumes, plant_of(river)
-    past = plant.start(river.start_volumes, blank.weekly_means[-1])[plant.past]
+    past, usual = (plant.start(live, flow)[plant.past] for flow in (blank.weekly_means[-1], river.mean_inflow))
 
     def fresh(count: int) -> tuple[Array, Array]:
         volumes = live * log.rng.uniform(0, 1, (count, len(live))) ** 0.5 * log.rng.uniform(0.3, 1, (count, 1))
         return np.hstack([volumes, np.tile(past, (count, 1))]), log.rng.integers(chances.shape[1], size=count)
 
+    def stray(states: Array) -> Array:
+        """Left alone, all paths meet a steady window with one flow, and learn nothing of any other."""
+        volumes, flows = np.split(np.array(states), [len(live)], axis=1)
+        count = int((moved := log.rng.random(len(states)) < _FRESH).sum())
+        volumes[moved] = np.clip(volumes[moved] + live * log.rng.normal(0, 0.03, (count, len(live))), 0, live)
+        flows[moved] = usual * log.rng.uniform(0.3, 2, (count, 1)) * log.rng.uniform(0.9, 1.1, (count, len(usual)))
+        return np.hstack([volumes, flows])
+
     def so_far() -> dict[str, object]:
         kept = {"cuts": planes.cuts, "visited": planes.visited, "generator": log.rng.bit_generator.state}
         return {"blank": blank, "done": done, "ends": list(ends), **kept}
 
+    def progress(share: float) -> None:
+        log.progress((done + count * share) / paths)
+
     done, ends = (saved["done"], saved["ends"]) if saved else (0, fresh(1))
-    for count in _sweeps(settings.paths):
+    for count in _sweeps(paths):
         if count <= done:
             continue
-        count, before = count - done, done
+        count -= done
         # Most paths go on from where the last ones ended. The rest start anywhere, so that no corner stays unknown.
         kept, picks = log.rng.random(count) > _FRESH, log.rng.permutation(np.arange(count) % len(ends[0]))
         states, nodes = fresh(count)
         states[kept], nodes[kept] = ends[0][picks[kept]], ends[1][picks[kept]]
-        ends = planes.improve(
-            states, nodes, log.rng, lambda share, a=before, n=count: log.progress((a + n * share) / settings.paths)
-        )
+        ends = planes.improve(states, nodes, log.rng, stray, progress)
         planes.select(settings.cuts)
         for stage in stages:
             stage.forget()  # A stopped run cannot keep the solvers' state, and must go on as this one does.
-        if (done := done + count) < settings.paths:
-            log.checkpoint(done / settings.paths, so_far)
+        if (done := done + count) < paths:
+            log.checkpoint(done / paths, so_far)
 
     def judge(policy: Policy) -> tuple[float, float]:
         return (float(simulate(policy, problem.validation[: settings.judging_episodes]).scores.mean()),) * 2
@@ -109,7 +119,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     most = max(len(cuts) for by_node in planes.cuts for cuts in by_node)
     cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
     cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
-    weeks = settings.paths * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
+    weeks = paths * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
     log.note(CutsPolicy(river, blank.forecast, **arrays | {"cuts": cuts}), weeks, judge)
     return log.result()
 

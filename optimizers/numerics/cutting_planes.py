@@ -31,15 +31,21 @@ class CuttingPlanes:
         return self.stages[0].solve(state, self.chances[0][node], self._following(0)).value
 
     def improve(
-        self, states: Array, nodes: Array, rng: np.random.Generator, progress: Callable[[float], None] = lambda _: None
+        self,
+        states: Array,
+        nodes: Array,
+        rng: np.random.Generator,
+        stray: Callable[[Array], Array] = np.array,
+        progress: Callable[[float], None] = lambda _: None,
     ) -> tuple[Array, Array]:
         """Go forward along a random path from each state, and back along all with cuts for every node.
 
-        Returns the states and the nodes at which they end.
+        `stray` may move the states as each stage begins: a cut is true wherever it is made.
+        Returns the states and the nodes at which the paths end.
         """
         paths, nodes = [], np.array(nodes)
         for t, stage in enumerate(self.stages):
-            paths.append(states := np.array(states))
+            paths.append(states := stray(states))
             ends = np.empty(states.shape)
             for k in np.lexsort([states.sum(axis=1), nodes]):  # Like follows like, for the warm start.
                 chances = self.chances[t][nodes[k]]

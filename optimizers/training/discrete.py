@@ -25,7 +25,7 @@ def check_size(river: River, levels: int) -> None:
         )
         raise TooLarge(
             f"The state of dynamic programming holds one inflow and no price, and the river {river.name!r} has "
-            f"{' and '.join(has)}. Use champion, mpc or linear-psr."
+            f"{' and '.join(has)}. Use champion, sddp, mpc or linear-psr."
         )
     if reservoirs > MAX_RESERVOIRS:
         states = WEEKS * levels * 8**reservoirs

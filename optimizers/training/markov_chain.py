@@ -26,7 +26,7 @@ def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[di
     )
     years = WEEKS * np.arange(1, YEARS - 2)
 
-    wetness, places, levels = [], np.zeros((2, len(given)), int), ([], [])
+    wetness, places, levels = [], np.zeros((2, len(given)), int), (list[Array](), list[Array]())
     for week in range(WEEKS):
         now = np.r_[years, years[-1] + WEEKS] + week
         known, coming = signs[now - 1], totals[now[:, None] + np.arange(AHEAD)].mean(axis=1)

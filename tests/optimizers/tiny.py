@@ -12,7 +12,7 @@ CHANGES = {
     "ppo": {"steps": 4 * 130 * 6, "envs": 4, "rollout_weeks": 130, "batch": 260, "epochs": 2, "width": 4, "checks": 3},
     "dp": {"nodes": 27, "levels": 3, "years": 1, "resolution": 0.1},
     "sdp": {"nodes": 27, "levels": 3, "held": 2, "years": 1, "resolution": 0.1},
-    "sddp": {"paths": 3, "levels": 1, "schedule_years": 1},
+    "sddp": {"paths": 1, "levels": 1, "schedule_years": 1},
     "champion": {"updates": 13, "packs": 1, "width": 4, "checks": 3},
 }
 
