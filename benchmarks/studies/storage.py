@@ -22,6 +22,8 @@ def measured_weeks(path: Path) -> dict[int, Array]:
     """By year, the storage on each week's last day in hm³, from the Electricity Authority's file of a lake."""
     years: dict[int, Array] = {}
     for row in csv.DictReader(read_text(path, "storage", 20 * MEGABYTE).splitlines()):
+        if row.get(DATE) == row.get(VOLUME) == "":
+            continue
         try:
             day = datetime.date.fromisoformat(row[DATE])
             volume = float(row[VOLUME] or "nan")

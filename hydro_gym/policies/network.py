@@ -76,4 +76,5 @@ class NetworkPolicy(LayeredPolicy):
         return requests + (self._holds.part[week] > 0) * TRIM * self.top_flows * output
 
     def describe(self) -> str:
-        return f"A network of {self._layers} for the river {self.river.name}{', with the hold rule' * bool(self.hold)}."
+        held = ", with the hold rule" * bool(self._holds.part.any())
+        return f"A network of {self._layers} for the river {self.river.name}{held}."

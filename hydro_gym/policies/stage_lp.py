@@ -1,7 +1,7 @@
 """One stage of a stochastic linear programme, kept warm in HiGHS. It knows nothing of rivers."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -11,6 +11,14 @@ from hydro_gym.policies.river_lp import Programme, loaded
 
 _FIRST_CUTS = 4  # that a branch starts with
 _MOST_CUTS = 8  # for each branch, past which the slack ones leave the solver
+# Nearly parallel cuts now and then defeat the quick way.
+_LOOSE = {"primal_feasibility_tolerance": 1e-5, "dual_feasibility_tolerance": 1e-5}
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"simplex_scale_strategy": 2},
+    {"simplex_scale_strategy": 2, "presolve": "on", **_LOOSE},
+    {"solver": "ipm", **_LOOSE},
+)
 
 
 class Branches(NamedTuple):
@@ -47,6 +55,7 @@ class Stage:
         self.highs = loaded(programme)
         self.highs.addVars(self._count, np.full(self._count, -np.inf), np.full(self._count, np.inf))
         self._owners = np.zeros(0, int)  # the branch of each cut in the solver
+        self._level = 0.0  # from which the solver counts values, so that it keeps their last digits
 
     def forget(self) -> None:
         """Drop the cuts and the basis, so that the next solution depends on its own arguments alone."""
@@ -60,11 +69,14 @@ class Stage:
         costs = np.r_[self._gains * np.r_[chances, 1.0][of_column], self.discount * chances]
         highs.changeColsCost(len(costs), self._all, -costs)
         bare = np.bincount(self._owners, minlength=self._count) == 0
+        if bare.all():
+            self._level = float((cuts[0][:, 0] + cuts[0][:, 1:] @ state).min())
         if bare.any():
             self._add_lowest(cuts, np.tile(state, (self._count, 1)), np.where(bare, np.inf, -np.inf), _FIRST_CUTS)
         while True:
             solution = self._run()
             columns = np.array(solution.col_value)
+            columns[width:] += self._level
             claimed = np.where(chances > 0, columns[width:] - self.tolerance / np.maximum(chances, 1e-12), -np.inf)
             if not self._add_lowest(cuts, columns[outgoing], claimed, 1):
                 break
@@ -75,12 +87,18 @@ class Stage:
         return solved
 
     def _run(self) -> highspy.HighsSolution:
-        for _ in range(2):  # A warm start now and then fails where a cold one does not.
-            self.highs.run()
-            if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                return self.highs.getSolution()
-            status = self.highs.modelStatusToString(self.highs.getModelStatus())
-            self.highs.clearSolver()
+        highs, status = self.highs, ""
+        for options in _ATTEMPTS:
+            usual = {name: highs.getOptionValue(name)[1] for name in options}
+            for name, value in options.items():
+                highs.setOptionValue(name, value)
+            highs.run()
+            for name, value in usual.items():
+                highs.setOptionValue(name, value)
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return highs.getSolution()
+            status = highs.modelStatusToString(highs.getModelStatus())
+            highs.clearSolver()
         raise NoSolution(f"HiGHS found no solution for a stage: {status}.")
 
     def _add_lowest(self, cuts: Sequence[Array], states: Array, claimed: Array, most: int) -> bool:
@@ -99,7 +117,7 @@ class Stage:
         places = np.column_stack([self.programme.width + np.array(owners), self.branches.outgoing[owners]])
         factors = np.column_stack([np.ones(count), -added[:, 1:]])
         starts = np.arange(count, dtype=np.int32) * places.shape[1]
-        limits = np.full(count, -np.inf), added[:, 0].copy()
+        limits = np.full(count, -np.inf), added[:, 0] - self._level
         self.highs.addRows(count, *limits, factors.size, starts, places.ravel().astype(np.int32), factors.ravel())
         self._owners = np.r_[self._owners, owners]
         return True

@@ -239,3 +239,36 @@ def test_the_first_version_of_results_opens(samples):
     from benchmarks.comparison.text import results_text
 
     assert "score over dp" in results_text(load_results(samples / "results-v1.json"))
+
+
+def test_a_holdout_fits_on_the_other_years_alone(cli, tmp_path):
+    write_record(tmp_path / "mine.csv", 14)
+    line = "compare --river single --record mine.csv --scale --methods rule,dp --holdout"
+    code, out, _ = cli(f"{line} 1990-1992 --out run")
+    results = load_results(tmp_path / "run/results.json")
+    held = results["holdout"]
+    assert code == 0 and held["years"]["held_out"] == [1990, 1991, 1992] and len(held["years"]["fitted"]) == 11
+    assert "11 complete years" in json.dumps(results["inflows"])
+    for name, row in held["methods"].items():
+        scored = json.loads(cli(f"evaluate run/policies/{name}.npz --record mine.csv --scale --json")[1])
+        assert scored["years"] == 14 and row["held_out"] == results["methods"][name]["record"]["score"]
+        gaps = [held["bound"][key] - row[key] for key in ("held_out", "fitted")]
+        assert min(gaps) > 0 and row["loss"] == pytest.approx(gaps[0] - gaps[1])
+    for years in "1980-1989", "2050-2060":
+        code, _, err = cli(f"{line} {years}")
+        assert code == 2 and "leave 10 to fit" in err
+
+
+def test_a_southern_stream_is_compared_in_its_own_money(cli, tmp_path):
+    (tmp_path / "creek.toml").write_text(
+        'version = 2\nname = "Creek"\nmonthly_means = [0.6, 0.5, 0.7, 1.2, 2.2, 3.4, 4, 3.8, 3, 2.2, 1.4, 0.9]\n'
+        '[market]\ncurrency = "AUD"\ncounted_in = "thousands"\n'
+        "random_price = { root = 9, persistence = 0.7, spread = 2 }\n"
+        '[[sites]]\nname = "Weir"\nshare = 1\ncapacity = 1\nmw_per_m3s = 0.33\nreservoir = { full = 9, start = 0.6 }\n'
+        '[[constraints]]\nname = "eels"\nkind = "min_flow"\nsite = "Weir"\nweight = 20\nminimum = 0.4\n'
+    )
+    code, out, err = cli("compare --river creek.toml --methods rule,linear,dp,champion --out run")
+    results = load_results(tmp_path / "run/results.json")
+    assert code == 0 and "thousand AUD" in out and "a random price" in results["skipped"]["dp"]
+    assert "thousand AUD" in (tmp_path / "run/report.html").read_text(encoding="utf-8") and "warning" not in err
+    assert all(each["generated"]["gap_to_bound"]["mean"] > 0 for each in results["methods"].values())

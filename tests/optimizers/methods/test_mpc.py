@@ -13,7 +13,7 @@ from optimizers.bounds.relaxation import upper_bound
 from optimizers.methods import mpc
 from optimizers.training.log import Log
 from optimizers.training.problem import Problem, Stream
-from tests.strategies import rivers
+from tests.strategies import any_rivers, problem_of
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no plan")
 
@@ -100,9 +100,9 @@ def test_a_failed_solve_is_told(planner, monkeypatch):
 
 
 @settings(max_examples=5)
-@given(rivers())
+@given(any_rivers())
 def test_it_plans_on_any_river(river):
-    problem = Problem(river, default_model(river))
+    problem = problem_of(river)
     inflows = problem.episodes(Stream.TEST, 1)[0, :2]
     planner = mpc.Tables(problem, horizon=6, schedule_years=1).planner(mpc.Caution())
     idle = simulate(lambda _: -np.ones(len(river.dams)), inflows, river=river)
@@ -123,3 +123,10 @@ def test_training_tunes_and_keeps_the_best_on_validation():
 def test_bad_settings_are_refused():
     with pytest.raises(InputError, match="horizon"):
         mpc.Settings(horizon=53)
+
+
+def test_a_planner_for_several_series_still_opens(samples):
+    planner = load_policy(samples / "policy-planner-outlook-v1.npz")
+    inflows = np.tile(planner.river.series_means, (1, 52, 1))
+    shut = simulate(lambda _: -np.ones(len(planner.river.dams)), inflows, river=planner.river)
+    assert planner.outlook is not None and simulate(planner, inflows).scores[0] > shut.scores[0]
