@@ -244,7 +244,7 @@ def test_the_first_version_of_results_opens(samples):
 def test_a_holdout_fits_on_the_other_years_alone(cli, tmp_path):
     write_record(tmp_path / "mine.csv", 14)
     line = "compare --river single --record mine.csv --scale --methods rule,dp --holdout"
-    code, out, _ = cli(f"{line} 1990-1992 --out run")
+    code, _, _ = cli(f"{line} 1990-1992 --out run")
     results = load_results(tmp_path / "run/results.json")
     held = results["holdout"]
     assert code == 0 and held["years"]["held_out"] == [1990, 1991, 1992] and len(held["years"]["fitted"]) == 11
