@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.studies import brazil, standard_task, storage
+from benchmarks.studies import brazil, claim, standard_task, storage
 from hydro_gym.base.errors import InputError
 
 
@@ -21,6 +21,9 @@ def _parser() -> argparse.ArgumentParser:
     studies.add_parser("ablation", help="the paper's linear policy, with each of its ideas taken away")
     studies.add_parser("grid", help="sdp on coarser grids than the shipped one's")
     studies.add_parser("race", help="the time in which champion passes the shipped ppo, beside a tenth of ppo's")
+    order = studies.add_parser("claim", help="where the paper's policy search beats its dynamic programme")
+    order.add_argument("--out", type=Path, required=True, metavar="FILE", help="a PNG to write")
+    order.add_argument("--overwrite", action="store_true")
     lake = studies.add_parser("storage", help="a lake under a shipped policy, beside its measured storage")
     for flag, about in {"--record": "the inflows", "--measured": "the lake's CSV", "--out": "a PNG to write"}.items():
         lake.add_argument(flag, type=Path, required=True, metavar="FILE", help=about)
@@ -47,6 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
     elif given.study == "storage":
         files = given.record, given.prices, given.measured, given.out
         print(storage.study(given.task, given.policy, given.lake, *files, given.overwrite))
+    elif given.study == "claim":
+        print(claim.study(given.out, given.overwrite))
     elif given.study == "race":
         print(standard_task.race())
     else:

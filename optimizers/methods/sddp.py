@@ -31,7 +31,7 @@ class Settings:
     splits: int = 1  # branches of inflow to each level of wetness, where there are several series and no random price
     cuts: int = 250  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, as a share of `mpc`'s
-    stress: float = 4.0  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
+    stress: float = 1.5  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
@@ -56,7 +56,7 @@ def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
     tables = Tables(problem, 1, settings.schedule_years)
     tables.covariances = covariances[:, None]
     room = settings.margin
-    arrays = tables.arrays(Caution(room, 0.3 * room, 0.3 * room, 1.5 * room))
+    arrays = tables.arrays(Caution(room, 0.3 * room, 0.3 * room, room))
     arrays["end_values"][:] = (1 - DISCOUNT) * tables.worth * river.water_values[:, None]
     past = plant_of(river).past
     cuts = np.zeros((WEEKS, wet * dear, 1, 1 + len(river.dams) + past.stop - past.start))
