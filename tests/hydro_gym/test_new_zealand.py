@@ -136,3 +136,9 @@ def test_an_agent_behind_wrappers_meets_the_test_prices():
     result = evaluate(agent, WAITAKI, env=env, episodes=2)
     run = simulate(agent, task.test_inflows()[:2], river=task.river, prices=task.test_prices()[:2])
     assert result.scores == pytest.approx(run.scores) and "million NZD a year" in str(result)
+
+
+def test_a_reset_of_no_environment_changes_nothing():
+    envs = gym.make_vec("HydroWaitaki-v0", 3, forecast="psr")
+    first, _ = envs.reset(seed=0)
+    assert np.array_equal(envs.reset(options={"reset_mask": np.zeros(3, bool)})[0], first)
