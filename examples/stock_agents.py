@@ -1,4 +1,4 @@
-"""The stock agents of the repository's board: two PPOs on every task's twin, three seeds each, within 200,000 steps.
+"""Stock agents for a board: two PPOs on every task's twin, three seeds each, within 200,000 steps.
 
 python examples/stock_agents.py --out runs/stock --board leaderboard        needs the extras `rl` and `onnx`
 
