@@ -55,8 +55,7 @@ class Contest:
         paired = zip(alike, _draws(series[a] - series[b] for a, b in alike), strict=True)
         mixed = (((a, b), leads[a] - leads[b]) for a, b in pairs if (a in self.slow) != (b in self.slow))
         for (a, b), gaps in itertools.chain(paired, mixed):
-            ends = self.estimates[a] - self._tops[b], self._tops[a] - self.estimates[b]
-            self._gaps[a, b] = np.clip(central(gaps + luck[a] - luck[b]), *ends)
+            self._gaps[a, b] = np.array(central(gaps + luck[a] - luck[b]))
             self._gaps[b, a] = -self._gaps[a, b][::-1]
 
     def _luck(self, name: str, table: Array) -> Array | float:
@@ -82,7 +81,9 @@ class Contest:
                     "lowest_rank": max(entered[each] for each in (name, *tied)),
                     "tied_with": tied,
                     "gap": self.estimates[name] - self.estimates[best],
-                    "gap_interval": self._gaps[name, best].tolist(),
+                    "gap_interval": np.minimum(
+                        self._gaps[name, best], self._tops[name] - self.estimates[best]
+                    ).tolist(),
                 }
             )
         return rows

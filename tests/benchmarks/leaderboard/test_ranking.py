@@ -61,6 +61,7 @@ def test_bad_seeds_rank_last_and_tie_with_nobody(invent, ranked, losses, of):
     low, high = rows["poor"]["interval"]
     assert rows["poor"]["interval_of"] == of and (high - low < 200) == (of == "policies")
     assert high < 1000 and rows["a"]["interval"][1] == pytest.approx(1000)
+    assert rows["poor"]["gap_interval"][0] == pytest.approx(low - rows["a"]["score"], rel=0.05)
 
 
 def test_a_worse_entry_never_changes_the_rows_above_it(invent, ranked, monkeypatch):
