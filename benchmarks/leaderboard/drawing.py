@@ -12,7 +12,7 @@ PLOTS = {"stored": "Water stored, hm³", "river_flow": "River flow, m³/s", "ene
 _LETTER = 7.0  # pixels across, at most, in the plots' type
 _LINE = 13.0  # pixels down
 _COLUMN = {"phone": 112, "wide": 224}  # the least width of the drawn gaps, in pixels, as the page's style sets it
-_FIELD = {"phone": 230, "wide": 560}  # and of the field of score against broken years
+_FIELD = {"phone": (230, 890), "wide": (860, 1000)}  # the least and the most of the plot against broken years
 FIELD_HEIGHT = 280
 
 
@@ -93,27 +93,45 @@ def field(task: dict[str, Any]) -> Field:
     for screen in _FIELD:
         _label(dots, screen)
     scores: list[tuple[float, str]] = []
-    for gap in axis.round_gaps:
+    for gap in 0.0, min(row["gap"] for row in rows), *axis.round_gaps:
         if all(abs(down(gap) - at) > 1.5 * _LINE for at, _ in scores):
             scores.append((down(gap), number(best + gap, task["decimals"] - 1)))
     across = [Tick(25 * k, percent(top * k / 4, 0)) for k in range(5)]
     return Field(dots, across, scores, round(100 * task["broken_limit"] / top, 2), down(task["bound"]["gap"]))
 
 
+class _Box(NamedTuple):
+    lefts: tuple[float, ...]  # pixels across, where the plot is at its narrowest and at its widest
+    top: float
+    width: float
+    height: float
+
+    def clears(self, other: "_Box") -> bool:
+        """At every width between the two."""
+        shifts = [ours - theirs for ours, theirs in zip(self.lefts, other.lefts, strict=True)]
+        beside = min(shifts) >= other.width or max(shifts) <= -self.width
+        return beside or not -self.height < self.top - other.top < other.height
+
+
 def _label(dots: list[Dot], screen: str) -> None:
     """The best entries first, each on a side where it covers nothing. A phone has room for the rank alone."""
-    width = _FIELD[screen]
-    taken = [(dot.x * width / 100, dot.y, 8.0, 8.0) for dot in dots]  # boxes, by their middles and sizes
-    for dot, (x, y, _, _) in zip(dots, taken[:], strict=True):
+    widths = _FIELD[screen]
+
+    def box(dot: Dot, dx: float, dy: float, width: float, height: float) -> _Box:
+        lefts = tuple(dot.x * each / 100 + dx - width / 2 for each in widths)
+        return _Box(lefts, dot.y + dy - height / 2, width, height)
+
+    taken = [box(dot, 0, 0, 8, 8) for dot in dots]
+    for dot in dots:
         name = dot.row["name"]
         text = str(dot.row["rank"]) if screen == "phone" else name if len(name) <= 18 else name[:17] + "…"
         size = _LETTER * sum(1 if letter.isascii() and letter not in "MW@%mw" else 1.7 for letter in text)
         side = size / 2 + 6
         for dx, dy in (side, 0), (-side, 0), (0, -12), (0, 12), (side, -11), (side, 11), (-side, -11), (-side, 11):
-            clear = all(abs(x + dx - a) >= (size + w) / 2 or abs(y + dy - b) >= (_LINE + h) / 2 for a, b, w, h in taken)
-            if clear and size / 2 - 8 <= x + dx <= width + 16 - size / 2:
+            ours = box(dot, dx, dy, size, _LINE)
+            if all(map(ours.clears, taken)) and -8 <= ours.lefts[0] <= widths[0] + 16 - size:
                 dot.labels[screen] = Label(text, round(dx, 1), dy)
-                taken.append((x + dx, y + dy, size, _LINE))
+                taken.append(ours)
                 break
 
 

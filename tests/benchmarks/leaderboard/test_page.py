@@ -27,7 +27,7 @@ def site(invent, tmp_path_factory):
     board, rng = tmp_path_factory.mktemp("site"), np.random.default_rng(0)
     top = shipped_anchors(TASK.id).bound - 20
     noise = rng.normal(0, 5, (4, TASK.episodes))
-    scores = top + noise - noise.mean(axis=1, keepdims=True) + np.array([[0], [-0.1], [-9], [-100]])
+    scores = top + noise - noise.mean(axis=1, keepdims=True) + np.array([[0], [-0.1], [-9], [-20_000]])
     owed = np.full(MONEY.episodes, -300.0)
     for entry in [
         invent(NAMES[0], scores[0], broken=0, notes="@SUM(A1)", training_cost="\t-2+3"),
@@ -129,7 +129,7 @@ return [found, Math.min(...shown)];
 """
 
 
-@pytest.mark.parametrize(("width", "columns"), [(360, 5), (1200, 9)])
+@pytest.mark.parametrize(("width", "columns"), [(360, 4), (1200, 9)])
 def test_the_page_fits_and_no_labels_collide(browser, site, width, columns):
     find = visit(browser, site, width)
     overlaps, fewest = browser.execute_script(OVERLAPS)
@@ -137,6 +137,7 @@ def test_the_page_fits_and_no_labels_collide(browser, site, width, columns):
     for box in *find("html", ""), *find(".scroll", ""):
         assert box.get_property("scrollWidth") <= box.get_property("clientWidth")
     assert [cell.is_displayed() for cell in find(".entries tr:first-child td")].count(True) == columns
+    assert ("‡" in find(".name")[0].text) == (width == 360)
 
 
 def test_a_task_in_money_is_given_in_money_everywhere(site):
