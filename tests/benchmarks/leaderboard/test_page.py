@@ -122,7 +122,8 @@ for (const plot of document.querySelectorAll("th > svg, figure > svg, .field > d
   seen.forEach(([ours, a], k) => {
     if (a.left < 0 || a.right > document.documentElement.clientWidth) found.push([ours]);
     for (const [theirs, b] of seen.slice(0, k))
-      if (a.left < b.right && b.left < a.right && a.top < b.bottom - 1 && b.top < a.bottom - 1) found.push([ours, theirs]);
+      if (a.left < b.right && b.left < a.right && a.top < b.bottom - 1 && b.top < a.bottom - 1)
+        found.push([ours, theirs]);
   });
 }
 return [found, Math.min(...shown)];
