@@ -45,7 +45,7 @@ class Grader:
             notes = row.pop("notes", [])
             if len(each.notebooks) > 1:
                 notes.append(f"Doubled: {len(each.notebooks)} notebooks.")
-            elif each.student and each.assignment in with_notebooks and not each.notebooks:
+            elif each.student and each.policies and each.assignment in with_notebooks and not each.notebooks:
                 notes.append("Missing: the notebook.")
             row |= {"student": each.student, "assignment": each.assignment.number if each.assignment else ""}
             rows.append(row | {"notebook": "; ".join(each.notebooks), "note": " ".join(filter(None, notes))})
@@ -78,7 +78,7 @@ class Grader:
         row: Row = {"file": file.name, "river": task.river.name, "notes": [placing.note]}
         row |= scale.means() | {"bound": float(anchors.bound.mean())}
         if file.fault:
-            return row | {"reason": file.fault}
+            return row | {"reason": file.fault, "notes": []}
         digest = hashlib.sha256(file.content).digest()
         row["same_as"] = self._first_with.get(digest, "")
         self._first_with.setdefault(digest, file.name)

@@ -10,6 +10,7 @@ from hydro_gym.referee import printable
 
 _MOODLE = re.compile(r"(.+?)_(\d+)_assignsubmission_")  # Name_123_assignsubmission_file_
 _CANVAS = re.compile(r"(.+?)_(?:late_)?(\d+)_\d{3,}_.", re.IGNORECASE)  # name_LATE_123_4567_file
+_HOMEWORK = re.compile(r"(hw|homework|lab|week|task|exercise)[-_ ]*\d+", re.IGNORECASE)
 _ENDING = re.compile(r"( ?\(\d+\)| copy( \d+)?|-Copy\d+|\.(npz|onnx|ipynb|zip))+$", re.IGNORECASE)
 
 
@@ -49,7 +50,7 @@ def _names(path: Parts) -> list[str]:
         for name in NAMES.values():
             part = name.sub("", part)
         names.append(part.strip("-_ "))
-    return list(filter(None, names))
+    return [name for name in names if name and not _HOMEWORK.fullmatch(name)]
 
 
 def _telling_depth(chains: list[list[str]]) -> int:

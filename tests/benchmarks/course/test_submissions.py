@@ -105,6 +105,7 @@ def test_a_macs_zip_of_a_folder(read):
     [
         (["al.npz", "bo_assignment-1 (2).NPZ"], ["al", "bo"]),
         (["Assignment 1/al/x.npz", "Assignment 1/bo.npz"], ["al", "bo"]),
+        (["hw1/al/x.npz", "HW 2/bo/x.npz"], ["al", "bo"]),
         (["../../al/x.npz", "/bo\\x.npz"], ["al", "bo"]),
         (["class/al/assignment-1.npz"], ["al"]),
         (["assignment-1.npz", "assignment-1 (1).npz"], ["", ""]),
