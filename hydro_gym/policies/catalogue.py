@@ -17,6 +17,7 @@ FOLDER = DATA / "policies"
 # A file's `kind` only ever selects from this table. Each class is in the module of that name, imported when needed.
 _KINDS = {
     "rule": "RulePolicy",
+    "bids": "BidPolicy",
     "linear": "LinearPolicy",
     "table": "TablePolicy",
     "lookahead": "LookaheadPolicy",
