@@ -21,7 +21,7 @@ def course(
     solutions: Annotated[bool, Option("--solutions", help="Write the teacher's copies, with the answers.")] = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a course of four Jupyter notebooks."""
+    """Write a course of five Jupyter notebooks."""
     from benchmarks.course.notebooks import write_course
 
     for path in write_course(folder, variant, solutions=solutions, overwrite=overwrite):
@@ -38,7 +38,7 @@ def grade(
         int | None, Option(metavar="N", help="The assignment of any file whose name and content do not settle it.")
     ] = None,
     river: Annotated[
-        str | None, Option(metavar="NAME", help="Score every file on romaine, or on single; by default, on its own.")
+        str | None, Option(metavar="NAME", help="Score every file on romaine, single or waitaki; by default, its own.")
     ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="The CSV of marks to write.")] = Path("marks.csv"),
     seconds: Seconds = SECONDS,

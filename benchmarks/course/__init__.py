@@ -1,4 +1,4 @@
-"""A course of four notebooks. These names are all that the notebooks need beyond `hydro_gym`.
+"""A course of five notebooks. These names are all that the notebooks need beyond `hydro_gym`.
 
 `Problem`, `settings_for` and `train` are those of `optimizers`, where a student's own `train` would take their place.
 """
@@ -6,6 +6,7 @@
 from benchmarks.course.checks import NotYet, check
 from benchmarks.course.pictures import mark_months, plot_run, score_table
 from benchmarks.course.variant import class_rng, class_task, size
+from hydro_gym.policies.bids import BidPolicy
 from hydro_gym.policies.rule import RulePolicy
 from hydro_gym.policies.table import TablePolicy
 from optimizers.catalogue import settings_for, train
@@ -13,6 +14,7 @@ from optimizers.training.linear_space import LinearSpace
 from optimizers.training.problem import Problem
 
 __all__ = [
+    "BidPolicy",
     "LinearSpace",
     "NotYet",
     "Problem",

@@ -203,4 +203,49 @@ CASES: dict[str, list[Case]] = {
         ),
         Case(([8000.0, 7900.0], [0.4, 0.4]), [True, False], "With equal broken years, more energy wins."),
     ],
+    # 5. Prices and water values
+    "earned_price": [
+        Case(
+            ([[1.0, 3.0], [0.0, 4.0]], [[100.0, 200.0], [20.0, 50.0]]),
+            112.5,
+            "Add up each week's energy times its price, and divide by all the energy.",
+            (
+                (92.5, "That is the mean price. Weigh each week's price by its energy."),
+                (225, "That is the income in a mean week. Divide the total income by the total energy."),
+            ),
+        )
+    ],
+    "lowest_cut": [
+        Case(
+            ([0.0, 10.0, 30.0], [[3.0, 2.0], [1.0, 1.5], [0.0, 0.5]], [6.0, 4.0]),
+            (22, [1, 1.5]),
+            "Work out every cut at these volumes. Return the lowest result, and that cut's row of slopes.",
+            (
+                ((32, [0, 0.5]), "Every cut lies above the value, so the lowest is the closest, not the highest."),
+                ((22, [0, 0.5]), "Those are the smallest slopes. Take the slopes of the cut that is lowest here."),
+            ),
+        )
+    ],
+    "strike_price": [
+        Case(
+            ([0.15, 0.1], [0.1, 0.0], [0.4, 0.8]),
+            [125, 125],
+            "Divide the water value that a release loses by the energy that it makes, and convert the unit.",
+            (
+                ([0.125, 0.125], "That is in millions of NZD per GWh. A million per GWh is 1,000 per MWh."),
+                ([375, 125], "The water is not gone: take off what it is worth in the lake below."),
+            ),
+        )
+    ],
+    "bid": [
+        Case(
+            ([0.0, 100.0, 110.0, 500.0], 100.0, 40.0, 50.0, 250.0),
+            [50, 150, 200, 250],
+            "The share of the way from least to most is a half at the strike, and rises by 1 over the width. Clip it.",
+            (
+                ([50, 50, 100, 250], "The strike is the middle of the band, and not its start."),
+                ([-350, 150, 200, 2150], "Keep the flow between least and most, with np.clip."),
+            ),
+        )
+    ],
 }

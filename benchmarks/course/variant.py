@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ BOUNDED = 40
 WATER = (0.96, 1.08)
 STORAGE = (0.9, 1.1)
 POWER = (0.8, 1.25)
+PRICE = (0.8, 1.25)
+SWING = (0.8, 1.2)
 
 
 def clean(variant: str) -> str:
@@ -44,7 +47,7 @@ def class_rng(variant: str = "") -> np.random.Generator:
 
 
 def class_task(variant: str = "", river: str = "romaine", episodes: int = EPISODES) -> Task:
-    """A class's task on the cascade, or with `river="single"` on one reservoir. No variant gives the shipped river."""
+    """A class's task on the cascade, or on the `river` "single" or "waitaki". No variant gives the shipped river."""
     if river not in RIVERS:
         raise unknown("river of the course", river, RIVERS)
     text = clean(variant)
@@ -58,6 +61,15 @@ def _varied(name: str, variant: str) -> River:
 
     river: dict[str, Any] = river_to_dict(load_river(name))
     river |= {"name": f"{river['name']}, {variant}", "origin": "Invented for a class, from the shipped river."}
+    (_vary_market if "market" in river else _vary_plant)(river, factor)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        varied = load_river(river)
+    for doubt in doubts(varied):  # An invented station may be too good to be true. Its policy files would warn again.
+        warnings.filterwarnings("ignore", f".*{re.escape(doubt)}", InputWarning)
+    return varied
+
+
+def _vary_plant(river: dict[str, Any], factor: Callable[..., float]) -> None:
     river["mean_inflow"] = round(river["mean_inflow"] * factor(WATER, "water"), 1)  # The inflow model scales with it.
     for site in river["sites"]:
         site["capacity"] = round(site["capacity"] * factor(POWER, "power", site["name"]))
@@ -67,11 +79,16 @@ def _varied(name: str, variant: str) -> River:
             for rule in river["constraints"]:
                 if rule["kind"] == "min_volume" and rule["site"] == site["name"]:
                     rule["minimum"] = round(rule["minimum"] * storage)
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        varied = load_river(river)
-    for doubt in doubts(varied):  # An invented station may be too good to be true. Its policy files would warn again.
-        warnings.filterwarnings("ignore", f".*{re.escape(doubt)}", InputWarning)
-    return varied
+
+
+def _vary_market(river: dict[str, Any], factor: Callable[..., float]) -> None:
+    """A real scheme stays as it is built."""
+    market, level = river["market"], factor(PRICE, "price")
+    price, root = market["random_price"], market["random_price"]["root"]
+    market["water_price"] = round(market["water_price"] * level**2)  # The others are of the price's root.
+    root["mean"] = round(root["mean"] * level, 2)
+    root["amplitude"] = round(root["amplitude"] * level * factor(SWING, "season"), 2)
+    price["spread"] = round(price["spread"] * level * factor(SWING, "noise"), 2)
 
 
 def is_quick() -> bool:

@@ -49,6 +49,11 @@ MISTAKES = [
     ("soften", "knee * np", "np", "Multiply by the knee"),
     ("share_broken", "> tolerances", "> 0", "within its tolerance"),
     ("on_frontier", "no_worse & better", "no_worse", "by itself"),
+    ("earned_price", "(energy * prices).sum() / energy.sum()", "prices.mean()", "the mean price"),
+    ("lowest_cut", "slopes[values.argmin()]", "slopes.min(axis=0)", "smallest slopes"),
+    ("strike_price", "1000 * ", "", "millions of NZD per GWh"),
+    ("strike_price", "(here - below)", "here", "lake below"),
+    ("bid", "0.5 + ", "", "middle of the band"),
 ]
 
 
@@ -152,6 +157,13 @@ def test_a_variant_has_its_own_river_and_inflows(river):
         gym.make("HydroCascade-v0", river=ours.river, inflows=ours.model),
     )
     assert len({(env.reset(seed=0), env.step(np.zeros(env.action_space.shape)))[1][4]["inflow"] for env in made}) == 1
+
+
+def test_a_variant_of_a_real_scheme_changes_only_its_market():
+    real, ours = hydro_gym.load_river("waitaki"), class_task("2027", "waitaki").river
+    assert (ours.sites, ours.constraints, ours.series) == (real.sites, real.constraints, real.series)
+    with pytest.raises(InputError, match="in its market"):
+        hydro_gym.load_policy("rule", "HydroWaitaki-v0").check_river(ours)
 
 
 def test_a_variant_stays_the_same_between_releases():
