@@ -122,6 +122,8 @@ class Cascade:
 
     def reset(self, rng: np.random.Generator, start: Start | None = None, lanes: Lanes = ALL) -> None:
         """Begin new episodes in `lanes`."""
+        if lanes is not ALL and not self.started[lanes].size:
+            return
         begin = partial(self._begin, start or self._usual_start)
         if self.streams:
             self.streams.begin(begin, np.arange(self.lanes)[lanes], rng, self.clock, self._by_lane())

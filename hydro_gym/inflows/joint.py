@@ -127,7 +127,7 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
     def _noise(self, rng: Noise, weeks: int, lanes: int) -> Iterator[tuple[int, int, Array]]:
         """In stretches of weeks. Only a generator's stream is the same however it is cut."""
         factors = len(self.shocks[0])
-        step = min(max(_NEAR // (factors * lanes or 1), 1), 20 * WEEKS) if isinstance(rng, np.random.Generator) else WEEKS
+        step = min(max(_NEAR // (factors * lanes), 1), 20 * WEEKS) if isinstance(rng, np.random.Generator) else WEEKS
         for first in range(0, weeks, step):
             count = min(step, weeks - first)
             yield first, count, draw_normal(rng, (count * factors, lanes))
