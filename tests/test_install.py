@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from optimizers.catalogue import METHODS
+from hydro_gym.policies.catalogue import shipped_policies
 
 ROOT = Path(__file__).parents[1]
 EXTRAS = ["torch", "jax", "stable_baselines3", "distributed", "onnxruntime", "pandas", "nbformat", "jupytext"]
@@ -65,7 +65,7 @@ def test_importing_only_registers(python, site):
 def test_the_wheel_runs_every_shipped_policy_and_compare(python, tmp_path):
     python(f"""
 import gymnasium as gym, hydro_gym
-for name in {list(METHODS)}:
+for name in {shipped_policies()}:
     policy = hydro_gym.load_policy(name)
     env = gym.make("hydro_gym:HydroCascade-v0", **policy.env_kwargs)
     assert env.step(policy(env.reset(seed=0)[0]))[1] > 0

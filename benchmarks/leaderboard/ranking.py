@@ -14,6 +14,7 @@ from benchmarks.leaderboard.entry import DECIMALS, Entry
 from hydro_gym.base.units import Array
 from hydro_gym.policies.catalogue import shipped_path
 from hydro_gym.scoring.anchors import Anchors
+from hydro_gym.scoring.best_known import best_known
 from hydro_gym.scoring.protocol import evaluate
 from hydro_gym.statistics import kept_seeds, probability_of_improvement
 from hydro_gym.tasks import SUITE, Seed, Task
@@ -40,6 +41,15 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
         }
         rows.append(row | _figures(named[name], score) | _described(named[name]))
 
+    best = best_known(task.id) if task.official and seed is None else None
+    # The best shipped policy is placed as an entry would be, whether or not it is on this board.
+    for row in rows:
+        row["behind_best"] = row["left_to_win"] = None
+        if best:
+            whole = best.scores if len(best.scores) == task.episodes else yardstick()
+            row["behind_best"] = float(whole.mean() + best.behind(whole) - row["score"])
+            row["left_to_win"] = row["behind_best"] + best.left
+
     entered = {track: [row["name"] for row in rows if track not in row["left_out"]] for track in tracks.TITLES}
     by_income = Contest([named[name] for name in entered[tracks.SAFE]], "incomes", task.episodes, yardstick)
     reference = by_score.reference(named)
@@ -55,6 +65,7 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
         },
         "broken_limit": tracks.broken_limit(task.id),
         "reference": reference,
+        "best": best and {"name": best.name, **best.gaps},
         "bound": {
             "score": bound,
             "gap": bound - by_score.estimates[reference],

@@ -69,9 +69,10 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
         for row in task["entries"]:
             new = {"forecast": "", "oracle": False, "declared_steps": None, "declared_model_free": False}
             new |= {"steps_recorded": False, "broken_ceiling": None, "left_out": {}, "income": row["energy"]}
+            new |= {"behind_best": None, "left_to_win": None}
             new |= {"water_left": None, "interval_of": "method" if row["seeds"] > 1 else "policies"}
             rows.append(new | row | {"rank": ranked[row["name"]]})
-        added = {"unit": "GWh", "decimals": 1, "broken_limit": tracks.broken_limit(task["task"])}
+        added = {"best": None, "unit": "GWh", "decimals": 1, "broken_limit": tracks.broken_limit(task["task"])}
         tasks.append(task | added | {"entries": rows, "tracks": {track: [] for track in tracks.TITLES}})
     return content | {"version": VERSION, "tasks": tasks, "overall": overall(tasks)}
 
@@ -117,7 +118,7 @@ def as_csv(content: dict[str, Any]) -> str:
     figures = ["score", "score_low", "score_high", "normalised", "gap", "gap_low", "gap_high", "energy", "cost"]
     columns = ["protocol", "inflows", "task", "rank", "lowest_rank", "name", *figures, "share_broken", "bound"]
     columns += ["episodes", "seeds", "tied_with", "notes", "training_cost", "sha256", "forecast", "unit", "income"]
-    columns += ["water_left", "interval_of", "declared_steps", "broken_ceiling"]
+    columns += ["water_left", "interval_of", "declared_steps", "broken_ceiling", "behind_best", "left_to_win"]
     columns += [f"rank_{track}" for track in (*tracks.TITLES, "overall")]
     content, text = upgraded(content), io.StringIO()
     across = {folder_name(row["name"]): row["rank"] for row in content["overall"]}

@@ -100,6 +100,11 @@ def _open_track(task: Part) -> Grid:
         figures = number(row["score"], digits), number(row["normalised"], 1), gap(task, row)
         rest = ties(task["entries"], row), seeds(row), percent(row["share_broken"])
         rows.append([str(row["rank"]), _name(task, row), *figures, *rest])
+    if task["best"]:
+        for cells, left in zip(
+            rows, ["left to win", "", *(number(row["left_to_win"], digits) for row in task["entries"])], strict=True
+        ):
+            cells.insert(5, left)
     return Grid(rows, 2)
 
 

@@ -9,10 +9,10 @@ import pytest
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import pack_archive, read_archive, write_file
 from hydro_gym.forecast import make_forecast
+from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.policies.linear import LinearPolicy
-from optimizers.catalogue import METHODS
 
-KINDS = ["rule", "linear", "table", "lookahead", "network", "twin", "planner"]
+KINDS = ["rule", "linear", "table", "lookahead", "network", "twin", "planner", "cuts"]
 TARGETS = {
     "linear": 7900,
     "linear-psr": 8150,
@@ -25,7 +25,7 @@ TARGETS = {
 }
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", shipped_policies())
 def test_a_shipped_policy_runs_in_gym_as_simulate_scores_it(name):
     policy, inflows = load_policy(name), load_model().sample(1, np.random.default_rng(0))
     assert policy.about["method"] == name and policy.about["seed"] == 0
@@ -53,7 +53,7 @@ def test_constant_actions_score_far_below_the_weakest_baseline():
 def test_no_shipped_policy_needs_torch():
     program = (
         "import sys, hydro_gym, numpy\n"
-        f"for name in {list(METHODS)}:\n"
+        f"for name in {shipped_policies()}:\n"
         "    hydro_gym.simulate(hydro_gym.load_policy(name), numpy.full((1, 52), 300))\n"
         "assert not {'torch', 'matplotlib', 'optimizers', 'benchmarks'} & set(sys.modules)"
     )

@@ -149,7 +149,7 @@ def test_the_first_releases_default_comparison_is_still_this_ones(samples, relea
     pytest.importorskip("stable_baselines3")
     release()
     problem = Problem(hydro_gym.load_river(), hydro_gym.load_model(), 0, catalogue.VALIDATION_EPISODES["quick"])
-    run = Comparison(problem, "quick").description(list(METHODS))
+    run = Comparison(problem, "quick").description([name for name in METHODS if METHODS[name].by_default])
     assert Store(samples / "resume-v1" / "compare-default", resume=True).differences(run) == []
 
 
