@@ -121,7 +121,7 @@ def test_unknown_names_get_a_hint():
         hydro_gym.load_policy("dp", task=LARGE)
 
 
-@pytest.mark.parametrize("id", ["HydroSingle-v0", SNOW, LARGE])
+@pytest.mark.parametrize("id", ["HydroSingle-v0", SNOW, LARGE, "HydroWaitaki-v0", "HydroNewZealand-v0"])
 def test_every_method_that_applies_ships_and_reads_its_task(id):
     absent = {"linear", "dp", "sdp", "champion-strict"} if get_task(id).river.series else {"sddp"}
     assert set(shipped_policies(id)) == set(METHODS) - absent - ({"dp", "sdp"} if id == LARGE else set())
@@ -129,8 +129,9 @@ def test_every_method_that_applies_ships_and_reads_its_task(id):
     policy = hydro_gym.load_policy("linear-psr", task=id)
     seen, inflows = weeks(gym.make(id, **policy.env_kwargs), policy, 52)
     assert np.array_equal(seen, weeks(gym.make(id, forecast="psr"), policy, 52)[0])
-    replayed = gym.make(STANDARD, inflows=inflows[None], **policy.env_kwargs)
-    assert np.array_equal(seen, weeks(replayed, policy, 52)[0])
+    if not policy.river.series:
+        replayed = gym.make(STANDARD, inflows=inflows[None], **policy.env_kwargs)
+        assert np.array_equal(seen, weeks(replayed, policy, 52)[0])
 
 
 @pytest.mark.parametrize("id", SUITE)
