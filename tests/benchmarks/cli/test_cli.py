@@ -66,7 +66,7 @@ def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path):
         load_results(tmp_path / "run/results.json"),
         (tmp_path / "run/report.html").read_text(encoding="utf-8"),
     )
-    assert results["complete"] and results["record"]["mean_flow"] == pytest.approx(60)
+    assert results["complete"] and results["record"]["mean_flow"] == pytest.approx(load_river("mine.toml").mean_inflow)
     assert "untested" not in [claim["verdict"] for claim in results["claims"]] and len(results["frontier"]) > 3
     assert page.count('src="data:image/png') == 7 and "<script>" not in page and "http" not in page.split("base64")[0]
     for name, method in results["methods"].items():
@@ -111,8 +111,8 @@ def test_compare_goes_on_without_dp_or_stable_baselines(cli, tmp_path, monkeypat
     assert (
         code == 0
         and "too large" in err
-        and list(results["methods"]) == ["rule"]
-        and set(results["skipped"]) == {"ppo", "dp"}
+        and list(results["methods"]) == ["rule", "ppo"]
+        and set(results["skipped"]) == {"dp"}
     )
     assert "extra" in cli("train ppo --out ppo.npz")[2]
 
@@ -156,7 +156,7 @@ def test_fit_train_evaluate_and_bound(cli, tmp_path):
         ("train dp --river branched --out p.npz", "too large"),
         ("evaluate champoin", "Did you mean 'champion'"),
         ("evaluate short.csv", "not a hydro-gym policy"),
-        ("evaluate rule --river single", "made for the river 'Romaine'"),
+        (f"evaluate {DATA}/policies/rule.npz --river single", "made for the river 'Romaine'"),
         ("evaluate rule --years 1980-1981", "Give --record"),
         ("compare --methods rule,best", "Unknown method 'best'"),
         ("compare --model snowpack", "Give it with --record"),

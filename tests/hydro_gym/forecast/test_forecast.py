@@ -8,10 +8,12 @@ from hydro_gym.forecast import catalogue, make_forecast
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.forecast.spectral import Settings, learn_psr
 from hydro_gym.inflows import fit_model, load_model
-from hydro_gym.inflows.catalogue import KINDS, shipped_models
+from hydro_gym.inflows.catalogue import shipped_models
 from tests.invented_records import DRY, dry_flows, record_of
 
-each_shipped = pytest.mark.parametrize("name", shipped_models())
+each_shipped = pytest.mark.parametrize(
+    "name", ["romaine", "romaine-snowpack"]
+)  # test_joint.py has those of several series
 each_forecast = pytest.mark.parametrize("kind", catalogue.NAMES)
 
 
@@ -134,7 +136,7 @@ def test_a_scaled_model_has_a_scaled_forecast(kind):
     np.testing.assert_allclose(4 * small, make_forecast(kind, model).along(inflows, 2))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["par1", "snowpack"])
 @pytest.mark.parametrize("river", DRY)
 def test_a_psr_is_learnt_for_a_dry_river(kind, river):
     flows = dry_flows(river)

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.inflows import fit_model, load_model, read_record
-from hydro_gym.inflows.catalogue import KINDS, shipped_models
+from hydro_gym.inflows.catalogue import KINDS
 from hydro_gym.inflows.snowpack import season_opening
 from tests.invented_records import DRY, dry_flows, record_of, snowy_flows
 
@@ -15,8 +15,9 @@ REAL_FILES = [
     *(f"records/{station}_Q.txt" for station in ("073801", "072301", "080101")),
     *(f"formats/{name}" for name in ("wsc_02GA010.csv", "ecde_04JD005.csv", "usgs_04027000.txt", "nve_62.5.0.csv")),
 ]
-each_kind = pytest.mark.parametrize("kind", KINDS)
-each_shipped = pytest.mark.parametrize("name", shipped_models())
+ONE_SERIES = ["par1", "snowpack"]  # test_joint.py has the model of several
+each_kind = pytest.mark.parametrize("kind", ONE_SERIES)
+each_shipped = pytest.mark.parametrize("name", ["romaine", "romaine-snowpack"])
 
 
 def generate(model, episodes=1000, years=20):
@@ -33,7 +34,7 @@ def assert_keeps_weekly_means(record, kind, episodes):
 @pytest.mark.parametrize("name", REAL_FILES)
 def test_both_models_fit_real_files(gauge, name):
     record = read_record(gauge(name))
-    for kind in KINDS:
+    for kind in ONE_SERIES:
         flows = assert_keeps_weekly_means(record, kind, 1000)
         assert flows.min() > 0 or record.weeks.min() == 0
 

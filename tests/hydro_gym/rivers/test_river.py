@@ -1,16 +1,17 @@
 import copy
 import pickle
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 
 from hydro_gym import InputError, load_river
-from hydro_gym.base.files import DATA
 from hydro_gym.rivers.river_file import river_to_dict, shipped_rivers
 from hydro_gym.rivers.seasons import week_indices
 from tests.strategies import rivers
 
-STARTER = (DATA / "starter.toml").read_text(encoding="utf-8")
+FIRST_STARTER = Path(__file__).parents[2] / "samples/starter-v1.toml"
+STARTER = FIRST_STARTER.read_text(encoding="utf-8")
 
 
 def test_the_standard_river_has_the_task_s_numbers():
@@ -91,7 +92,7 @@ def test_a_mistake_is_reported_with_its_site_and_field(tmp_path, old, new, said)
 def test_a_river_reads_the_same_from_any_editor(tmp_path, encoding):
     (tmp_path / "mine.toml").write_bytes(STARTER.replace("My river", "Rivière").replace("\n", "\r\n").encode(encoding))
     river = load_river(tmp_path / "mine.toml")
-    assert river.name == "Rivière" and river.sites == load_river(DATA / "starter.toml").sites
+    assert river.name == "Rivière" and river.sites == load_river(FIRST_STARTER).sites
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,7 @@ def test_a_river_reads_the_same_from_any_editor(tmp_path, encoding):
 )
 def test_a_river_reads_the_same_when_pasted_or_retyped(tmp_path, pasted):
     (tmp_path / "mine.toml").write_text(pasted, encoding="utf-8")
-    assert pasted != STARTER and load_river(tmp_path / "mine.toml") == load_river(DATA / "starter.toml")
+    assert pasted != STARTER and load_river(tmp_path / "mine.toml") == load_river(FIRST_STARTER)
 
 
 def test_rivers_that_cannot_be_read_say_why(tmp_path):

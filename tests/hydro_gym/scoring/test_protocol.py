@@ -8,6 +8,7 @@ import pytest
 import hydro_gym
 from hydro_gym import Evaluation, InputError, evaluate, get_task, load_policy, make_task
 from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.inflows.replay import Replay
 from hydro_gym.scoring import protocol
 from hydro_gym.scoring.anchors import shipped_anchors
 
@@ -95,7 +96,7 @@ def test_later_inflows_change_no_earlier_observation():
     def seen_on(inflows):
         seen = []
         actor = protocol.as_actor(lambda batch: seen.append(batch) or np.zeros((3, 1)), SMALL.river, Sight("psr"), True)
-        protocol.run_protocol(actor, SMALL, inflows)
+        protocol.run_protocol(actor, SMALL, Replay.of(inflows, SMALL.river))
         return np.array(seen)
 
     inflows, wetter = SMALL.test_inflows(), SMALL.test_inflows()

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error:HiGHS found no")
 @pytest.fixture(scope="module", autouse=True)
 def few_years():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(markov_chain, "YEARS", 200)
+        patch.setattr(markov_chain, "YEARS", 1500)
         patch.setattr(planning, "FITTING_YEARS", 200)
         yield
 
