@@ -130,7 +130,7 @@ return [found, Math.min(...shown)];
 """
 
 
-@pytest.mark.parametrize(("width", "columns"), [(360, 4), (1200, 9)])
+@pytest.mark.parametrize(("width", "columns"), [(360, 4), (1200, 8), (1300, 10)])
 def test_the_page_fits_and_no_labels_collide(browser, site, width, columns):
     find = visit(browser, site, width)
     overlaps, fewest = browser.execute_script(OVERLAPS)
