@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from benchmarks.studies.claim import resized
 from hydro_gym import InputError, load_model, load_river, simulate
 from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
@@ -197,3 +198,10 @@ def test_bad_settings_are_refused(name, changes, said):
 
 def test_every_method_has_both_budgets():
     assert all(type(settings_for(name, "quick")) is type(settings_for(name, "full")) for name in METHODS)
+
+
+def test_the_claims_study_resizes_volumes_and_keeps_heads():
+    river = load_river()
+    twice = resized(river, 2)
+    assert np.allclose(twice.full_volumes, 2 * river.full_volumes) and np.allclose(twice.top_flows, river.top_flows)
+    assert [rule.minimum for rule in twice.constraints] == [river.constraints[0].minimum, None, 2 * 1360]
