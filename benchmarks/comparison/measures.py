@@ -7,7 +7,7 @@ import numpy as np
 
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import Run
+from hydro_gym.scoring.run import Run, volumes_from_start
 from hydro_gym.statistics import mean_interval
 
 SHOWN_YEARS = 60
@@ -66,8 +66,7 @@ def losses(run: Run) -> dict[str, float]:
     Penalties are among them unless they are money.
     """
     river, years = run.river, run.episodes * run.years
-    ends = run.volumes.reshape(run.episodes, -1, len(river.dams))
-    starts = np.concatenate([np.broadcast_to(river.start_volumes, ends[:, :1].shape), ends[:, :-1]], axis=1)
+    starts = volumes_from_start(run)[:, :-1]
     spill = head = best_at_head = 0.0
     for i, site in enumerate(river.sites):
         efficiency = max(np.divide(site.curve.powers[1:], site.curve.flows[1:]))

@@ -42,12 +42,13 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
         rows.append(row | _figures(named[name], score) | _described(named[name]))
 
     best = best_known(task.id) if task.official and seed is None else None
-    # The best shipped policy is placed as an entry would be, whether or not it is on this board.
     for row in rows:
         row["behind_best"] = row["left_to_win"] = None
-        if best:
-            whole = best.scores if len(best.scores) == task.episodes else yardstick()
-            row["behind_best"] = float(whole.mean() + best.behind(whole) - row["score"])
+    if best:  # It is placed as an entry would be, whether or not it is on this board.
+        whole = best.scores if len(best.scores) == task.episodes else yardstick()
+        placed = float(whole.mean() + best.behind(whole))
+        for row in rows:
+            row["behind_best"] = placed - row["score"]
             row["left_to_win"] = row["behind_best"] + best.left
 
     entered = {track: [row["name"] for row in rows if track not in row["left_out"]] for track in tracks.TITLES}

@@ -124,6 +124,12 @@ class Run:
         return {name: values.ravel() for name, values in columns.items()}
 
 
+def volumes_from_start(run: Run) -> Array:
+    """(episodes, weeks + 1, reservoirs) in hm³: as each week begins, and as the last ends."""
+    ends = run.volumes.reshape(run.episodes, run.years * WEEKS, -1)
+    return np.concatenate([np.broadcast_to(run.river.start_volumes, ends[:, :1].shape), ends], axis=1)
+
+
 def sea_flow(river: River, turbined: Array, spilled: Array) -> Array:
     """From flows by site. An outlet's spill may take another route."""
     spillways = [i for i in river.outlets if not river.sites[i].splits]

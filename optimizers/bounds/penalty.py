@@ -17,7 +17,7 @@ from hydro_gym.inflows.prices import PriceModel
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import Run, simulate
+from hydro_gym.scoring.run import Run, simulate, volumes_from_start
 from hydro_gym.simulator import adjoint
 from hydro_gym.simulator.kernel_layout import plant_of
 from hydro_gym.simulator.recall import recall_along
@@ -76,15 +76,10 @@ class Penalty(NamedTuple):
     def charged(self, run: Run) -> Array:
         """The charge a year on each of a run's episodes."""
         river, count = run.river, run.episodes
-        charge = (self.rents[:count] * (_volumes(run) - self.usual[:count])).sum(axis=(1, 2))
+        charge = (self.rents[:count] * (volumes_from_start(run) - self.usual[:count])).sum(axis=(1, 2))
         if river.market and run.price is not None and self.expected.prices is not None:
             charge += river.market.per_gwh * ((run.price - self.expected.prices[:count]) * run.energy).sum(axis=(1, 2))
         return charge / run.years
-
-
-def _volumes(run: Run) -> Array:
-    ends = run.volumes.reshape(run.episodes, run.years * WEEKS, -1)
-    return np.concatenate([np.broadcast_to(run.river.start_volumes, ends[:, :1].shape), ends], axis=1)
 
 
 def penalty_for(futures: Futures, guide: Policy, worth: Worth, rng: np.random.Generator) -> Penalty:
@@ -121,7 +116,7 @@ def penalty_for(futures: Futures, guide: Policy, worth: Worth, rng: np.random.Ge
             prices[:, t] = _mean(other[inflows:])[:, 0]
     rents *= -np.expm1(np.arange(-len(seen), 1) / _FADE)[:, None]
     expected = prices.reshape(episodes, -1, WEEKS) if river.random_price else None
-    return Penalty(rents, _volumes(run), Replay(replay.table, replay.calendar, expected))
+    return Penalty(rents, volumes_from_start(run), Replay(replay.table, replay.calendar, expected))
 
 
 def _mean(rows: Array) -> Array:

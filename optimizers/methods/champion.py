@@ -18,7 +18,7 @@ from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
-from optimizers.training.backprop import Parameters, Unrolled
+from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem, Stream
 from optimizers.training.scaling import standardisation
@@ -54,11 +54,10 @@ def stricter(river: River, strictness: float) -> River:
 def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.Generator) -> Parameters:
     """A network that releases about the mean flow, and whose weeks start out like their neighbours."""
     river, width = problem.river, settings.width
-    angles = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
     usual = problem.model.mean_flow * river.drained_shares[list(river.dams)] / river.top_flows
     net = {
         "first": rng.normal(0, 1 / np.sqrt(inputs), (inputs, width)),
-        "first_bias": np.hstack([np.sin(angles), np.cos(angles)]) @ rng.normal(0, 0.4, (4, width)),
+        "first_bias": seasonal_biases(width, rng),
         "middle": rng.normal(0, 1 / np.sqrt(width), (settings.depth - 1, width, width)),
         "middle_bias": np.zeros((settings.depth - 1, width)),
         "last": rng.normal(0, 0.01, (width, len(usual))),

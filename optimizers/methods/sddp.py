@@ -30,7 +30,7 @@ class Settings:
     prices: int = 7  # levels of a random price
     splits: int = 1  # branches of inflow to each level of wetness, where there are several series and no random price
     cuts: int = 250  # kept for each node in each week
-    margin: float = 1.0  # the room left for what varies within a branch, as a share of `mpc`'s
+    margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
     stress: float = 1.5  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow

@@ -124,3 +124,9 @@ def _layer(weights: Array, bias: Array, inputs: Array, out: Array) -> Array:
 def _through_tanh(d_units: Array, units: Array) -> Array:
     d_units *= 1 - units * units
     return d_units
+
+
+def seasonal_biases(width: int, rng: np.random.Generator) -> Array:
+    """(52, width) to start from, in which each week is like its neighbours."""
+    angles = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
+    return np.hstack([np.sin(angles), np.cos(angles)]) @ rng.normal(0, 0.4, (4, width))

@@ -9,7 +9,7 @@ from hydro_gym.base.simd_packs import LANES
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.network import NetworkPolicy
 from optimizers.numerics.soap import Climber
-from optimizers.training.backprop import Parameters, Unrolled
+from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
 from optimizers.training.problem import Problem, Stream
 from optimizers.training.windows import Windows
 
@@ -25,10 +25,9 @@ class Critic:
         values, (inputs, outputs) = policy.river.water_values, (policy.centre.shape[1] - 1, len(policy.river.dams))
         self._centre, self._scale = policy.centre[:, :-1, None], policy.scale[:, :-1, None]
         self.usual = np.maximum(values, 0.05 * values.max() + 1e-12)[:, None]
-        angles = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
         net = {
             "first": rng.normal(0, 0.7 / np.sqrt(inputs), (_WIDTH, inputs)),
-            "first_bias": np.hstack([np.sin(angles), np.cos(angles)]) @ rng.normal(0, 0.4, (4, _WIDTH)),
+            "first_bias": seasonal_biases(_WIDTH, rng),
             "middle": rng.normal(0, 1 / np.sqrt(_WIDTH), (_WIDTH, _WIDTH)),
             "middle_bias": np.zeros((WEEKS, _WIDTH)),
             "last": np.zeros((outputs, _WIDTH)),

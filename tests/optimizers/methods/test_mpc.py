@@ -106,7 +106,9 @@ def test_it_plans_on_any_river(river):
     inflows = problem.episodes(Stream.TEST, 1)[0, :2]
     planner = mpc.Tables(problem, horizon=6, schedule_years=1).planner(mpc.Caution())
     idle = simulate(lambda _: -np.ones(len(river.dams)), inflows, river=river)
-    assert idle.scores[0] <= simulate(planner, inflows).scores[0] <= upper_bound(river, inflows) + 1e-9
+    score = simulate(planner, inflows).scores[0]
+    assert idle.scores[0] <= score <= upper_bound(river, inflows)
+    assert idle.scores[0] < score or river.version > 1  # A random scheme may have nothing to decide.
 
 
 def test_training_tunes_and_keeps_the_best_on_validation():
