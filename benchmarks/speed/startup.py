@@ -6,12 +6,12 @@ from typing import Any
 
 from benchmarks.speed.timing import Contender, interleave, spread, spread_text
 
-_PROGRAM = "import gymnasium as gym; env = gym.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
+FIRST_STEP = "import gymnasium as gym; env = gym.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
 
 
 def _process(name: str) -> Contender:
     def run() -> int:
-        subprocess.run([sys.executable, "-c", _PROGRAM.format(name)], check=True)
+        subprocess.run([sys.executable, "-c", FIRST_STEP.format(name)], check=True)
         return 1
 
     return run

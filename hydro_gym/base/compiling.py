@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 
 from hydro_gym.base.errors import InputError
 
@@ -82,6 +84,23 @@ def kernel(function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError):  # A read-only install without a writable home has nowhere for a cache.
         compiled._cache = _QuickCache(function)
     return compiled
+
+
+def table_reader(dtype: Any) -> Any:
+    """For kernels: `read(data, first, count)` is `count` items of `dtype`, from `first` on in the flat array `data`.
+
+    A slice's `.view(dtype)` is the same, but takes a second longer to compile.
+    """
+    table = numba.types.Array(numba.from_dtype(np.dtype(dtype)), 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
+        found, size = context.make_array(table)(context, builder), np.dtype(dtype).itemsize
+        items, stride = builder.bitcast(start, found.data.type), values[2].type(size)
+        context.populate_array(found, data=items, shape=[values[2]], strides=[stride], itemsize=size, meminfo=None)
+        return found._getvalue()
+
+    return intrinsic(lambda _, data, first, count: (table(data, numba.intp, numba.intp), generate))
 
 
 def _needs_the_compiler(*_: Any, **__: Any) -> None:

@@ -33,9 +33,9 @@ _VECTOR = ir.VectorType(_DOUBLE, LANES)
 _INDEX = ir.IntType(32)
 
 
-def aligned(rows: int, lanes: int) -> Array:
-    """A zeroed array that starts on a cache line, so that no register's worth of a pack lies across two."""
-    memory = np.zeros(rows * lanes + 8)
+def aligned(rows: int, lanes: int, make: Callable[[int], Array] = np.zeros) -> Array:
+    """An array that starts on a cache line, so that no register's worth of a pack lies across two."""
+    memory = make(rows * lanes + 8)
     skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + rows * lanes].reshape(rows, lanes)
 
@@ -101,8 +101,15 @@ def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return function
 
 
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+def minimum_of(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def maximum_of(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+minimum, maximum = _lanewise(minimum_of), _lanewise(maximum_of)
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:
@@ -149,18 +156,45 @@ def lane(_: Any, pack: Any, index: Any) -> Any:
     return types.float64(pack, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
 
 
-@intrinsic
-def lane_sum(_: Any, pack: Any) -> Any:
-    """The sum of a pack's lanes, by halves."""
+@intrinsic(prefer_literal=True)
+def lane_sum(_: Any, pack: Any, count: Any) -> Any:
+    """The sum of a pack's first `count` lanes, by halves. The compiler drops the work of making the others."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0]
+        wanted = ir.VectorType(ir.IntType(1), LANES)([k < count.literal_value for k in range(LANES)])
+        vector = builder.select(wanted, values[0], _VECTOR([-0.0] * LANES))
         while (half := vector.type.count // 2) > 0:
             low, high = list(range(half)), list(range(half, 2 * half))
             vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
         return builder.extract_element(vector, _INDEX(0))
 
-    return types.float64(pack), generate
+    return types.float64(pack, count), generate
+
+
+@intrinsic(prefer_literal=True)
+def lanes_below(_: Any, pack: Any, count: Any, value: Any) -> Any:
+    """How many of a pack's first `count` lanes are less than `value`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        below = builder.fcmp_ordered("<", values[0], _convert(context, builder, values[2], value, _PACK))
+        bits = builder.bitcast(
+            _shuffle(builder, below, list(range(count.literal_value))), ir.IntType(count.literal_value)
+        )
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
+
+    return types.int64(pack, count, value), generate
+
+
+@intrinsic(prefer_literal=True)
+def store_from(_: Any, view: Any, pack: Any, first: Any) -> Any:
+    """`view[0] = pack`, but only for the lanes from `first` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest = _shuffle(builder, values[1], list(range(first.literal_value, LANES)))
+        address = builder.gep(builder.extract_value(values[0], 0), [_INDEX(first.literal_value)])
+        builder.store(rest, builder.bitcast(address, rest.type.as_pointer()), align=8)
+
+    return types.none(view, pack, first), generate
 
 
 @intrinsic

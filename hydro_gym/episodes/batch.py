@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.machine_code import NO_CODE
 from hydro_gym.base.simd_packs import LANES, aligned
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import ForecastColumns, Sight
@@ -42,6 +43,8 @@ class Snapshot:
 
 class Cascade:
     """Lanes that each run their own episode. Every result is in new arrays, which the caller may keep."""
+
+    _code: Array | None = None
 
     def __init__(
         self,
@@ -196,7 +199,8 @@ class Cascade:
 
     def step(self, actions: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
         """Run a week under checked `actions`. Returns the observations, the ledger and the kernel's events."""
-        out, ledger = np.empty(self._out_shape, np.float32), np.empty(self._ledger_shape)
+        out = np.empty(self._out_shape, np.float32)
+        ledger = aligned(*self._ledger_shape, np.empty) if self.lanes >= 256 else np.empty(self._ledger_shape)
         weeks = self.clock[WEEK].copy() if self.followed else None
         events = self._call_kernel(actions, ledger, out)
         if events & NOT_A_NUMBER:
@@ -218,8 +222,15 @@ class Cascade:
         return out, ledger, events
 
     def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
-        step = step_kernels.step_many if self.lanes >= LANES else step_kernels.step_few
-        return step(self.plant.data, self.state, self.clock, self.year, self._columns, actions, ledger, out)
+        if (code := self._code) is None:
+            many = self.lanes >= LANES
+            code = self._code = step_kernels.step_code(self.river, self._out_shape[1]) if many else NO_CODE
+        return step_kernels.step(
+            self.plant.data, code, self.state, self.clock, self.year, self._columns, actions, ledger, out
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_code": None}  # It holds addresses in this process.
 
     def _changing(self) -> list[Array]:
         forecasts = [columns.states for columns in self.followed]

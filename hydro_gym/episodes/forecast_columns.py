@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.inflow_years import Lanes
@@ -69,4 +70,10 @@ class ForecastColumns:
         elif len(out) == 1:  # Plain floats are several times quicker than arrays of one.
             out[0, -1] = min(self.states.item(0) / self.flow_unit, FLOW_CEILING)
         else:
-            out[:, -1] = np.minimum(self.states[:, 0] / self.flow_unit, FLOW_CEILING)
+            _write_next(self.states, self.flow_unit, out)
+
+
+@kernel
+def _write_next(states: Array, flow_unit: float, out: Array) -> None:
+    for lane in range(len(out)):
+        out[lane, out.shape[1] - 1] = min(states[lane, 0] / flow_unit, FLOW_CEILING)

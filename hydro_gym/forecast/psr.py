@@ -9,7 +9,19 @@ import numpy as np
 from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, pack_archive, read_archive, write_file
-from hydro_gym.base.simd_packs import LANES, aligned, column, fma, lane, lane_sum, maximum, packed, zero
+from hydro_gym.base.simd_packs import (
+    LANES,
+    aligned,
+    column,
+    fma,
+    lane,
+    lane_sum,
+    lanes_below,
+    maximum,
+    one_pack,
+    store_from,
+    zero,
+)
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.forecast.base import Forecast
 
@@ -79,8 +91,8 @@ class PSR(Forecast):
         return np.einsum("wi,woij->woj", np.roll(self.norms, -1, axis=0), self.operators)
 
     @cached_property
-    def _packs(self) -> tuple[Array, Array]:
-        """The kernel's tables: for each week and bin the pack that each part of b leads to, and each week's bins."""
+    def _packs(self) -> tuple[Array, Array, tuple[int, ...]]:
+        """The kernel's tables: for each week and bin the pack that each part of b leads to, and its edges and means."""
         rank = self.starts.shape[1]
         identity = np.broadcast_to(np.eye(rank), (WEEKS, rank, rank))
         spell_out = np.roll(np.concatenate([self._readout, self.norms[:, None], identity], axis=1), -1, axis=0)
@@ -91,15 +103,16 @@ class PSR(Forecast):
         prior = np.einsum("wli,wi->wl", spell_out, np.roll(self.starts, -1, axis=0))
         steps[:, :, rank, : _STATE + rank] = np.where(restart[..., _TOTAL, None] > 1e-6, restart, prior[:, None])
         bins = aligned(WEEKS * 2, LANES).reshape(WEEKS, 2, LANES)
-        bins[:, 0, :BINS], bins[:, 1, :BINS] = 1, np.roll(self.means, -1, axis=0)
-        return steps.reshape(-1, LANES), bins.reshape(-1, LANES)
+        bins[:, 0] = np.inf
+        bins[:, 0, : BINS - 1], bins[:, 1, :BINS] = self.edges, np.roll(self.means, -1, axis=0)
+        return steps.reshape(-1, LANES), bins.reshape(-1, LANES), tuple(range(rank))
 
     def start(self, week: int) -> Array:
         chances = _repaired(self._readout[week] @ self.starts[week])
         return np.r_[chances @ self.means[week], self.starts[week]]
 
     def observe(self, states: Array, weeks: Array, inflows: Array) -> None:
-        _filter(*self._packs, self.edges, states, weeks, inflows, np.empty((min(len(states), 64), LANES)))
+        _filter(*self._packs, states, weeks, inflows, np.empty((min(len(states), 16), LANES)))
 
     def predict(self, states: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         mean, spread = np.empty((2, len(states), horizon))
@@ -128,39 +141,43 @@ def _repaired(chances: Array) -> Array:
 
 
 @inline
-def _weigh(pack: Any, bins: Any) -> tuple[float, float]:
-    """The total of the clipped probabilities in `pack`, and of their products with the bins' means."""
+def _weigh(pack: Any, means: Any) -> tuple[float, float]:
+    """The total of the clipped probabilities in `pack`, and of their products with the bins' `means`."""
     chances = maximum(pack, 1e-300)
-    return lane_sum(chances * bins[0]), lane_sum(chances * bins[1])
+    return lane_sum(chances, BINS), lane_sum(chances * means, BINS)
 
 
 @kernel
-def _filter(steps: Array, bins: Array, edges: Array, states: Array, weeks: Array, inflows: Array, work: Array) -> None:
+def _filter(
+    steps: Array, bins: Array, parts: tuple[int, ...], states: Array, weeks: Array, inflows: Array, work: Array
+) -> None:
     """b ← B[w, o] b / (b_inf[w + 1] · B[w, o] b), and the expected inflow that follows.
 
     Lanes go through each stage a block at a time, with a row of `work` each, so that none waits for its last result.
+    `parts` is as long as b, so that the kernel is compiled for that rank.
     """
-    rank = states.shape[1] - 1
+    rank = len(parts)
     for first in range(0, len(states), len(work)):
-        count = min(len(work), len(states) - first)
-        for i in range(count):
-            week, inflow, seen = weeks[first + i], inflows[first + i], 0
-            for k in range(BINS - 1):
-                seen += (column(edges, k) + week)[0] < inflow
-            work[i, 0] = (week * BINS + seen) * (rank + 1)
-        for i in range(count):
-            step = packed(steps, 0) + int(work[i, 0])
+        block = range(
+            max(first, 0), min(first + len(work), len(states))
+        )  # Known not to be negative, they index faster.
+        for i in block:
+            seen = lanes_below(one_pack(bins, 0)[2 * weeks[i]], BINS, inflows[i])
+            column(work, 0)[i - first] = (weeks[i] * BINS + seen) * (rank + 1)
+        for i in block:
+            step, state = one_pack(steps, 0) + int(column(work, 0)[i - first]), states[i]
             pack = zero(step)
             for j in range(rank):
-                pack = fma(step[j], column(states, 1 + j)[first + i], pack)
-            week_bins = packed(bins, 0) + 2 * weeks[first + i]
-            mass, flow = _weigh(pack, week_bins)
+                pack = fma(step[j], state[1 + j], pack)
+            means = one_pack(bins, 0)[2 * weeks[i] + 1]
+            mass, flow = _weigh(pack, means)
             total = lane(pack, _TOTAL)
             if not (total > _IMPOSSIBLE and mass < (1 + _MOST_NEGATIVE) * total):
                 pack = step[rank]
-                mass, flow = _weigh(pack, week_bins)
-            packed(work, 0)[i] = pack * (1 / lane(pack, _TOTAL))
-            column(states, 0)[first + i] = flow / mass
-        for j in range(rank):
-            for i in range(count):
-                column(states, 1 + j)[first + i] = column(work, _STATE + j)[i]
+                mass, flow = _weigh(pack, means)
+            store_from(one_pack(work, 0) + (i - first), pack, _TOTAL)
+            state[0] = flow / mass
+        for i in block:
+            state, scale = states[i], 1 / column(work, _TOTAL)[i - first]
+            for j in range(rank):
+                state[1 + j] = column(work, _STATE + j)[i - first] * scale

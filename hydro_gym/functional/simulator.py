@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.rebinding import Rows
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.batch import MAX_YEARS, info_rows
 from hydro_gym.functional.backends import Kind, backend_named
-from hydro_gym.functional.tracing import Number, Rows, on_numbers
+from hydro_gym.functional.tracing import Number, on_numbers
 from hydro_gym.functional.week_layout import FIGURES, WeekLayouts, own_figures
 from hydro_gym.inflows.catalogue import default_model, model_for
 from hydro_gym.inflows.prices import PriceModel

@@ -35,12 +35,8 @@ class WeekLayouts:
 
     def __init__(self, river: River, backend: Backend) -> None:
         self.backend, self.capacities = backend, own_figures(river)["capacity"].tolist()
-        plant = plant_of(river)
-        self.head, self.sites, self.rules = (
-            [{name: row[name].tolist() for name in row.dtype.names} for row in table]
-            for table in (plant.head, plant.sites, plant.rules)
-        )
-        self.feeds, self.reservoirs = plant.feeds.tolist(), len(river.dams)
+        *tables, self.feeds, self.reservoirs = plant_of(river).in_python()
+        self.head, self.sites, self.rules = ([vars(row) for row in table] for table in tables)
         for rule in self.rules:
             rule["counts"] = [float(rule["kind"] != STEADY_FLOW or week == rule["last_week"]) for week in range(WEEKS)]
             rule["last_week"] = 0

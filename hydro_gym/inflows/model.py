@@ -8,7 +8,6 @@ from typing import Any, Protocol, Self
 import msgspec
 import numpy as np
 
-from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, write_file
 from hydro_gym.base.units import WEEKS, Array
@@ -164,19 +163,15 @@ class InflowModel(
         write_file(path, text + "\n", overwrite=overwrite)
 
 
-@kernel
-def _fill_normal(rng: np.random.Generator, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = rng.standard_normal()
-
-
 def draw_normal(rng: Noise, shape: tuple[int, int]) -> Array:
-    """`rng.standard_normal(shape)`. Compiled, the same draws come over twice as fast, but the call itself is slow."""
+    """`rng.standard_normal(shape)`. Compiled, the same draws come three times as fast, but the call itself is slow."""
     if not isinstance(rng, np.random.Generator) or shape[0] * shape[1] < 3000:
         return rng.standard_normal(shape)
+    from hydro_gym.inflows.ziggurat import fill_normal
+
     noise = np.empty(shape)
     with rng.bit_generator.lock:
-        _fill_normal(rng, noise.ravel())
+        fill_normal(rng, noise.ravel())
     return noise
 
 

@@ -2,17 +2,21 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
 from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.simd_packs import LANES, aligned, fma, maximum, nowhere, one_pack, zero
+from hydro_gym.base.machine_code import WIDTH, Form, compile_year, run_code
+from hydro_gym.base.rebinding import Rows
+from hydro_gym.base.recording import Recorder
+from hydro_gym.base.simd_packs import LANES, aligned, fma, maximum
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.policies.hold import Holds, holds_of
+from hydro_gym.policies.hold import holds_of
 from hydro_gym.policies.linear import (
     BELOW,
     CONSTANT,
@@ -24,7 +28,7 @@ from hydro_gym.policies.linear import (
     weights_shape,
 )
 from hydro_gym.rivers.river import River
-from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, plant_of, unpack, views
+from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, Layout, in_force, plant_of, views
 from hydro_gym.simulator.physics import advance
 from hydro_gym.simulator.score import score
 
@@ -52,31 +56,35 @@ class Rollout:
     ) -> None:
         self.river, self._plant = river, plant_of(river)
         given = Replay.of(inflows, river).priced(river).given
-        self._given = np.ascontiguousarray(given).reshape(-1, given.shape[-1])
-        self._forecasts = np.zeros(len(self._given)) if forecasts is None else np.array(forecasts, float).ravel()
-        if len(self._forecasts) != len(self._given):
+        given = given.reshape(-1, given.shape[-1])
+        forecasts = np.zeros(len(given)) if forecasts is None else np.ravel(forecasts)
+        if len(forecasts) != len(given):
             raise InputError("A rollout needs one forecast for each week of its inflows.")
-        self.weeks = len(self._given)
-        self._sets, self._holds = weight_sets(river), holds_of(river, hold)
-        windows = [week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window]
-        self._steady = np.isin(np.arange(WEEKS), windows)
-        self.shape = weights_shape(river)  # of one policy's weights
-        self._next_below = np.array([row.argmax() if row.any() else -1 for row in reservoirs_below(river)])
+        last_prices = [np.r_[river.random_price.moments()[0][-1], given[:-1, -1]]] if river.random_price else []
+        self._given = np.ascontiguousarray(np.column_stack([given, forecasts, *last_prices]), float)
+        self.weeks, self.shape = len(given), weights_shape(river)  # The shape is of one policy's weights.
         self._start = self._plant.start(river.start_volumes, default_model(river).weekly_mean[-1])
-        self._first_price = river.random_price.moments()[0][-1] if river.random_price else 0.0
+        self._hold, self._code = hold, _policy_code(river, hold)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            state, _code=_policy_code(state["river"], state["_hold"])
+        )  # Its addresses were another process's.
 
     def scores(self, weights: Array, threads: int = 1) -> Array:
         """Each policy's score, for `weights` (policies, sets, reservoirs, features)."""
         packs = self._split(weights)
         each = map if min(threads, len(packs)) == 1 else _pool(os.getpid(), threads).map
-        return np.concatenate(list(each(self._run, packs)))
+        return np.concatenate(list(each(self._score, packs)))
 
     def rewards(self, weights: Array) -> Array:
         """Each policy's reward in every week, as (policies, weeks)."""
         traces = []
         for pack in self._split(weights):
-            trace = np.empty((self.weeks, LANES))
-            self._run(pack, trace)
+            rows, trace = self._rows(pack), np.empty((self.weeks, LANES))
+            for t in range(self.weeks):
+                _run(self._code, rows, self._given[t : t + 1], t % WEEKS)
+                trace[t], rows[self._plant.state_rows] = rows[self._plant.state_rows], 0
             traces.append(trace.T[: len(pack)])
         return np.concatenate(traces)
 
@@ -86,59 +94,65 @@ class Rollout:
             raise InputError(f"weights must be finite, of the shape (policies, *{self.shape}), not {weights.shape}.")
         return [weights[first : first + LANES] for first in range(0, len(weights), LANES)]
 
-    def _run(self, weights: Array, trace: Array | None = None) -> Array:
-        count, rows, reservoirs = len(weights), self._plant.state_rows, len(self.river.dams)
-        work = aligned(rows + 1 + reservoirs + weights[0].size, LANES)
-        state, total, table = work[:rows], work[rows], work[rows + 1 + reservoirs :]
-        state[:], table[:, :count] = self._start[:, None], weights.reshape(count, -1).T
-        trace = np.empty((0, LANES)) if trace is None else trace
-        policy = (self._sets, self._next_below, self._steady, self._holds)
-        run_pack(self._plant.data, *policy, self._given, self._forecasts, self._first_price, rows, work, trace)
-        return score(self.river, total, state[self._plant.volume].T, self.weeks // WEEKS)[:count]
+    def _rows(self, weights: Array) -> Array:
+        """For one pack: the state, the sum of rewards, and the weights."""
+        total = self._plant.state_rows
+        rows = aligned(total + 1 + weights[0].size, LANES)
+        rows[:total], rows[total + 1 :, : len(weights)] = self._start[:, None], weights.reshape(len(weights), -1).T
+        return rows
+
+    def _score(self, weights: Array) -> Array:
+        rows, plant = self._rows(weights), self._plant
+        _run(self._code, rows, self._given, 0)
+        return score(self.river, rows[plant.state_rows], rows[plant.volume].T, self.weeks // WEEKS)[: len(weights)]
 
 
 @kernel
-def run_pack(
-    data: Array,
-    sets: Array,
-    next_below: Array,
-    steady: Array,
-    holds: Holds,
-    given: Array,
-    forecasts: Array,
-    price: float,
-    rows: int,
-    work: Array,
-    trace: Array,
+def _run(code: Array, rows: Array, given: Array, first_week: int) -> None:
+    for lane in range(0, LANES, WIDTH):
+        week = first_week
+        for t in range(len(given)):
+            run_code(code, week, ((rows, 0, lane), (given, t, 0)))
+            week = 0 if week == WEEKS - 1 else week + 1
+
+
+@lru_cache(maxsize=32)
+def _policy_code(river: River, hold: bool) -> Array:
+    layout, recorder, holds = plant_of(river).in_python(), Recorder(_week, 2), holds_of(river, hold)
+    next_below = [int(row.argmax()) if row.any() else None for row in reservoirs_below(river)]
+    steady = {week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window}
+    weeks = []
+    for week, weight_set in enumerate(weight_sets(river).tolist()):
+        plant = layout._replace(rules=[rule for rule in layout.rules if in_force(rule, week)])
+        held = list(zip(*(table[week].tolist() for table in holds), strict=True))
+        weeks.append(recorder.record(plant, week, weight_set, next_below, held, week in steady))
+    return compile_year(weeks, (Form(width=LANES, kept=False), Form(shared=True)))
+
+
+def _week(
+    rows: Rows,
+    given: Rows,
+    plant: Layout,
+    week: int,
+    weight_set: int,
+    next_below: list[int | None],
+    held: list[tuple[float, int, float]],
+    steady: bool,
 ) -> None:
-    """`work` holds `rows` of state, the sum of rewards, a sum of volumes for each reservoir, and the weights."""
-    plant = unpack(data)
-    reservoirs, priced = plant.reservoirs, plant.head[0].market == RANDOM_PRICE
-    water = views(plant, one_pack(work, 0), nowhere())
-    from_here_down = one_pack(work, 0) + (rows + 1)
-    total, week = zero(water.volume), 0
-    for t in range(len(given)):
-        for r in range(reservoirs - 1, -1, -1):
-            weights = from_here_down + (reservoirs + (PRICE + priced) * (sets[week] * reservoirs + r))
-            volume = water.volume[r]
-            request = fma(weights[OWN], volume, fma(weights[FORECAST], forecasts[t], weights[CONSTANT]))
-            if priced:
-                request = fma(weights[PRICE], price, request)
-            if next_below[r] >= 0:
-                below = from_here_down[next_below[r]]
-                request = fma(weights[BELOW], below, request)
-                volume += below
-            from_here_down[r] = volume
-            water.request[r] = maximum(request, 0.0)  # The physics caps it at what the turbines can pass.
-        if steady[week]:
-            for r in range(reservoirs):
-                if holds.part[week, r] > 0:
-                    held = water.past[holds.past[week, r]] - holds.side[week, r] * forecasts[t]
-                    water.request[r] = maximum(holds.part[week, r] * held, 0.0)
-        reward = advance(plant, water, week, given[t], steady[week])
-        price = given[t, -1]
-        total += reward
-        if len(trace):
-            one_pack(trace, 0)[t] = reward
-        week = 0 if week == WEEKS - 1 else week + 1
-    one_pack(work, 0)[rows] = total
+    """A week of the policy and the river. After what the river is `given` come the forecast and last week's price."""
+    head, water = plant.head[0], views(plant, rows, Rows({}))
+    forecast, priced, from_here_down = given[head.given], head.market == RANDOM_PRICE, dict[int, Any]()
+    for r in reversed(range(plant.reservoirs)):
+        weights = rows + (head.state_rows + 1 + (PRICE + priced) * (weight_set * plant.reservoirs + r))
+        from_here_down[r] = water.volume[r]
+        request = fma(weights[OWN], water.volume[r], fma(weights[FORECAST], forecast, weights[CONSTANT]))
+        if priced:
+            request = fma(weights[PRICE], given[head.given + 1], request)
+        if (below := next_below[r]) is not None:
+            request = fma(weights[BELOW], from_here_down[below], request)
+            from_here_down[r] += from_here_down[below]
+        part, past, side = held[r]
+        if part > 0:
+            request = part * (water.past[past] - side * forecast)
+        water.request[r] = maximum(request, 0.0)  # The physics caps it at what the turbines can pass.
+    rows[head.state_rows] += advance(plant, water, week, given, steady)

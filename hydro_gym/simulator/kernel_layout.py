@@ -6,17 +6,19 @@ What is *given* in a week has a row for each inflow series, and then one for a r
 """
 
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.compiling import inline
+from hydro_gym.base.compiling import inline, table_reader
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.rivers.checks import MAX_CURVE_POINTS
 from hydro_gym.rivers.river import MAX_SERIES, River
 
 MIN_FLOW, STEADY_FLOW, MIN_VOLUME, MAX_FLOW, MAX_VOLUME = range(5)
 _KINDS = ("min_flow", "steady_flow", "min_volume", "max_flow", "max_volume")
+_NO_LIMIT = 1e30
 
 FIXED_PRICE, RANDOM_PRICE, DEMAND = range(3)
 
@@ -87,6 +89,7 @@ HEAD = np.dtype(
     ]
 )
 _HEAD_WORDS, _SITE_WORDS, _RULE_WORDS = HEAD.itemsize // 8, SITE.itemsize // 8, RULE.itemsize // 8
+_head_in, _sites_in, _rules_in, _feeds_in = map(table_reader, (HEAD, SITE, RULE, np.int64))
 
 REWARD, ENERGY, REVENUE, COST = range(4)
 """The ledger's first rows: the energy in GWh, and the others in the river's unit."""
@@ -121,11 +124,11 @@ class Water(NamedTuple):
 @inline
 def unpack(data: Array) -> Layout:
     """The tables inside `Plant.data`, which is one flat array because each argument slows a call from Python."""
-    head = data[:_HEAD_WORDS].view(HEAD)
+    head = _head_in(data, 0, 1)
     rules = _HEAD_WORDS + head[0].sites * _SITE_WORDS
     feeds = rules + head[0].rules * _RULE_WORDS
-    sites = data[_HEAD_WORDS:rules].view(SITE)
-    return Layout(head, sites, data[rules:feeds].view(RULE), data[feeds:].view(np.int64), head[0].reservoirs)
+    sites, links = _sites_in(data, _HEAD_WORDS, head[0].sites), _feeds_in(data, feeds, len(data) - feeds)
+    return Layout(head, sites, _rules_in(data, rules, head[0].rules), links, head[0].reservoirs)
 
 
 @inline
@@ -167,6 +170,21 @@ class Plant:
         state[self.volume] = volumes
         state[self.past] = last_inflow * self._past_shares
         return state
+
+    def in_python(self) -> Layout:
+        """What `unpack` finds, as plain objects and numbers, for code that runs rebound."""
+        head, sites, rules = (
+            [SimpleNamespace(**{name: row[name].tolist() for name in row.dtype.names}) for row in table]
+            for table in (self.head, self.sites, self.rules)
+        )
+        return Layout(head, sites, rules, self.feeds.tolist(), head[0].reservoirs)
+
+
+def in_force(rule: Any, week: int) -> bool:
+    """Whether a row of the rules can be breached in that week."""
+    if rule.kind == STEADY_FLOW:
+        return week == rule.last_week
+    return rule.limit[week] > 0 if rule.kind in (MIN_FLOW, MIN_VOLUME) else rule.limit[week] < _NO_LIMIT
 
 
 @lru_cache(maxsize=32)
@@ -252,7 +270,7 @@ def _rule_table(river: River) -> Array:
     table = np.zeros(len(river.constraints), RULE)
     for row, constraint in zip(table, river.constraints, strict=True):
         row["kind"], row["site"] = _KINDS.index(constraint.kind), river.index[constraint.site]
-        row["weight"], row["limit"] = constraint.weight, np.minimum(constraint.limits, 1e30)
+        row["weight"], row["limit"] = constraint.weight, np.minimum(constraint.limits, _NO_LIMIT)
         row["last_week"], row["length"] = constraint.window[-1], len(constraint.window)
         row["slack"] = (constraint.buffer or 0.0) / 2
     return table

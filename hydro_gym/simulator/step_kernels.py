@@ -1,16 +1,23 @@
-"""The environments' kernels: actions in, one week of the physics, observations out.
+"""The environments' kernel: actions in, one week of the physics, observations out.
 
 An environment's state is `Plant`'s, and then what it recalls (see `recall`). Its ledger is `Plant`'s, and then the
 total inflow, the river flow, the volumes, and any series or price. A year is what is given, a week after another.
 """
 
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from hydro_gym.base.compiling import inline, kernel
-from hydro_gym.base.simd_packs import LANES, column, maximum, minimum, packed
+from hydro_gym.base.machine_code import WIDTH, Form, compile_year, run_code
+from hydro_gym.base.rebinding import Rows
+from hydro_gym.base.recording import Recorder
+from hydro_gym.base.simd_packs import column, maximum, minimum
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.simulator.kernel_layout import Layout, unpack, views
-from hydro_gym.simulator.observation import SEASON_SIZE, SEASONS
+from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import Layout, plant_of, unpack, views
+from hydro_gym.simulator.observation import SEASON_SIZE, SEASONS, Observer
 from hydro_gym.simulator.physics import advance, gathered
 from hydro_gym.simulator.recall import recall
 
@@ -20,16 +27,15 @@ WEEK, WEEKS_LEFT = range(2)
 NEW_YEAR, TRUNCATED, NOT_A_NUMBER = 1, 2, 4
 """What a step reports, as bits: some lane ended a year, or its episode; or an action was NaN, and nothing moved."""
 
+_SEASONS = SEASONS.astype(float)
+
 
 @inline
-def _take_actions(plant: Layout, state: Array, actions: Array) -> bool:
-    """Copy the actions to the request rows, which nothing reads before the week runs. False if one is NaN."""
+def _all_numbers(actions: Array) -> bool:
     numbers = True
-    for r in range(plant.reservoirs):
-        for lane in range(len(actions)):
-            action = actions[lane, r]
-            numbers &= action == action
-            column(state, lane)[plant.reservoirs + r] = action
+    for k in range(actions.size):
+        action = column(actions, k)[0]
+        numbers &= action == action
     return numbers
 
 
@@ -61,9 +67,13 @@ def run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> No
 
 
 @inline
-def _run_lanes(plant: Layout, state: Array, clock: Array, year: Array, ledger: Array, first: int, end: int) -> None:
-    for lane in range(first, end):
-        run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), clock[WEEK, lane])
+def _together(clock: Array, first: int) -> bool:
+    if first % WIDTH or first + WIDTH > clock.shape[1]:
+        return False
+    apart = 0
+    for lane in range(first, first + WIDTH):
+        apart |= clock[WEEK, np.uintp(lane)] ^ clock[WEEK, first]  # An unsigned index is not checked for its sign.
+    return apart == 0
 
 
 @inline
@@ -72,62 +82,83 @@ def _tick(clock: Array) -> int:
     for lane in range(clock.shape[1]):
         week = clock[WEEK, lane] + 1
         clock[WEEK, lane] = 0 if week == WEEKS else week
-        clock[WEEKS_LEFT, lane] -= 1
         new_year |= week == WEEKS
+    for lane in range(clock.shape[1]):
+        clock[WEEKS_LEFT, lane] -= 1
         truncated |= clock[WEEKS_LEFT, lane] <= 0
     return NEW_YEAR * new_year + TRUNCATED * truncated
 
 
 @inline
-def _observe(state: Array, clock: Array, sources: Array, out: Array) -> None:
-    """Fill `out` (lanes, columns). After the season, a row of `sources` gives a column's state row, scale and top."""
-    for first in range(0, len(out), 256):  # Blocks stay in the nearest cache while their columns are filled.
-        end = min(first + 256, len(out))
-        for lane in range(first, end):
-            week = clock[WEEK, lane]
-            for k in range(SEASON_SIZE):
-                out[lane, k] = SEASONS[week, k]
-        for k in range(len(sources)):
-            row, scale, top = int(sources[k, 0]), sources[k, 1], sources[k, 2]
-            for lane in range(first, end):
-                out[lane, SEASON_SIZE + k] = minimum(column(state, lane)[row] * scale, top)
+def _take_actions(plant: Layout, state: Any, actions: Any) -> None:
+    for r in range(plant.reservoirs):
+        state[plant.reservoirs + r] = actions[r]
+
+
+@inline
+def _observe(state: Any, season: Any, sources: Any, out: Any) -> None:
+    """After the season, a row of `sources` gives a column's state row, scale and top."""
+    for k in range(SEASON_SIZE):
+        out[k] = season[k]
+    for k in range(len(sources)):
+        out[SEASON_SIZE + k] = minimum(state[int(sources[k, 0])] * sources[k, 1], sources[k, 2])
+
+
+def _whole_step(
+    state: Rows,
+    ledger: Rows,
+    given: Rows,
+    actions: Rows,
+    season: Rows,
+    out: Rows,
+    plant: Layout,
+    sources: Array,
+    week: int,
+) -> None:
+    _take_actions(plant, state, actions)
+    run_week(plant, state, ledger, given + -week * plant.head[0].given, week)
+    _observe(state, season, sources, out)
+
+
+@lru_cache(maxsize=32)
+def step_code(river: River, columns: int) -> Array:
+    """For `step`, where an observation has so many columns."""
+    plant, sources, recorder = plant_of(river).in_python(), Observer(river).sources(), Recorder(_whole_step, 6)
+    actions, out = Form(row_of_lane=plant.reservoirs), Form(row_of_lane=columns, single=True)
+    weeks = [recorder.record(plant, sources, week) for week in range(WEEKS)]
+    return compile_year(weeks, (Form(), Form(), Form(), actions, Form(shared=True), out))
 
 
 @kernel
-def step_few(
-    data: Array, state: Array, clock: Array, year: Array, sources: Array, actions: Array, ledger: Array, out: Array
+def step(
+    data: Array,
+    code: Array,
+    state: Array,
+    clock: Array,
+    year: Array,
+    sources: Array,
+    actions: Array,
+    ledger: Array,
+    out: Array,
 ) -> int:
-    """Step lane by lane. With no actions it only observes, which spares a new process a second kernel."""
-    events = 0
-    if len(actions):
-        plant = unpack(data)
-        if not _take_actions(plant, state, actions):
-            return NOT_A_NUMBER
-        _run_lanes(plant, state, clock, year, ledger, 0, len(actions))
-        events = _tick(clock)
-    _observe(state, clock, sources, out)
-    return events
+    """Step lane by lane, or with any `code` for as long as `WIDTH` lanes in a row are in the same week.
 
-
-@kernel
-def step_many(
-    data: Array, state: Array, clock: Array, year: Array, sources: Array, actions: Array, ledger: Array, out: Array
-) -> int:
-    """`step_few`, a pack at a time wherever the lanes of a pack are in the same week."""
-    events = 0
-    if len(actions):
-        plant = unpack(data)
-        if not _take_actions(plant, state, actions):
-            return NOT_A_NUMBER
-        for first in range(0, len(actions), LANES):
-            end, week = min(first + LANES, len(actions)), clock[WEEK, first]
-            together = end - first == LANES
-            for lane in range(first, end):
-                together &= clock[WEEK, lane] == week
-            if together:
-                run_week(plant, packed(state, first), packed(ledger, first), packed(year, first), week)
-            else:
-                _run_lanes(plant, state, clock, year, ledger, first, end)
-        events = _tick(clock)
-    _observe(state, clock, sources, out)
-    return events
+    With no actions it only observes, which spares a new process a second kernel.
+    """
+    if not _all_numbers(actions):
+        return NOT_A_NUMBER
+    plant, moves, lane = unpack(data), len(actions) > 0, 0
+    while lane < len(out):
+        week = clock[WEEK, lane]
+        coming = (week + moves) % WEEKS
+        if moves and len(code) and _together(clock, lane):
+            waters = (state, 0, lane), (ledger, 0, lane), (year, week * plant.head[0].given, lane)
+            run_code(code, week, (*waters, (actions, lane, 0), (_SEASONS, coming, 0), (out, lane, 0)))
+            lane += WIDTH
+            continue
+        if moves:
+            _take_actions(plant, column(state, lane), actions[lane])
+            run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), week)
+        _observe(column(state, lane), _SEASONS[coming], sources, out[lane])
+        lane += 1
+    return _tick(clock) if moves else 0

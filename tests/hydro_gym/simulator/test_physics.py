@@ -1,6 +1,8 @@
 import multiprocessing
+import pickle
+import subprocess
+import sys
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,12 +10,13 @@ from hypothesis import strategies as st
 
 import hydro_gym
 from hydro_gym import load_river, simulate
-from hydro_gym.base import simd_packs as lanes
+from hydro_gym.base import machine_code
 from hydro_gym.policies import linear_rollout as rollout
 from hydro_gym.policies.linear import LinearPolicy
 from hydro_gym.policies.linear_rollout import Rollout
 from hydro_gym.rivers.seasons import weekly
 from hydro_gym.vector import HydroCascadeVectorEnv
+from optimizers.methods.champion import stricter
 from tests.strategies import any_rivers, borrowed_psr
 
 K = 0.6048
@@ -180,13 +183,34 @@ def test_the_rollout_refuses_weights_that_do_not_fit():
             runner.scores(weights)
 
 
-def test_the_compiled_rollout_works_on_vectors(monkeypatch):
-    fresh = numba.njit(error_model="numpy", _nrt=False)(rollout.run_pack.py_func)  # A cached kernel shows no code.
-    monkeypatch.setattr(rollout, "run_pack", fresh)
-    Rollout(load_river(), np.full((1, 52), 300.0)).scores(np.zeros((1, 2, 3, 4)))
-    code = fresh.inspect_llvm(fresh.signatures[0])
-    assert f"@llvm.sqrt.v{lanes.LANES}f64" in code and f"@llvm.fma.v{lanes.LANES}f64" in code
-    assert "call double @llvm.sqrt.f64" not in code
+def test_the_compiled_rollout_is_straight_line_code_on_vectors(monkeypatch):
+    libraries, compiled = [], machine_code._compiled
+    monkeypatch.setattr(machine_code, "_compiled", lambda *given: libraries.append(compiled(*given)) or libraries[-1])
+    machine_code._compiled.cache_info = compiled.cache_info
+    rollout._policy_code.__wrapped__(load_river(), True)
+    assert len(libraries) == 52 and len(set(libraries)) < 8
+    code = libraries[0].get_llvm_str()
+    assert f"@llvm.sqrt.v{machine_code.WIDTH}f64" in code and f"@llvm.fma.v{machine_code.WIDTH}f64" in code
+    assert "@llvm.sqrt.f64" not in code and " br " not in code
+
+
+def test_rivers_of_one_shape_share_their_instructions():
+    river = load_river()
+    heavier = stricter(river, 3.0)
+    codes = [rollout._policy_code(each, True) for each in (river, heavier)]
+    assert (codes[0].view(np.int64)[:, 0] == codes[1].view(np.int64)[:, 0]).all()
+    assert (codes[0][:, 1:] != codes[1][:, 1:]).any()
+
+
+def test_compiled_code_is_made_again_in_another_process(tmp_path):
+    envs, actions = HydroCascadeVectorEnv(40, forecast="psr"), np.zeros((40, 3))
+    runner, weights = Rollout(load_river(), np.full((1, 52), 300.0)), np.ones((1, 2, 3, 4))
+    envs.reset(seed=0)
+    envs.step(actions)
+    (tmp_path / "sent").write_bytes(pickle.dumps((envs, actions, runner, weights)))
+    program = "import pickle; e, a, r, w = pickle.load(open('sent', 'rb')); print(e.step(a)[1].sum(), *r.scores(w))"
+    there = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert list(map(float, there.stdout.split())) == [envs.step(actions)[1].sum(), *runner.scores(weights)]
 
 
 @pytest.mark.parametrize(
