@@ -38,12 +38,18 @@ METHODS = {
     "linear-psr": Method("block_search", "the same with the PSR forecast"),
     "cma-psr": Method("cma_search", "that policy by CMA-ES", needs="linear-psr"),
     "ppo": Method("ppo", "Stable-Baselines3's PPO", revision=2),
+    "sac": Method("sac", "Stable-Baselines3's SAC", by_default=False),
     "dp": Method("dp", "the paper's dynamic programme"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
     "mpc": Method("mpc", "a linear programme each week, on the forecast"),
     "sddp": Method("sddp", "stochastic dual dynamic programming, the industry's method", by_default=False),
-    "champion": Method("champion", "a network trained by gradients through the simulator"),
-    "champion-strict": Method("champion", "the same under heavier penalties", {"strictness": 30.0}),
+    "champion": Method("champion", "a network trained by gradients through the simulator", revision=2),
+    "champion-strict": Method(
+        "champion",
+        "the same, within the paper's rates of broken years",
+        {"strictness": 30.0, "rates": True},
+        revision=2,
+    ),
 }
 BUDGETS = ("quick", "full")
 VALIDATION_EPISODES = {"quick": 100, "full": 400}

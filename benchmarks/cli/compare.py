@@ -39,7 +39,7 @@ def compare(
     running: options.Running,
     reading: options.Reading,
 ) -> None:
-    """Train and score the methods (sddp only when named), and write results.json, report.html and policies/.
+    """Train and score the methods (sac and sddp only when named), and write results.json, report.html and policies/.
 
     With a record this follows the paper: fit a model to it, train on generated years, and score on the record.
     """
@@ -72,7 +72,7 @@ def compare(
     names = [name for name in METHODS if name in wanted]
     folder = out or (_stopped_folder(comparison.description(names)) if running.resume else None) or _new_folder()
     try:
-        with running.store(folder / _SAVED, overwrite) as store, running.executor() as executor:
+        with running.store(folder / _SAVED, overwrite) as store, running.executor(own_cores=len(names) > 2) as executor:
             results = comparison.run(names, folder, executor, store)
     except BaseException:
         if comparison.policies and (folder / "results.json").exists():

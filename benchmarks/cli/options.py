@@ -19,11 +19,14 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from hydro_gym.base.units import Array
     from hydro_gym.inflows import InflowModel, Record
     from hydro_gym.rivers.river import River
-    from optimizers.jobs.cluster import Cluster
     from optimizers.jobs.store import Store
+
+MOST_PROCESSES = 8  # Each takes about half a gigabyte, and a quick comparison cannot keep more of them busy.
 
 Budget = Annotated[Literal["quick", "full"], Option(help="How hard to try.")]
 Seed = Annotated[int, Option(min=0, help="All that is random follows from it.")]
@@ -139,15 +142,19 @@ class Running:
         if self.workers and self.scheduler is not None:
             raise InputError("--workers starts workers here, and --scheduler uses a cluster's. Choose one.")
 
-    def executor(self) -> AbstractContextManager["Cluster | None"]:
+    def executor(self, own_cores: bool = False) -> AbstractContextManager["Executor | None"]:
+        """With `own_cores`, a job that names no workers still gets a process for each core, up to `MOST_PROCESSES`."""
         from hydro_gym.policies.linear_rollout import cores
         from optimizers.jobs.cluster import Cluster
+        from optimizers.jobs.processes import Processes
 
         if self.scheduler is not None:
             return Cluster.connect(self.scheduler)
         if self.workers and self.workers > cores():
             say(f"warning: More workers than cores would be slower, so --workers is cut to {cores()}.")
-        return Cluster.local(self.workers) if self.workers else nullcontext()
+        if self.workers:
+            return Cluster.local(self.workers)
+        return Processes(min(cores(), MOST_PROCESSES)) if own_cores and cores() > 1 else nullcontext()
 
     @contextmanager
     def store(self, folder: Path, overwrite: bool) -> Iterator["Store"]:

@@ -16,6 +16,7 @@ from benchmarks.comparison import work_units
 from benchmarks.comparison.history import History
 from benchmarks.comparison.measures import Measured
 from benchmarks.comparison.results import Findings, Scored
+from benchmarks.comparison.text import RunningTable
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.files import write_file
@@ -28,7 +29,7 @@ from hydro_gym.tasks import STANDARD, task_of
 from optimizers import catalogue
 from optimizers.jobs.store import Store, Tree
 from optimizers.jobs.work import Progress, Unit, Work, shares_of
-from optimizers.methods import ppo
+from optimizers.training import stable_baselines
 from optimizers.training.discrete import TooLarge, check_size
 from optimizers.training.problem import Problem
 
@@ -79,6 +80,7 @@ class Comparison(Findings):
         if store:
             store.begin(self.description(names))
         self._names, self._folder, self._work = names, folder, Work(executor, store)
+        self._rows = RunningTable(self.problem.river, names, self.record is not None)
         complete = False
         try:
             with self._stage("forecasts"):
@@ -137,7 +139,7 @@ class Comparison(Findings):
             self._work.finish()
 
     def _source(self, name: str) -> str:
-        if not self.shipped and name == "ppo" and not ppo.available():
+        if not self.shipped and name in ("ppo", "sac") and not stable_baselines.available():
             return "shipped, since the extra rl is not installed"
         return "shipped" if self.shipped else "trained"
 
@@ -190,7 +192,7 @@ class Comparison(Findings):
             fix = "Leave out --shipped" if self.shipped else "Install the extra rl"
             return self._skip(name, f"The shipped policy is for the river {policy.river.name!r}. {fix} to train one.")
         if not self.shipped:
-            say('ppo: Stable-Baselines3 is not installed (the extra "rl"), so the shipped policy is scored.')
+            say(f'{name}: Stable-Baselines3 is not installed (the extra "rl"), so the shipped policy is scored.')
         ready(policy)
 
     def _keep(self, name: str, k: int, progress: Progress, policy: Policy) -> None:
@@ -212,6 +214,7 @@ class Comparison(Findings):
             self.sources[name], self.generated[name], self.policies[name] = self._source(name), generated, policy
             for each in self.on_record, self.sources, self.generated, self.policies:
                 _put_in_order(each, self._names)
+            say(self._rows.add(name, (on_record or generated).summary, policy.slow and not on_record))
             if self._work.executor:
                 self._write_results(self._folder, complete=False)
 
@@ -222,7 +225,7 @@ class Comparison(Findings):
             then({where: Measured(**fields) for where, fields in result.items() if fields})
 
         arguments = (policy, self.problem, len(self.inflows), self.few, self.replays)
-        self._work.add(Unit(f"score-{label}", work_units.score, arguments, receive))
+        self._work.add(Unit(f"score-{label}", work_units.score, arguments, receive, urgent=True))
 
     def _has_frontier(self) -> bool:
         return (
@@ -243,7 +246,7 @@ class Comparison(Findings):
             if isinstance(start, NetworkPolicy):
                 arguments = (self.problem, catalogue.settings_for("champion", self.budget), start)
                 key = catalogue.unit_key("frontier", "champion")
-                self._work.add(Unit(key, work_units.frontier, arguments, score, progress))
+                self._work.add(Unit(key, work_units.frontier, arguments, score, progress, urgent=True))
 
         self._after("champion", 0, train)
 

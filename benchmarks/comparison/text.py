@@ -4,9 +4,38 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.output.text import table
+from hydro_gym.rivers.river import River
 from hydro_gym.rivers.river_file import load_river
 
 Amount = Callable[[float], str]
+
+
+def _rules(river: River) -> list[str]:
+    return [rule.name for rule in river.constraints][:7]
+
+
+def _cells(river: River, summary: dict[str, Any]) -> list[str]:
+    shares = (f"{summary['constraints'][rule]['share_broken']:.1%}" for rule in _rules(river))
+    return [f"{summary['score']:,.{river.decimals}f}", f"{summary['energy']:,.{river.energy_decimals}f}", *shares]
+
+
+class RunningTable:
+    """The table's first columns, a row at a time as the methods finish."""
+
+    def __init__(self, river: River, names: list[str], on_record: bool) -> None:
+        self.river, self.width = river, max(map(len, [*names, "method"])) + 1
+        self.columns = ["score", "energy", *_rules(river)]
+        where = "the record" if on_record else "held-out generated years"
+        self.heading = f"So far, on {where}:\n{self._line('method', self.columns)}\n"
+
+    def add(self, name: str, summary: dict[str, Any], fewer: bool) -> str:
+        """The text to show next. A method that was scored on `fewer` years gets a star."""
+        heading, self.heading = self.heading, ""
+        return heading + self._line(name + "*" * fewer, _cells(self.river, summary))
+
+    def _line(self, name: str, cells: list[str]) -> str:
+        padded = (cell.rjust(max(len(column), 8)) for cell, column in zip(cells, self.columns, strict=True))
+        return "  ".join([name.ljust(self.width), *padded])
 
 
 def results_text(results: dict[str, Any]) -> str:
@@ -15,17 +44,14 @@ def results_text(results: dict[str, Any]) -> str:
         return "No method could run."
     where = "record" if results["record"] else "generated"
     river = load_river(results["river"])
-    rules, amount = [rule.name for rule in river.constraints][:7], f"{{:,.{river.decimals}f}}".format
-    signed = f"{{:+,.{river.decimals}f}}".format
+    rules, amount, signed = _rules(river), f"{{:,.{river.decimals}f}}".format, f"{{:+,.{river.decimals}f}}".format
     rows = [["method", "score", "energy", *rules, f"score over {results['reference']}, generated"]]
     for name, method in results["methods"].items():
         summary, gain = method[where], method["generated"]["score_over_reference"]
         rows.append(
             [
                 name + "*" * (name in results["slow"]),
-                amount(summary["score"]),
-                f"{summary['energy']:,.{river.energy_decimals}f}",
-                *(f"{summary['constraints'][rule]['share_broken']:.1%}" for rule in rules),
+                *_cells(river, summary),
                 ""
                 if name == results["reference"]
                 else "{} ({} to {})".format(*map(signed, (gain["mean"], *gain["interval"]))),

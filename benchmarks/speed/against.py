@@ -66,11 +66,11 @@ def _cold(clone: Path, settings: dict[str, str], program: str) -> int:
     return 1
 
 
-def _compare_seconds(clone: Path) -> float:
+def _compare_seconds(clone: Path, *options: str) -> float:
     """Its progress and its table go to standard error."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        if _python(clone, {}, _COMPARE, "compare", "--out", folder)(stdout=sys.stderr).wait():
+        if _python(clone, {}, _COMPARE, "compare", "--out", folder, *options)(stdout=sys.stderr).wait():
             sys.exit(f"{clone} could not run compare.")
         return time.perf_counter() - began
 
@@ -98,6 +98,8 @@ def main() -> None:
     if not (earlier / "benchmarks" / "speed" / "steps.py").is_file() or given.rounds < 1:
         parser.error("DIR must be the root of a clone of hydro-gym, and --rounds at least 1")
     if given.compare:
+        for clone in HERE, earlier:  # A small run first fills the cache of kernels.
+            _compare_seconds(clone, "--river", "single", "--methods", "linear-psr,dp,champion")
         here, before = _compare_seconds(HERE), _compare_seconds(earlier)
         return print(f"compare took {here:.0f} s, against {before:.0f} s: {here / before:.2f} of the time.")
     rows = [["speed over the earlier clone's", "compiled for", "median", "quartiles"]]

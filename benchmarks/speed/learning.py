@@ -8,12 +8,13 @@ import numpy as np
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river import River
 from optimizers.methods import ppo
+from optimizers.training import stable_baselines
 from optimizers.training.problem import Problem
 
 
 def measure(river: River) -> dict[str, Any]:
     """The environment's time includes the adapter and the twin's wrappers."""
-    if not ppo.available():
+    if not stable_baselines.available():
         return {"absent": "the extra rl is not installed"}
     settings = ppo.BUDGETS["full"]
     learner = ppo.make_learner(Problem(river, default_model(river)), settings, np.random.default_rng(0))

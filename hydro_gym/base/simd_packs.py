@@ -16,6 +16,7 @@ Views check no bounds and do not keep their array alive, so they are for a kerne
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -156,17 +157,20 @@ def lane(_: Any, pack: Any, index: Any) -> Any:
     return types.float64(pack, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
 
 
+def _by_halves(builder: Any, vector: Any, join: Callable[[Any, Any], Any]) -> Any:
+    while (half := vector.type.count // 2) > 0:
+        low, high = list(range(half)), list(range(half, 2 * half))
+        vector = join(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
+    return builder.extract_element(vector, _INDEX(0))
+
+
 @intrinsic(prefer_literal=True)
 def lane_sum(_: Any, pack: Any, count: Any) -> Any:
     """The sum of a pack's first `count` lanes, by halves. The compiler drops the work of making the others."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         wanted = ir.VectorType(ir.IntType(1), LANES)([k < count.literal_value for k in range(LANES)])
-        vector = builder.select(wanted, values[0], _VECTOR([-0.0] * LANES))
-        while (half := vector.type.count // 2) > 0:
-            low, high = list(range(half)), list(range(half, 2 * half))
-            vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
-        return builder.extract_element(vector, _INDEX(0))
+        return _by_halves(builder, builder.select(wanted, values[0], _VECTOR([-0.0] * LANES)), builder.fadd)
 
     return types.float64(pack, count), generate
 
@@ -195,6 +199,17 @@ def store_from(_: Any, view: Any, pack: Any, first: Any) -> Any:
         builder.store(rest, builder.bitcast(address, rest.type.as_pointer()), align=8)
 
     return types.none(view, pack, first), generate
+
+
+@intrinsic
+def lane_range(_: Any, pack: Any) -> Any:
+    """The least and the greatest of a pack's numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        ends = [_by_halves(builder, values[0], partial(choose, builder)) for choose in (minimum_of, maximum_of)]
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return types.UniTuple(types.float64, 2)(pack), generate
 
 
 @intrinsic

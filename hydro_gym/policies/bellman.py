@@ -9,7 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro_gym.base.compiling import inline, kernel
-from hydro_gym.base.simd_packs import LANES, aligned, floor, fma, gather, maximum, minimum, nowhere, packed, zero
+from hydro_gym.base.simd_packs import (
+    LANES,
+    aligned,
+    floor,
+    fma,
+    gather,
+    lane,
+    lane_range,
+    maximum,
+    minimum,
+    nowhere,
+    packed,
+    zero,
+)
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.state_grid import Grid
 from hydro_gym.rivers.river import River
@@ -71,14 +84,23 @@ class Backup:
 
 
 @inline
-def _place(levels: Array, first: int, end: int, value: Any) -> tuple[Any, Any]:
-    """The index of the level below `value` among levels[first:end], and the share of the way to the next."""
-    place = value * 0.0
-    for k in range(first, end - 1):
+def _place(levels: Array, first: int, end: int, value: Any) -> tuple[Any, Any, bool]:
+    """The index of the level below `value` among levels[first:end], and the share of the way to the next.
+
+    The last is whether that index is the same in every lane, as it mostly is once the stencil is fine.
+    """
+    least, greatest = lane_range(value)
+    lowest = first
+    while lowest < end - 2 and levels[lowest + 1] < least:
+        lowest += 1
+    place, k = value * 0.0 + (lowest - first), lowest
+    while k < end - 1 and levels[k] < greatest:
         share = (value - levels[k]) * (1 / (levels[k + 1] - levels[k]))
         place += minimum(maximum(share, 0.0), 1.0)
-    low = minimum(floor(place), end - first - 2.0)
-    return low, place - low
+        k += 1
+    together = k <= lowest + 1
+    low = minimum(floor(place), float(lowest - first) if together else end - first - 2.0)
+    return low, place - low, together
 
 
 @inline
@@ -87,14 +109,15 @@ def _value_after(axes: Any, week: Week, level: int, water: Water, held: Any, scr
     volumes, starts, strides, count = axes
     reservoirs = len(strides)
     dimensions = reservoirs + (len(week.held) > 1)
-    node = zero(scratch)
+    node, one_cell = zero(scratch), True
     for d in range(dimensions):
         if d < reservoirs:
-            low, share = _place(volumes, starts[d], starts[d + 1], water.volume[d])
+            low, share, together = _place(volumes, starts[d], starts[d + 1], water.volume[d])
         else:
-            low, share = _place(week.held, 0, len(week.held), held)
+            low, share, together = _place(week.held, 0, len(week.held), held)
         node = fma(low, float(strides[d] if d < reservoirs else count), node)
         scratch[d] = share
+        one_cell &= together
 
     # Corners are read in pairs along the last reservoir, and then folded one axis at a time.
     corners = scratch + 6
@@ -104,8 +127,12 @@ def _value_after(axes: Any, week: Week, level: int, water: Water, held: Any, scr
             if d != reservoirs - 1:
                 offset += (bits & 1) * (strides[d] if d < reservoirs else count)
                 bits >>= 1
-        low = gather(week.values, offset, node)
-        corners[corner] = fma(scratch[reservoirs - 1], gather(week.values, offset + 1, node) - low, low)
+        if one_cell:
+            near = gather(week.values, offset, lane(node, 0))
+            corners[corner] = fma(scratch[reservoirs - 1], gather(week.values, offset + 1, lane(node, 0)) - near, near)
+        else:
+            low = gather(week.values, offset, node)
+            corners[corner] = fma(scratch[reservoirs - 1], gather(week.values, offset + 1, node) - low, low)
     left = 1 << (dimensions - 1)
     for d in range(dimensions):
         if d != reservoirs - 1:

@@ -4,12 +4,14 @@ A long unit runs in *legs*: when its time is up it hands back a checkpoint, whic
 workers need no disk, and no way to reach the caller other than a future's result.
 """
 
+import heapq
 import math
 import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,9 +21,11 @@ from threadpoolctl import threadpool_limits
 from hydro_gym.base.errors import InputError
 from hydro_gym.policies.linear_rollout import cores
 from optimizers.jobs.cluster import Cluster
+from optimizers.jobs.processes import Processes
 from optimizers.jobs.store import Store, Tree
 
 LEG_SECONDS = 15.0
+_URGENCY = 10**9
 
 Progress = Callable[[float], None]
 """Takes the share done."""
@@ -72,6 +76,7 @@ class Unit:
     progress: Progress = ignore
     refused: Callable[[InputError], None] = fail
     threaded: bool = False  # whether, without an executor, it gains from sharing the process with its like
+    urgent: bool = False  # whether it goes before the units that were added earlier
 
 
 class _Outcome(NamedTuple):
@@ -108,7 +113,8 @@ class Work:
         self._new: deque[Unit] = deque()
         self._running: dict[Future[_Outcome], Unit] = {}
         self._arrived: queue.SimpleQueue[Future[_Outcome]] = queue.SimpleQueue()
-        self._ranks: dict[str, int] = {}  # a unit's later legs keep its place in a cluster's queue
+        self._ranks: dict[str, int] = {}  # a unit's later legs keep its place in the queue
+        self._held: list[tuple[int, Unit, Tree]] = []  # legs that wait for their turn, as a heap
         self._stop = threading.Event()
 
     def add(self, unit: Unit) -> None:
@@ -118,31 +124,39 @@ class Work:
         """Do every unit that the store lacks, and all that they lead to."""
         # Units fill the cores, and sums then come out the same on any machine's count.
         with threadpool_limits(1), self._threads() as pool:
-            while self._new or self._running:
-                if self._new and self._arrived.empty():
-                    self._begin(self._new.popleft(), pool)
-                    continue
-                future = self._next_arrival()
-                unit = self._running.pop(future)
-                self._receive(unit, future.result(), pool)
+            room = self.executor.workers if isinstance(self.executor, Processes) else math.inf
+            while self._new or self._running or self._held:
+                if self._held and len(self._running) < room and (room == math.inf or not self._new):
+                    self._send(*heapq.heappop(self._held)[1:], pool)
+                elif self._new and self._arrived.empty():
+                    self._begin(self._new.popleft())
+                else:
+                    future = self._next_arrival()
+                    self._receive(self._running.pop(future), future.result())
 
     @contextmanager
     def _threads(self) -> Iterator[Executor]:
         with ThreadPoolExecutor(self.threads) as pool:
             try:
                 yield pool
+            except BrokenProcessPool:
+                raise InputError("A worker process died, perhaps for want of memory. Go on with --resume.") from None
             except BaseException:  # After Ctrl-C or an error, units in this process end at their next report.
                 self._stop.set()
                 for future in self._running:
                     future.cancel()
                 raise
 
-    def _begin(self, unit: Unit, pool: Executor) -> None:
+    def _begin(self, unit: Unit) -> None:
         if self.store and (result := self.store.load("unit", unit.key)) is not None:
             unit.progress(1.0)
             unit.then(result)
         else:
-            self._send(unit, self.store and self.store.load("checkpoint", unit.key), pool)
+            self._hold(unit, self.store and self.store.load("checkpoint", unit.key))
+
+    def _hold(self, unit: Unit, checkpoint: Tree) -> None:
+        rank = self._ranks.setdefault(unit.key, len(self._ranks) - _URGENCY * unit.urgent)
+        heapq.heappush(self._held, (rank, unit, checkpoint))
 
     def _send(self, unit: Unit, checkpoint: Tree, pool: Executor) -> None:
         def report(share: float) -> None:
@@ -155,9 +169,7 @@ class Work:
         here = isinstance(executor, ThreadPoolExecutor)
         call = (unit.function, unit.arguments, Leg(report if here else ignore, checkpoint, seconds))
         if isinstance(executor, Cluster):
-            future = executor.submit_ranked(
-                self._ranks.setdefault(unit.key, len(self._ranks)), _perform_elsewhere, *call
-            )
+            future = executor.submit_ranked(self._ranks[unit.key], _perform_elsewhere, *call)
         elif self.executor or (unit.threaded and self.threads > 1):
             future = executor.submit(_perform if here else _perform_elsewhere, *call)
         else:  # In the caller's own thread, Ctrl-C acts at once.
@@ -174,7 +186,7 @@ class Work:
                 if isinstance(self.executor, Cluster):
                     self.executor.check()
 
-    def _receive(self, unit: Unit, outcome: _Outcome, pool: Executor) -> None:
+    def _receive(self, unit: Unit, outcome: _Outcome) -> None:
         if outcome.kind == "refusal":
             return unit.refused(outcome.content)
         if self.store:
@@ -183,4 +195,4 @@ class Work:
         if outcome.kind == "unit":
             unit.then(outcome.content)
         else:
-            self._send(unit, outcome.content, pool)
+            self._hold(unit, outcome.content)

@@ -16,11 +16,13 @@ from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
+from hydro_gym.simulator.kernel_layout import Plant
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem, Stream
+from optimizers.training.rates import Multipliers, merit
 from optimizers.training.scaling import standardisation
 from optimizers.training.windows import Windows
 
@@ -35,6 +37,7 @@ class Settings:
     learning_rate: float = 0.012  # rises over the first updates, and then falls in a line to zero
     clip: float = 3.0  # the longest gradient, as a multiple of the recent mean
     strictness: float = 1.0  # multiplies the penalties in training
+    rates: bool = False  # whether each multiplier then moves, to earn the most within the paper's rates of broken years
     checks: int = 20  # on the validation inflows
 
     def __post_init__(self) -> None:
@@ -46,8 +49,9 @@ BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, depth=2, learning_r
 FRONTIER = (0.1, 1.0, 5.0, 25.0, 125.0)
 
 
-def stricter(river: River, strictness: float) -> River:
-    rules = tuple(msgspec.structs.replace(rule, weight=rule.weight * strictness) for rule in river.constraints)
+def stricter(river: River, strictness: float | Array) -> River:
+    pairs = zip(river.constraints, np.broadcast_to(strictness, len(river.constraints)).tolist(), strict=True)
+    rules = tuple(msgspec.structs.replace(rule, weight=rule.weight * factor) for rule, factor in pairs)
     return msgspec.structs.replace(river, constraints=rules)
 
 
@@ -98,8 +102,10 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
     unrolled = Unrolled(stricter(river, settings.strictness), fixed["centre"], fixed["scale"], net, lanes, weeks)
 
     def judge(policy: Policy) -> tuple[float, float]:
-        """The true score, and the score under the penalties of training, by which to choose."""
+        """The true score, and the merit by which to choose."""
         summary = simulate(policy, problem.validation).summary()
+        if settings.rates:
+            return summary["score"], merit(river, summary)
         return summary["score"], summary["score"] - (settings.strictness - 1) * summary["cost"]
 
     # Windows end when the flood has just refilled the river, where the price put on leftover water matters least.
@@ -108,7 +114,9 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
     state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
     leftover, volumes = _LeftoverValue(river), unrolled.plant.volume
+    multipliers, between = Multipliers(river, settings.strictness), max(settings.updates // 200, 10)
     changing = {
+        "multipliers": (multipliers, ("values", "rates") * settings.rates),
         "windows": (windows, ("state", "seen", "ahead", *["price_state"] * bool(river.random_price))),
         "generator": (windows.rng.bit_generator, ("state",)),
         "leftover": (leftover, ("squares", "products")),
@@ -126,11 +134,17 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
             for key in keys:
                 setattr(part, key, saved["parts"][name][key])
     for update in range(done + 1, settings.updates + 1):
+        if settings.rates and (update == done + 1 or (update - 1) % between == 0):
+            unrolled.plant = Plant(stricter(river, multipliers.values))
         unrolled.forward(net, state, first_week, *next(windows))
         state = unrolled.states[-1]
         gradient, worth = unrolled.backward(net, leftover(state[volumes]))
         leftover.learn(unrolled.states[0, volumes], worth)
         climber.climb(net, gradient, settings.learning_rate, update, settings.updates)
+        if settings.rates and 2 * update > settings.updates:  # Earlier, it is the large steps that break constraints.
+            multipliers.count(unrolled.ledgers[:, unrolled.plant.breach])
+            if update % between == 0:
+                multipliers.adjust()
         log.progress(update / settings.updates)
         if update in checks:
             policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))
@@ -148,6 +162,7 @@ def frontier(
         short = dataclasses.replace(
             settings,
             strictness=strictness,
+            rates=False,
             updates=max(settings.updates // 30, 150),
             learning_rate=settings.learning_rate / 3,
             checks=1,

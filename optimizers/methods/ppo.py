@@ -1,21 +1,20 @@
 """`ppo`: Stable-Baselines3's PPO on the twin for learning, exported to NumPy. Needs the extra `rl`."""
 
-import importlib.util
-import threading
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import Array
 from hydro_gym.policies.network import MAX_WIDTH
 from hydro_gym.policies.twin import TwinPolicy
-from hydro_gym.vector import HydroCascadeVectorEnv
-from hydro_gym.wrappers.vector import for_learning
 from optimizers.jobs.store import Tree
+from optimizers.training import stable_baselines
 from optimizers.training.log import Log, Trained
-from optimizers.training.problem import Problem, Stream
+from optimizers.training.problem import Problem
+from optimizers.training.stable_baselines import arrays_of, check_steps, learn, new_learner, twin_policy
 
 
 @dataclass(frozen=True)
@@ -37,62 +36,30 @@ class Settings:
         whole_number("width", self.width, 1, MAX_WIDTH)
 
 
-BUDGETS = {"quick": Settings(steps=2_000_000, rollout_weeks=52, batch=832, checks=8), "full": Settings()}
-ONE_AT_A_TIME = threading.Lock()  # in a process, since PPO draws on NumPy's and torch's global generators
-
-
-def available() -> bool:
-    return importlib.util.find_spec("stable_baselines3") is not None
+BUDGETS = {"quick": Settings(steps=1_000_000, rollout_weeks=26, batch=832, checks=6), "full": Settings()}
+ONE_AT_A_TIME = stable_baselines.ONE_AT_A_TIME
 
 
 def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator) -> Any:
-    """An untrained `PPO` on training inflows, in the native vector twin with the forecast."""
-    if not available():
-        raise InputError('Training ppo needs Stable-Baselines3. Install the extra: pip install ".[rl]" in the clone.')
-    import torch
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.logger import Logger
-
-    from hydro_gym.sb3 import HydroVecEnv
-
-    torch.set_num_threads(1)  # Small layers gain nothing from more, and a seed then gives one result.
-    envs = HydroCascadeVectorEnv(settings.envs, river=problem.river, inflows=problem.model, forecast=problem.psr)
-    learner = PPO(
-        "MlpPolicy",
-        HydroVecEnv(for_learning(envs)),
-        learning_rate=lambda left: settings.learning_rate * max(left, 0.0),
+    return new_learner(
+        "PPO",
+        problem,
+        settings.envs,
+        rng,
+        learning_rate=settings.learning_rate,
         n_steps=settings.rollout_weeks,
         batch_size=settings.batch,
         n_epochs=settings.epochs,
         gamma=settings.discount,
         gae_lambda=settings.gae_lambda,
         policy_kwargs={"net_arch": [settings.width] * 2, "log_std_init": float(np.log(settings.noise))},
-        seed=int(rng.integers(2**31)),
-        device="cpu",
     )
-    learner.set_logger(Logger(None, []))  # The default one leaves a folder behind.
-    assert learner.env is not None
-    learner.env.seed(int(problem.rng(Stream.TRAINING, 1).integers(2**62)))
-    return learner
 
 
 def export(learner: Any, problem: Problem) -> TwinPolicy:
     """The learner's mean action."""
     layers = [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]
-    first, middle, last = ((layer.weight.detach().numpy().T, layer.bias.detach().numpy()) for layer in layers)
-    standardiser = learner.env.envs.standardiser
-    return TwinPolicy(
-        problem.river,
-        problem.forecast,
-        centre=standardiser.centre,
-        scale=standardiser.scale,
-        first=first[0],
-        first_bias=first[1],
-        middle=middle[0][None],
-        middle_bias=middle[1][None],
-        last=last[0],
-        last_bias=last[1],
-    )
+    return twin_policy(learner, problem, list(map(arrays_of, layers)))
 
 
 def _state(learner: Any) -> Tree:
@@ -131,26 +98,13 @@ def _restore(learner: Any, state: Tree) -> None:
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     learner = make_learner(problem, settings, log.rng)
-    checks = list(settings.steps * (np.arange(1, settings.checks) / settings.checks) ** 1.5)
+    checks = check_steps(settings.steps, settings.checks)
     if log.resumed:
         _restore(learner, log.resumed["learner"])
         checks = list(log.resumed["checks"])
-    first = learner.num_timesteps
-    from stable_baselines3.common.callbacks import BaseCallback
 
-    class Watch(BaseCallback):
-        def _on_rollout_start(self) -> None:
-            if learner.num_timesteps > first:
-                share = learner.num_timesteps / settings.steps
-                log.checkpoint(share, lambda: {"learner": _state(learner), "checks": checks})
+    def offer_checkpoint() -> None:
+        log.checkpoint(learner.num_timesteps / settings.steps, lambda: {"learner": _state(learner), "checks": checks})
 
-        def _on_step(self) -> bool:
-            log.progress(learner.num_timesteps / settings.steps)
-            if checks and learner.num_timesteps >= checks[0]:
-                checks.pop(0)
-                log.note(export(learner, problem), learner.num_timesteps)
-            return True
-
-    learner.learn(settings.steps - first, callback=Watch(), reset_num_timesteps=not log.resumed)
-    log.note(export(learner, problem), learner.num_timesteps)
+    learn(learner, settings.steps, checks, partial(export, learner, problem), log, offer_checkpoint)
     return log.result()

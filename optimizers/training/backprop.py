@@ -12,6 +12,7 @@ from hydro_gym.rivers.river import River
 from hydro_gym.simulator import adjoint
 from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 from hydro_gym.simulator.recall import given_rows
+from optimizers.training.layer_kernels import activate, add_rows, standardise_rows, through_tanh
 
 Parameters = dict[str, Array]
 """The arrays of a `NetworkPolicy` that are learnt."""
@@ -31,7 +32,7 @@ class Unrolled:
         dtype: Any = np.float32,
     ) -> None:
         plant = self.plant = plant_of(river)
-        self.centre, self.scale, self.holds = centre[..., None], scale[..., None], holds_of(river)
+        self.centre, self.scale, self.holds = np.ascontiguousarray(centre), np.ascontiguousarray(scale), holds_of(river)
         self._held = [np.flatnonzero(parts).tolist() for parts in self.holds.part]
         self.half_top = river.top_flows[:, None] / 2
         (inputs, width), depth = like["first"].shape, len(like["middle"]) + 1
@@ -40,9 +41,9 @@ class Unrolled:
         self.inputs = np.zeros((weeks, inputs, lanes), dtype)
         self.hidden = np.zeros((weeks, depth, width, lanes), dtype)
         self.outputs = np.zeros((weeks, len(river.dams), lanes), dtype)
-        self.slopes = np.zeros_like(self.outputs)  # of each request, by the last layer's sum
-        pasts = len(river.dams) + 1  # These are places among the inputs.
-        self._volumes, self._pasts = slice(len(river.dams)), slice(pasts, pasts + plant.past.stop - plant.past.start)
+        rows = np.r_[plant.volume, plant.past]  # Among the inputs, the last inflow lies between them.
+        self._places = np.column_stack([np.arange(len(rows)) + (rows >= plant.past.start), rows])
+        self._unmoved = np.setdiff1d(np.arange(inputs), self._places[:, 0])  # those that no action changes
         self._given_rows = given_rows(river)
 
     def forward(self, net: Parameters, state: Array, first_week: int, recalled: Array, forecasts: Array) -> Array:
@@ -55,24 +56,20 @@ class Unrolled:
         self._given = recalled[1:, self._given_rows]
         self.weeks = (first_week + np.arange(len(forecasts))) % WEEKS
         self.states[0] = state
-        raw = np.empty(self.inputs.shape[1:])
+        known, now = np.concatenate([recalled[:-1], forecasts[:, None]], axis=1), np.ix_(self.weeks, self._unmoved)
+        self.inputs[:, self._unmoved] = (known - self.centre[now][..., None]) * self.scale[now][..., None]
+        transposed = [weights.T for weights in (net["first"], *net["middle"], net["last"])]
         for t, week in enumerate(self.weeks.tolist()):
-            state, hidden = self.states[t], self.hidden[t]
-            raw[self._volumes], raw[self._pasts] = state[plant.volume], state[plant.past]
-            raw[self._volumes.stop], raw[self._pasts.stop : -1], raw[-1] = recalled[t, 0], recalled[t, 1:], forecasts[t]
-            self.inputs[t] = (raw - self.centre[week]) * self.scale[week]
-            _layer(net["first"], net["first_bias"][week], self.inputs[t], hidden[0])
-            for k in range(len(hidden) - 1):
-                _layer(net["middle"][k], net["middle_bias"][k], hidden[k], hidden[k + 1])
-            output = _layer(net["last"], net["last_bias"][week], hidden[-1], self.outputs[t])
+            state, units = self.states[t], self.inputs[t]
+            standardise_rows(state, self._places, self.centre[week], self.scale[week], units)
+            biases = net["first_bias"][week], *net["middle_bias"], net["last_bias"][week]
+            for weights, bias, above in zip(transposed, biases, (*self.hidden[t], self.outputs[t]), strict=True):
+                activate(units := np.dot(weights, units, above), bias)
 
-            requests = state[plant.request]
-            requests[:] = (output + 1) * self.half_top
-            self.slopes[t] = (1 - output * output) * self.half_top
+            requests = np.multiply(units + 1, self.half_top, out=state[plant.request])
             for r in self._held[week]:
                 flow = state[plant.past][holds.past[week, r]] - holds.side[week, r] * forecasts[t]
-                requests[r] = np.maximum(holds.part[week, r] * flow + 2 * TRIM * self.half_top[r] * output[r], 0)
-                self.slopes[t, r] *= 2 * TRIM * (requests[r] > 0)
+                requests[r] = np.maximum(holds.part[week, r] * flow + 2 * TRIM * self.half_top[r] * units[r], 0)
             adjoint.forward(plant.data, week, self._given[t], state, self.states[t + 1], self.ledgers[t])
         return self.ledgers[:, REWARD].sum(axis=0)
 
@@ -85,45 +82,35 @@ class Unrolled:
         the derivative by its first volumes, which it may change.
         """
         plant, holds = self.plant, self.holds
-        gradient = {name: np.zeros_like(array) for name, array in net.items()}
         d_state = np.zeros_like(self.states[0])
         d_state[plant.volume] = final_values
-        ones = np.ones(d_state.shape[1], self.hidden.dtype)
+        layers, ones = [net["first"], *net["middle"], net["last"]], np.ones(d_state.shape[1], self.hidden.dtype)
+        d_layers, moved = [np.zeros_like(weights) for weights in layers], net["first"][self._places[:, 0]]
+        d_biases = [np.empty((len(self.weeks), weights.shape[1]), ones.dtype) for weights in layers]
+        slopes = (1 - self.outputs * self.outputs) * self.half_top.astype(ones.dtype)  # of a request, by its last sum
         for t in reversed(range(len(self.weeks))):
-            week, state, hidden = int(self.weeks[t]), self.states[t], self.hidden[t]
+            week, state, units = int(self.weeks[t]), self.states[t], (self.inputs[t], *self.hidden[t])
             adjoint.backward(plant.data, week, self._given[t], state, self.states[t + 1], self.ledgers[t], d_state)
             d_requests = d_state[plant.request]
             for r in self._held[week]:
-                d_held = d_requests[r] * (state[plant.request][r] > 0)
-                d_state[plant.past][holds.past[week, r]] += holds.part[week, r] * d_held
+                positive = state[plant.request][r] > 0
+                d_state[plant.past][holds.past[week, r]] += holds.part[week, r] * d_requests[r] * positive
+                slopes[t, r] *= 2 * TRIM * positive
 
-            d_sum = d_requests.astype(ones.dtype) * self.slopes[t]
-            gradient["last"] += hidden[-1] @ d_sum.T
-            gradient["last_bias"][week] += d_sum @ ones
-            d_sum = _through_tanh(net["last"] @ d_sum, hidden[-1])
-            for k in reversed(range(len(hidden) - 1)):
-                gradient["middle"][k] += hidden[k] @ d_sum.T
-                gradient["middle_bias"][k] += d_sum @ ones
-                d_sum = _through_tanh(net["middle"][k] @ d_sum, hidden[k])
-            gradient["first"] += self.inputs[t] @ d_sum.T
-            gradient["first_bias"][week] += d_sum @ ones
-            d_inputs = (net["first"] @ d_sum) * self.scale[week]
-            d_state[plant.volume] += d_inputs[self._volumes]
-            d_state[plant.past] += d_inputs[self._pasts]
+            d_sum = d_requests.astype(ones.dtype) * slopes[t]
+            for k in reversed(range(len(layers))):
+                d_layers[k] += np.dot(units[k], d_sum.T)
+                np.dot(d_sum, ones, d_biases[k][t])
+                if k:
+                    through_tanh(d_sum := np.dot(layers[k], d_sum), units[k])
+            add_rows(np.dot(moved, d_sum), self._places, self.scale[week], d_state)
             if each_week:
                 each_week(week, d_state[plant.volume])
-        return gradient, d_state[plant.volume]
 
-
-def _layer(weights: Array, bias: Array, inputs: Array, out: Array) -> Array:
-    np.matmul(weights.T, inputs, out=out)
-    out += bias[:, None]
-    return np.tanh(out, out=out)
-
-
-def _through_tanh(d_units: Array, units: Array) -> Array:
-    d_units *= 1 - units * units
-    return d_units
+        by_week = (np.arange(WEEKS)[:, None] == self.weeks).astype(ones.dtype)
+        gradient = {"first": d_layers[0], "first_bias": by_week @ d_biases[0]}
+        gradient |= {"middle": np.array(d_layers[1:-1]), "middle_bias": np.sum(d_biases[1:-1], axis=1)}
+        return gradient | {"last": d_layers[-1], "last_bias": by_week @ d_biases[-1]}, d_state[plant.volume]
 
 
 def seasonal_biases(width: int, rng: np.random.Generator) -> Array:

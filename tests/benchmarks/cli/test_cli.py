@@ -11,7 +11,7 @@ from benchmarks.comparison.results import load_results
 from hydro_gym import load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
 from optimizers import catalogue
-from optimizers.methods import ppo
+from optimizers.training import stable_baselines
 
 SMALL = {"linear": {"restarts": 2, "years": 20, "threshold": 3}, "dp": {"nodes": 60, "levels": 5}}
 SMALL |= {"linear-psr": SMALL["linear"], "sdp": SMALL["dp"], "champion": {"updates": 30, "packs": 1, "width": 8}}
@@ -102,7 +102,7 @@ def test_ctrl_c_leaves_the_finished_methods_readable(cli, tmp_path, monkeypatch)
 
 
 def test_compare_goes_on_without_dp_or_stable_baselines(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(ppo, "available", lambda: False)
+    monkeypatch.setattr(stable_baselines, "available", lambda: False)
     code, _, err = cli("compare --methods ppo --out standard")
     assert code == 0 and "shipped policy is scored" in err
     assert load_results(tmp_path / "standard/results.json")["methods"]["ppo"]["source"].startswith("shipped")

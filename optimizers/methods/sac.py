@@ -1,0 +1,83 @@
+"""`sac`: Stable-Baselines3's soft actor-critic on the twin for learning, exported to NumPy. Needs the extra `rl`.
+
+Its replay buffer is too large for a checkpoint, so a stopped training starts again.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.policies.network import MAX_WIDTH
+from hydro_gym.policies.twin import TwinPolicy
+from optimizers.training import stable_baselines
+from optimizers.training.log import Log, Trained
+from optimizers.training.problem import Problem
+from optimizers.training.stable_baselines import arrays_of, check_steps, learn, new_learner, twin_policy
+
+
+@dataclass(frozen=True)
+class Settings:
+    steps: int = 3_200_000  # weeks of experience
+    envs: int = 64  # which step once for each update
+    batch: int = 256
+    buffer: int = 500_000  # weeks
+    learning_rate: float = 3e-3  # falls in a line to zero
+    discount: float = 0.98
+    tracking: float = 0.02  # how far the target critics move towards the critics in an update
+    temperature: float = 0.01  # the first weight of the entropy, which is then learnt
+    noise: float = 0.03  # the standard deviation of the actions, near which the learnt weight holds them
+    returns_weeks: int = 3  # of rewards, before a critic's own estimate takes over
+    width: int = 64  # of each of the actor's two layers; the critics' are twice as wide
+    checks: int = 20  # on the validation inflows
+
+    def __post_init__(self) -> None:
+        whole_number("width", self.width, 1, MAX_WIDTH)
+        whole_number("buffer", self.buffer, self.envs * self.returns_weeks, 10_000_000)
+
+
+BUDGETS = {"quick": Settings(steps=400_000, checks=6), "full": Settings()}
+ONE_AT_A_TIME = stable_baselines.ONE_AT_A_TIME
+
+
+def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator) -> Any:
+    if settings.width < len(problem.river.dams):
+        raise InputError(f"sac's width must be at least the number of reservoirs, {len(problem.river.dams)}.")
+    widths = {"pi": [settings.width] * 2, "qf": [2 * settings.width] * 2}
+    return new_learner(
+        "SAC",
+        problem,
+        settings.envs,
+        rng,
+        learning_rate=settings.learning_rate,
+        buffer_size=settings.buffer,
+        learning_starts=min(settings.steps // 10, 104 * settings.envs),
+        batch_size=settings.batch,
+        tau=settings.tracking,
+        gamma=settings.discount,
+        n_steps=settings.returns_weeks,
+        ent_coef=f"auto_{settings.temperature}",
+        target_entropy=len(problem.river.dams) * float(np.log(settings.noise * np.sqrt(2 * np.pi * np.e))),
+        policy_kwargs={"net_arch": widths, "activation_fn": _tanh},
+    )
+
+
+def _tanh() -> Any:
+    import torch
+
+    return torch.nn.Tanh()
+
+
+def export(learner: Any, problem: Problem) -> TwinPolicy:
+    """The actor's mode. SAC squashes its output, which becomes one more layer of tanh units, most of them idle."""
+    *hidden, (weights, bias) = map(arrays_of, [*learner.actor.latent_pi[::2], learner.actor.mu])
+    choose = np.eye(*weights.shape)
+    return twin_policy(learner, problem, [*hidden, (weights @ choose.T, choose @ bias), (choose, 0 * bias)])
+
+
+def train(problem: Problem, settings: Settings, log: Log) -> Trained:
+    learner = make_learner(problem, settings, log.rng)
+    learn(learner, settings.steps, check_steps(settings.steps, settings.checks), partial(export, learner, problem), log)
+    return log.result()
