@@ -27,7 +27,7 @@ class Method(NamedTuple):
     summary: str
     changes: Mapping[str, Any] = {}  # to the module's settings
     stochastic: bool = True  # whether the seed changes its policy, if only through the training inflows
-    revision: int = 1  # of its meaning: raise it when its results, settings, checkpoints or shipped policy change
+    revision: int = 1  # of its meaning: raise it when its results, settings or checkpoints change
     needs: str | None = None  # a method on whose result it depends
     by_default: bool = True  # whether `compare` trains it unasked
 
@@ -43,7 +43,7 @@ METHODS = {
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
     "mpc": Method("mpc", "a linear programme each week, on the forecast"),
     "sddp": Method("sddp", "stochastic dual dynamic programming, the industry's method", by_default=False),
-    "champion": Method("champion", "a network trained by gradients through the simulator", revision=2),
+    "champion": Method("champion", "a network trained by gradients through the simulator"),
     "champion-strict": Method(
         "champion",
         "the same, within the paper's rates of broken years",

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 @options.with_options
 def train(
     method: Annotated[
-        str, Argument(help="rule, linear, linear-psr, cma-psr, ppo, dp, sdp, mpc, sddp, champion or champion-strict.")
+        str,
+        Argument(help="rule, linear, linear-psr, cma-psr, ppo, sac, dp, sdp, mpc, sddp, champion or champion-strict."),
     ],
     *,
     out: Annotated[Path, Option(metavar="FILE", help="The policy file to write (.npz).")],

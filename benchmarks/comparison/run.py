@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -218,7 +219,10 @@ class Comparison(Findings):
             if self._work.executor:
                 self._write_results(self._folder, complete=False)
 
-        self._add_score(catalogue.unit_key(label, name), policy, scored)
+        key = catalogue.unit_key(label, name)
+        if self._source(name) != "trained":  # Another release may ship another policy.
+            key += f"-{zlib.crc32(policy.to_bytes()):08x}"
+        self._add_score(key, policy, scored)
 
     def _add_score(self, label: str, policy: Policy, then: Callable[[Scored], None]) -> None:
         def receive(result: Tree) -> None:

@@ -30,6 +30,7 @@ class Policy(ABC):
 
     kind: ClassVar[str]
     stored: ClassVar[tuple[str, ...]]  # the attributes that its file holds
+    optional: ClassVar[tuple[str, ...]] = ()  # those of them that a file may lack, and that then have a default
     slow: ClassVar[bool] = False  # whether a decision takes so long that it is scored on fewer years
 
     def __init__(self, river: River, forecast: PolicyForecast) -> None:

@@ -60,13 +60,14 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
         if forecast not in (None, "psr", "own"):
             raise unknown("forecast", forecast, ("psr", "own"))
         river = load_river(header["river"])
-        if missing := [name for name in policy_class.stored_for(river) if name not in arrays]:
+        names = [name for name in policy_class.stored_for(river) if name in arrays or name not in policy_class.optional]
+        if missing := [name for name in names if name not in arrays]:
             raise InputError(f"it lacks the array {missing[0]!r}")
         if forecast == "own":
             forecast = PSR.from_arrays({name[4:]: array for name, array in arrays.items() if name.startswith("psr_")})
         if forecast == "psr" and (model := header["about"].get("psr_of")) in shipped_models():
             forecast = psr_for(model_for(river, model))  # Shipped policies name a shipped PSR, rather than copy it.
-        policy = policy_class(river, forecast, **{key: arrays[key] for key in policy_class.stored_for(river)})
+        policy = policy_class(river, forecast, **{key: arrays[key] for key in names})
     except InputError as error:
         raise InputError(f"{source} is damaged: {str(error).rstrip('.')}.") from None
     policy.about = header["about"]

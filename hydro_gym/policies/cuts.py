@@ -8,6 +8,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.policies.base import PolicyForecast, shaped
 from hydro_gym.policies.planner import SolverPolicy
+from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.state_grid import between
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
@@ -37,14 +38,16 @@ class CutsPolicy(SolverPolicy):
     - `lasts` (52, wet levels, series) is what each node usually had last week. A series that had more or less scales
       its inflows in every branch, by its `echoes` (52, series) of that.
     - `cuts` (52, nodes, cuts, 1 + state) lie over the value of starting a week with the live volumes and past flows.
+    - `risks` (52, reservoirs, 11) are further costs of starting a week at the `RISK_SHARES` of a live volume.
     - The other tables are a planner's for one week, and leave room for what varies within a branch.
     """
 
     kind = "cuts"
     stored = (
         *SolverPolicy.shared,
-        *("wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "lasts", "echoes", "cuts"),
+        *("wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "lasts", "echoes", "cuts", "risks"),
     )
+    optional = ("risks",)
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
         super().__init__(river, forecast, 1, arrays)
@@ -59,8 +62,10 @@ class CutsPolicy(SolverPolicy):
         self.echoes = shaped("echoes", arrays["echoes"], WEEKS, plant.inflow_rows)
         state = 1 + len(river.dams) + plant.past.stop - plant.past.start
         self.cuts = shaped("cuts", arrays["cuts"], WEEKS, levels[0] * levels[1], None, state, dtype=np.float32)
+        risks = np.zeros((WEEKS, len(river.dams), len(RISK_SHARES)))
+        self.risks = shaped("risks", arrays.get("risks", risks), *risks.shape)
         check_size(river, branches)
-        self._check_range("given", "chances", "lasts", "echoes")
+        self._check_range("given", "chances", "lasts", "echoes", "risks")
         if self.nodes.min() < 0 or self.nodes.max() >= self.cuts.shape[1] or self.cuts.shape[2] > MAX_CUTS:
             raise InputError(f"its branches must lead to its nodes, which may have up to {MAX_CUTS:,} cuts each")
         if levels[1] > 1 and not river.random_price:
@@ -110,6 +115,9 @@ class CutsPolicy(SolverPolicy):
             [each[lowest, 1 : 1 + reservoirs] for each, lowest in zip(cuts, heights.argmin(-1), strict=True)]
         )
         values = DISCOUNT * slopes + self.end_values[week - 1, :, 0]
+        live = self.river.full_volumes - self.river.dead_volumes
+        pieces = np.searchsorted(RISK_SHARES[1:-1], (volumes - self.river.dead_volumes) / live)
+        values += risk_worths(self.risks[week - 1], live)[np.arange(reservoirs), pieces]
         return values.reshape(*self.chances.shape[1:3], *volumes.shape)
 
     def describe(self) -> str:

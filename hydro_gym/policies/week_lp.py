@@ -6,6 +6,7 @@ import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies.planner_lp import Tables, add_turbines, passed_weeks, storage_worth
+from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.river_lp import Programme, add_demand, add_flow_rules, add_spills, add_unmet_losses, route
 from hydro_gym.policies.stage_lp import Branches, Stage
 from hydro_gym.rivers.river import River
@@ -23,6 +24,7 @@ class WeekTables(Tables, Protocol):
     given: Array
     nodes: Array
     chances: Array
+    risks: Array
 
 
 class WeekStage(Stage):
@@ -56,6 +58,9 @@ class WeekStage(Stage):
         uncaught = np.column_stack([river.feeders(i)[1] for i in range(len(river.sites))])
         by_lake, by_site = ((wet @ shares + 1e-9) / (usual @ shares + 1e-9) for shares in (direct, uncaught))
 
+        saved = risk_worths(tables.risks[(week + 1) % WEEKS], live)
+        guarded = np.flatnonzero(saved.any(axis=1))
+
         ends, outgoing, shorts, spills, balances = [programme.width], [], [], [], []
         for k, (given, own) in enumerate(zip(tables.given[week], wet @ river.joins, strict=True)):
             outflow, balance, _ = routing = route(programme, river, own[None] - river.takes[weeks], unlimited)
@@ -79,6 +84,12 @@ class WeekStage(Stage):
                 widths, worths = storage_worth(tables, r, weeks, by_lake[k, r])
                 programme.add(asked[r], pieces[dams[r]])
                 programme.add(kept[r], programme.columns(worths[widths > 0], widths[widths > 0]))
+            if len(guarded):
+                held = programme.rows(np.zeros(len(guarded)))
+                programme.add(held, left[guarded], -1.0)
+                programme.add(
+                    held[:, None], programme.columns(saved[guarded], np.outer(live[guarded], np.diff(RISK_SHARES)))
+                )
             flows = np.vstack([earlier, outflow])
             first = week - len(earlier)
             add_flow_rules(

@@ -178,7 +178,7 @@ def _differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             yield from _differences(old.get(key), new.get(key), f"{where} {key}".lstrip())
-    elif old != new:
+    elif old != new and not (old is None and new is False):  # A switch that a later release adds starts off.
         before, after = (json.dumps(value, ensure_ascii=False) for value in (old, new))
         short = max(len(before), len(after)) <= 120
         yield f"{where} was {before} and is now {after}" if short else f"{where} changed"

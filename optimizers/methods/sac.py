@@ -28,7 +28,7 @@ class Settings:
     discount: float = 0.98
     tracking: float = 0.02  # how far the target critics move towards the critics in an update
     temperature: float = 0.01  # the first weight of the entropy, which is then learnt
-    noise: float = 0.03  # the standard deviation of the actions, near which the learnt weight holds them
+    noise: float = 0.1  # the standard deviation of the actions, near which the learnt weight holds them
     returns_weeks: int = 3  # of rewards, before a critic's own estimate takes over
     width: int = 64  # of each of the actor's two layers; the critics' are twice as wide
     checks: int = 20  # on the validation inflows

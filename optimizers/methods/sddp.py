@@ -18,6 +18,7 @@ from optimizers.training.log import Log, Trained
 from optimizers.training.markov_chain import markov_chain
 from optimizers.training.planning import Caution, Tables
 from optimizers.training.problem import Problem
+from optimizers.training.risk_curves import risk_curves
 
 _FRESH = 0.25  # the share of a sweep's paths that start from random volumes
 _GROWTH = 1.35
@@ -32,6 +33,7 @@ class Settings:
     cuts: int = 250  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
     stress: float = 1.5  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
+    aversion: float = 3.0  # multiplies the risk curves, which are added to the cuts after training
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
@@ -120,7 +122,8 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
     cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
     weeks = paths * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
-    log.note(CutsPolicy(river, blank.forecast, **arrays | {"cuts": cuts}), weeks, judge)
+    arrays |= {"cuts": cuts, "risks": settings.aversion * risk_curves(problem)}
+    log.note(CutsPolicy(river, blank.forecast, **arrays), weeks, judge)
     return log.result()
 
 

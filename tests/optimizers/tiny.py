@@ -14,6 +14,7 @@ CHANGES = {
     "sdp": {"nodes": 27, "levels": 3, "held": 2, "years": 1, "resolution": 0.1},
     "sddp": {"paths": 1, "levels": 1, "schedule_years": 1},
     "champion": {"updates": 13, "packs": 1, "width": 4, "checks": 3},
+    "champion-strict": {"updates": 23, "packs": 1, "width": 4, "checks": 3},
 }
 
 

@@ -3,8 +3,7 @@
 import contextlib
 import importlib
 import json
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ from benchmarks.comparison import measures
 from benchmarks.comparison.run import Comparison
 from benchmarks.comparison.text import results_text
 from optimizers import METHODS, Store, train
+from optimizers.jobs.processes import Processes
 from optimizers.methods import champion
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits
@@ -72,7 +72,7 @@ def test_seeds_repeat_the_stochastic_methods_and_show_their_spread(alone):
 
 
 def test_another_process_gives_the_same_results(alone, tmp_path, no_report):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with Processes(2) as pool:
         compare(tmp_path, executor=pool)
     assert outcome(tmp_path) == outcome(alone[0])
 

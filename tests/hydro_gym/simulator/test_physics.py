@@ -104,6 +104,20 @@ def test_the_kernel_follows_the_printed_equations(river, seed):
     assert gone + (volumes - river.start_volumes).sum() / K == pytest.approx(inflows.sum())
 
 
+@settings(max_examples=12)
+@given(any_rivers(), seeds)
+def test_a_rivers_own_code_gives_the_bits_of_the_general_kernel(river, seed):
+    rng = np.random.default_rng(seed)
+    inflows = rough_inflows(rng, river, 35, 1)
+    special, general = (HydroCascadeVectorEnv(35, river=river, inflows=inflows) for _ in range(2))
+    general.cascade._code = machine_code.NO_CODE
+    for envs in special, general:
+        envs.reset(seed=seed, options={"volumes": "random"})
+    for actions in rng.uniform(-1.2, 1.2, (52, *special.action_space.shape)):
+        np.testing.assert_equal(special.step(actions), general.step(actions))
+    assert len(special.cascade._code) == 52
+
+
 @given(any_rivers(), seeds)
 def test_water_is_conserved_and_stays_within_bounds(river, seed):
     rng = np.random.default_rng(seed)

@@ -1,9 +1,12 @@
 """Any executor gives the policy of one thread, and needs no Dask."""
 
 import multiprocessing
+import os
 import pickle
+import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -11,9 +14,14 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from hydro_gym.base.errors import InputError
 from optimizers import Cluster, Problem, train
 from optimizers.jobs import work
+from optimizers.jobs.processes import Processes
 from optimizers.jobs.work import Unit, Work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import bits
+
+
+def die(leg):
+    os._exit(1)
 
 
 def blas_threads(leg=None):
@@ -30,6 +38,31 @@ def test_threads_and_processes_give_the_policy_of_one_thread(monkeypatch):
         assert bits(train(*arguments, executor=pool, progress=shares.append)) == expected
         assert {library["num_threads"] for library in pool.submit(threadpool_info).result()} == {1}
     assert shares == pytest.approx([1 / 3, 2 / 3, 1])
+
+
+def test_processes_take_urgent_units_first_and_a_death_is_a_message():
+    order = []
+    with Processes(1) as pool:
+        jobs = Work(pool)
+        for key in "abc":
+            jobs.add(Unit(key, bool, (), lambda _, key=key: order.append(key), urgent=key == "c"))
+        jobs.finish()
+        assert order == ["c", "a", "b"]
+        jobs.add(Unit("fatal", die, (), order.append))
+        with pytest.raises(InputError, match=r"worker process died.*--resume"):
+            jobs.finish()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_processes_end_with_a_command_that_is_killed():
+    program = (
+        "import os, time; from optimizers.jobs.processes import Processes; pool = Processes(1); "
+        "print(pool.submit(os.getpid).result(), flush=True); pool.submit(time.sleep, 60).result()"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True) as command:
+        assert Path("/proc", command.stdout.readline().strip()).exists()
+        command.kill()
+        assert command.communicate(timeout=20)[0] == ""  # The worker holds the pipe open for as long as it lives.
 
 
 def test_two_ppo_trainings_on_threads_do_not_mix_their_draws(monkeypatch):

@@ -52,7 +52,7 @@ def test_cma_keeps_the_search_that_sets_its_evaluations(tmp_path, monkeypatch):
     assert bits(policy) == unbroken("cma-psr")
 
 
-@pytest.mark.parametrize(("name", "legs"), [("champion", 13), ("ppo", 6), ("sddp", 3)])
+@pytest.mark.parametrize(("name", "legs"), [("champion", 13), ("champion-strict", 23), ("ppo", 6), ("sddp", 3)])
 def test_a_long_training_goes_on_from_any_checkpoint_to_the_same_bits(name, legs, tmp_path, monkeypatch):
     if name == "ppo":
         pytest.importorskip("stable_baselines3")

@@ -3,13 +3,14 @@ import pytest
 from hypothesis import given, settings
 
 from benchmarks.studies.claim import resized
-from hydro_gym import InputError, load_model, load_river, simulate
+from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, settings_for, train
-from optimizers.methods import ppo
+from optimizers.methods import ppo, sac
+from optimizers.training import rates
 from optimizers.training.discrete import TooLarge, inflow_chain, volume_grid
 from optimizers.training.linear_space import LinearSpace
 from optimizers.training.problem import Stream
@@ -22,6 +23,7 @@ SMALL = {
     "linear-psr": SEARCH,
     "cma-psr": {"restarts": 2, "years": 20, "evaluations": 6000},
     "ppo": {"steps": 120_000, "envs": 64, "checks": 2},
+    "sac": {"steps": 51_200, "batch": 64, "width": 16, "learning_rate": 0.01, "discount": 0.9, "checks": 2},
     "dp": {"nodes": 100, "levels": 7},
     "sdp": {"nodes": 100, "levels": 7},
     "champion": {"updates": 80, "packs": 1, "width": 16, "checks": 2},
@@ -72,7 +74,7 @@ def test_no_method_draws_the_test_inflows(monkeypatch):
     rng, drawn = Problem.rng, set()
     monkeypatch.setattr(Problem, "rng", lambda self, stream, *rest: drawn.add(stream) or rng(self, stream, *rest))
     for name in SMALL:
-        small(name, problem_of("single"), **({"steps": 3000} if name == "ppo" else {}))
+        small(name, problem_of("single"), **({"steps": 3000} if name in ("ppo", "sac") else {}))
     assert drawn == {Stream.TRAINING, Stream.VALIDATION, Stream.SEARCH}
 
 
@@ -102,13 +104,23 @@ def test_each_of_the_paper_s_ideas_can_be_turned_off(mine):
     assert not np.array_equal(small("linear-psr", mine, blocks=False).weights, whole.weights)
 
 
-def test_the_exported_ppo_policy_acts_as_the_learner_does(mine):
-    learner = ppo.make_learner(mine, ppo.Settings(envs=8, rollout_weeks=52, batch=416), np.random.default_rng(0))
+@pytest.mark.parametrize(
+    ("method", "given"),
+    [
+        (ppo, ppo.Settings(envs=8, rollout_weeks=52, batch=416)),
+        (ppo, ppo.Settings(envs=8, rollout_weeks=52, batch=416, floors=False)),
+        (sac, sac.Settings(steps=2000, envs=32, batch=32, buffer=2000, width=8)),
+    ],
+)
+def test_an_exported_policy_acts_as_the_learner_does(mine, method, given, tmp_path):
+    learner = method.make_learner(mine, given, np.random.default_rng(0))
     learner.learn(2000)
-    policy, view = ppo.export(learner, mine), learner.env.envs
+    method.export(learner, mine).save(tmp_path / "policy.npz")
+    policy, view = load_policy(tmp_path / "policy.npz"), learner.env.envs
     seen, _ = view.reset(seed=0, options={"volumes": "random", "week": "random"})
-    observations = view.unwrapped.cascade.observe()
-    expected = view.env.ranges(learner.predict(seen, deterministic=True)[0], observations)
+    observations, expected = view.unwrapped.cascade.observe(), learner.predict(seen, deterministic=True)[0]
+    if getattr(given, "floors", True):
+        expected = view.env.ranges(expected, observations)
     assert np.ptp(expected) > 0.01
     np.testing.assert_allclose(policy(observations), expected, atol=1e-5)
 
@@ -164,6 +176,31 @@ def test_sdp_holds_the_flow_and_values_scarce_water_more(mine):
     assert simulate(policy, mine.episodes(Stream.TEST, 10)).summary()["constraints"]["spawning"]["share_broken"] < 0.2
     _, values = policy.water_values(0, np.tile(mine.river.start_volumes, (52, 1)))
     assert values[5, 0] > 1.5 * values[20, -1] > 0  # dear when low in winter, cheap when full in the flood
+
+
+def test_a_multiplier_rises_only_while_its_constraint_is_broken_too_often():
+    multipliers, breaches = rates.Multipliers(load_river(), 30.0), np.zeros((104, 3, 100))
+    breaches[3, 0, :10] = breaches[60:70, 1, :2] = 50  # in 5% and 1% of the years
+    breaches[:, 2] = 4  # within the tolerance
+    multipliers.count(breaches)
+    assert multipliers.rates.tolist() == [[0.05, 0.01, 0.0]]
+    multipliers.adjust()
+    assert (np.sign(multipliers.values - 30) == [1, -1, -1]).all()
+
+
+def test_within_the_rates_energy_decides_and_past_them_it_cannot():
+    def merit(energy, *shares):
+        rules = {k: {"share_broken": share} for k, share in enumerate(shares)}
+        return rates.merit(load_river(), {"score": energy - 50, "cost": 50, "constraints": rules})
+
+    ranked = [merit(8100, 0.009, 0.037, 0.018), merit(8000, 0, 0, 0), merit(8300, 0, 0, 0.02), merit(8400, 0, 0.1, 0)]
+    assert ranked == sorted(ranked, reverse=True) and ranked[0] == 8100
+
+
+def test_the_shipped_strict_champion_keeps_the_papers_rates_on_its_validation_inflows():
+    problem = Problem(load_river(), load_model(), 0, 400)
+    rules = simulate(load_policy("champion-strict"), problem.validation).summary()["constraints"]
+    assert (np.array([rule["share_broken"] for rule in rules.values()]) <= rates.allowed_rates(problem.river)).all()
 
 
 def test_heavier_penalties_break_fewer_years():

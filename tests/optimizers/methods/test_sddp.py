@@ -1,5 +1,6 @@
 import json
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
@@ -15,6 +16,7 @@ from optimizers.methods import sddp
 from optimizers.numerics.cutting_planes import CuttingPlanes
 from optimizers.training import markov_chain, planning
 from optimizers.training.discrete import TooLarge
+from optimizers.training.risk_curves import risk_curves
 from tests.strategies import any_rivers, problem_of
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no")
@@ -104,6 +106,22 @@ def test_it_nears_exact_dynamic_programming_on_one_reservoir(single, tmp_path):
         for each in (load_policy(tmp_path / "sddp.npz"), load_policy("sdp", "HydroSingle-v0"))
     )
     assert 0.98 * exact < ours < 1.005 * exact
+
+
+def test_risk_curves_guard_the_lakes_of_one_valley_and_make_them_hold_back():
+    risks = risk_curves(problem_of(load_river("new-zealand")))
+    shipped = load_policy("sddp", "HydroNewZealand-v0")
+    names = np.array(shipped.river.reservoir_names)
+    assert {"Hawea", "Taupo"} <= set(names[risks.any(axis=(0, 2))]) and not risks[:, names == "Manapouri"].any()
+    assert (risks[:, :, 0] >= risks[:, :, -1]).all()
+    assert not risk_curves(problem_of(load_river("waitaki"))).any()  # Its chain sees its only valley.
+
+    bare = type(shipped)(shipped.river, "psr", **{key: getattr(shipped, key) for key in shipped.stored[:-1]})
+    env = gym.make("HydroNewZealand-v0", forecast="psr")
+    observation, _ = env.reset(seed=0, options={"week": 20, "volumes": 0.15 * shipped.river.full_volumes})
+    assert (shipped(observation) - bare(observation)) @ shipped.river.top_flows < -1
+    dearer = shipped.water_values(20, env.unwrapped.volumes) - bare.water_values(20, env.unwrapped.volumes)
+    assert (dearer[..., names == "Hawea"] > 0).all()
 
 
 def test_an_action_depends_on_its_observation_alone(single):
