@@ -158,8 +158,9 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
 
     def _restart(self, lanes: Array, ledger: Array) -> Array:
         """Begin new episodes in `lanes`, blank their part of `ledger`, and return all observations."""
-        self.cascade.reset(self.np_random, lanes=lanes)
-        ledger[:, lanes] = self.cascade.blank_ledger()[:, lanes]
+        which = ALL if len(lanes) == self.num_envs else lanes  # A slice is quicker.
+        self.cascade.reset(self.np_random, lanes=which)
+        ledger[:, which] = self.cascade.blank_ledger()[:, which]
         return self.cascade.observe()
 
     def _info(self, ledger: Array, mask: Array | None = None) -> dict[str, Any]:

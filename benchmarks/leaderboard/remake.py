@@ -36,8 +36,6 @@ BOARD = Path("leaderboard")
 UNFINISHED = Path("runs/remake")
 DOCS = Path("docs/tasks.md")
 STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
-CHANGES = {("HydroWaitaki-v0", "ppo"): {"floors": False}}
-"""To a method's settings on one task, chosen on its validation inflows."""
 
 
 def remake_policies(id: str, names: list[str], budget: str, again: bool, threads: int | None) -> None:
@@ -49,7 +47,7 @@ def remake_policies(id: str, names: list[str], budget: str, again: bool, threads
     for name in names:
         if not again and name in shipped_policies(id) and {budget, "full"} & set(_budgets(name, id)):
             continue
-        settings, path = catalogue.settings_for(name, budget, CHANGES.get((id, name))), shipped_path(name, id)
+        settings, path = catalogue.settings_for(name, budget), shipped_path(name, id)
         if name == "cma-psr" and "linear-psr" in shipped_policies(id) and budget in _budgets("linear-psr", id):
             settings = catalogue.matched(settings, load_policy("linear-psr", id))  # Or it would train that again.
         try:
@@ -74,8 +72,9 @@ def _budgets(name: str, id: str) -> list[str]:
     """Those whose settings the shipped policy has. A setting that it does not name has its default."""
     unless = {"evaluations": None}  # `cma-psr` takes its rival's.
     has = dataclasses.asdict(type(catalogue.settings_for(name))()) | load_policy(name, id).about["settings"] | unless
-    wanted = {budget: catalogue.settings_for(name, budget, CHANGES.get((id, name))) for budget in catalogue.BUDGETS}
-    return [budget for budget, settings in wanted.items() if dataclasses.asdict(settings) | unless == has]
+    return [
+        each for each in catalogue.BUDGETS if dataclasses.asdict(catalogue.settings_for(name, each)) | unless == has
+    ]
 
 
 def remake_anchors(id: str) -> None:

@@ -22,14 +22,15 @@ from benchmarks.speed.timing import Contender, interleave, spread, spread_text
 HERE = Path(__file__).parents[2]
 PROCESSORS = {"native": {}, "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}}
 WARM = {
-    "rollout": "rollout(hydro_gym.load_river(), repeats=10)",
+    "rollout": "rollout(hydro_gym.load_river(), repeats=4)",
     "4,096 environments": "vector(gym.make_vec(OURS, 4096))",
     "with the forecast": "vector(gym.make_vec(OURS, 4096, forecast='psr'))",
 }
-COLD = {
-    "first step, cold cache": FIRST_STEP.format("hydro_gym:HydroCascade-v0"),
-    "of 64 with the forecast": "import gymnasium as gym, hydro_gym; "
-    "env = gym.make_vec('HydroCascade-v0', 64, forecast='psr'); env.reset(seed=0); env.step(env.action_space.sample())",
+_VECTOR_STEP = FIRST_STEP.replace("make({!r})", "make_vec('hydro_gym:HydroCascade-v0', 64, forecast='psr')")
+FRESH = {  # in a new process, with or without the cache of kernels
+    "first step, cold cache": (FIRST_STEP.format("hydro_gym:HydroCascade-v0"), False),
+    "of 64 with the forecast": (_VECTOR_STEP, False),
+    "the same, warm cache": (_VECTOR_STEP, True),
 }
 _SERVE = """
 import sys, gymnasium as gym, hydro_gym
@@ -59,9 +60,9 @@ def _warm(clone: Path, settings: dict[str, str], contender: str) -> Iterator[Con
         yield run
 
 
-def _cold(clone: Path, settings: dict[str, str], program: str) -> int:
-    with tempfile.TemporaryDirectory() as cache:
-        if _python(clone, {**settings, "NUMBA_CACHE_DIR": cache}, program)().wait():
+def _fresh(clone: Path, settings: dict[str, str], program: str, cached: bool) -> int:
+    with tempfile.TemporaryDirectory() as empty:
+        if _python(clone, settings if cached else {**settings, "NUMBA_CACHE_DIR": empty}, program)().wait():
             sys.exit(f"{clone} could not take a first step.")
     return 1
 
@@ -78,12 +79,12 @@ def _compare_seconds(clone: Path, *options: str) -> float:
 def ratios(earlier: Path, settings: dict[str, str], rounds: int) -> Iterator[tuple[str, list[str]]]:
     """Each contender's name, and the median and quartiles of this clone's speed over the earlier one's."""
     clones = {"here": HERE, "earlier": earlier}
-    for name, program in (WARM | COLD).items():
+    for name in *WARM, *FRESH:
         with ExitStack() as stack:
             if name in WARM:
-                both = {key: stack.enter_context(_warm(clone, settings, program)) for key, clone in clones.items()}
+                both = {key: stack.enter_context(_warm(clone, settings, WARM[name])) for key, clone in clones.items()}
             else:
-                both = {key: partial(_cold, clone, settings, program) for key, clone in clones.items()}
+                both = {key: partial(_fresh, clone, settings, *FRESH[name]) for key, clone in clones.items()}
             rates = interleave(both, rounds if name in WARM else -(-rounds // 5))
         yield name, spread_text(spread(rates["here"] / rates["earlier"]))
 
@@ -102,6 +103,8 @@ def main() -> None:
             _compare_seconds(clone, "--river", "single", "--methods", "linear-psr,dp,champion")
         here, before = _compare_seconds(HERE), _compare_seconds(earlier)
         return print(f"compare took {here:.0f} s, against {before:.0f} s: {here / before:.2f} of the time.")
+    if hasattr(os, "sched_setaffinity"):  # Virtual cores differ in speed, so both clones get the same one.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     rows = [["speed over the earlier clone's", "compiled for", "median", "quartiles"]]
     for processor, settings in PROCESSORS.items():
         rows += [[name, processor, *cells] for name, cells in ratios(earlier, settings, given.rounds)]

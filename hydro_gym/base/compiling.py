@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
@@ -65,10 +66,21 @@ class _QuickCache(FunctionCache):
             super().save_overload(signature, data)
 
 
+class _PieceCompiler(Compiler):
+    """Leaves a piece to be optimised once, within its kernel. Numba would do so again at each level of calls."""
+
+    def define_pipelines(self) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
+        library._optimize_final_module = lambda: None
+        return super().define_pipelines()
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into its callers. It cannot allocate, and pays for no reference counts."""
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False, **unwrapped)(function)
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False, pipeline_class=_PieceCompiler, **unwrapped)(
+        function
+    )
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -189,18 +189,6 @@ def lanes_below(_: Any, pack: Any, count: Any, value: Any) -> Any:
     return types.int64(pack, count, value), generate
 
 
-@intrinsic(prefer_literal=True)
-def store_from(_: Any, view: Any, pack: Any, first: Any) -> Any:
-    """`view[0] = pack`, but only for the lanes from `first` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rest = _shuffle(builder, values[1], list(range(first.literal_value, LANES)))
-        address = builder.gep(builder.extract_value(values[0], 0), [_INDEX(first.literal_value)])
-        builder.store(rest, builder.bitcast(address, rest.type.as_pointer()), align=8)
-
-    return types.none(view, pack, first), generate
-
-
 @intrinsic
 def lane_range(_: Any, pack: Any) -> Any:
     """The least and the greatest of a pack's numbers."""

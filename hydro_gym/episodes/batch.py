@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -43,8 +43,6 @@ class Snapshot:
 
 class Cascade:
     """Lanes that each run their own episode. Every result is in new arrays, which the caller may keep."""
-
-    _code: Array | None = None
 
     def __init__(
         self,
@@ -223,14 +221,20 @@ class Cascade:
 
     def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
         if (code := self._code) is None:
-            many = self.lanes >= LANES
-            code = self._code = step_kernels.step_code(self.river, self._out_shape[1]) if many else NO_CODE
+            return step_kernels.step_general(
+                self.plant.data, self.state, self.clock, self.year, self._columns, actions, ledger, out
+            )
         return step_kernels.step(
             self.plant.data, code, self.state, self.clock, self.year, self._columns, actions, ledger, out
         )
 
+    @cached_property
+    def _code(self) -> Array | None:
+        return step_kernels.step_code(self.river, self._out_shape[1]) if self.lanes >= LANES else NO_CODE
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_code": None}  # It holds addresses in this process.
+        """Without the code, which holds addresses in this process."""
+        return {name: value for name, value in vars(self).items() if name != "_code"}
 
     def _changing(self) -> list[Array]:
         forecasts = [columns.states for columns in self.followed]

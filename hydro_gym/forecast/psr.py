@@ -12,14 +12,12 @@ from hydro_gym.base.files import PathLike, pack_archive, read_archive, write_fil
 from hydro_gym.base.simd_packs import (
     LANES,
     aligned,
-    column,
     fma,
     lane,
     lane_sum,
     lanes_below,
     maximum,
     one_pack,
-    store_from,
     zero,
 )
 from hydro_gym.base.units import WEEKS, Array
@@ -112,7 +110,7 @@ class PSR(Forecast):
         return np.r_[chances @ self.means[week], self.starts[week]]
 
     def observe(self, states: Array, weeks: Array, inflows: Array) -> None:
-        _filter(*self._packs, states, weeks, inflows, np.empty((min(len(states), 16), LANES)))
+        _filter(*self._packs, states, weeks, inflows, np.empty(16, np.intp))
 
     def predict(self, states: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         mean, spread = np.empty((2, len(states), horizon))
@@ -149,23 +147,22 @@ def _weigh(pack: Any, means: Any) -> tuple[float, float]:
 
 @kernel
 def _filter(
-    steps: Array, bins: Array, parts: tuple[int, ...], states: Array, weeks: Array, inflows: Array, work: Array
+    steps: Array, bins: Array, parts: tuple[int, ...], states: Array, weeks: Array, inflows: Array, rows: Array
 ) -> None:
     """b ← B[w, o] b / (b_inf[w + 1] · B[w, o] b), and the expected inflow that follows.
 
-    Lanes go through each stage a block at a time, with a row of `work` each, so that none waits for its last result.
+    A block of lanes first finds its `rows` of the steps, so that none waits for its own.
     `parts` is as long as b, so that the kernel is compiled for that rank.
     """
     rank = len(parts)
-    for first in range(0, len(states), len(work)):
-        block = range(
-            max(first, 0), min(first + len(work), len(states))
-        )  # Known not to be negative, they index faster.
+    for first in range(0, len(states), len(rows)):
+        # Lanes that are known not to be negative are quicker to index.
+        block = range(max(first, 0), min(first + len(rows), len(states)))
         for i in block:
             seen = lanes_below(one_pack(bins, 0)[2 * weeks[i]], BINS, inflows[i])
-            column(work, 0)[i - first] = (weeks[i] * BINS + seen) * (rank + 1)
+            rows[i - first] = (weeks[i] * BINS + seen) * (rank + 1)
         for i in block:
-            step, state = one_pack(steps, 0) + int(column(work, 0)[i - first]), states[i]
+            step, state = one_pack(steps, 0) + rows[i - first], states[i]
             pack = zero(step)
             for j in range(rank):
                 pack = fma(step[j], state[1 + j], pack)
@@ -175,9 +172,6 @@ def _filter(
             if not (total > _IMPOSSIBLE and mass < (1 + _MOST_NEGATIVE) * total):
                 pack = step[rank]
                 mass, flow = _weigh(pack, means)
-            store_from(one_pack(work, 0) + (i - first), pack, _TOTAL)
-            state[0] = flow / mass
-        for i in block:
-            state, scale = states[i], 1 / column(work, _TOTAL)[i - first]
+            state[0], scale = flow / mass, 1 / lane(pack, _TOTAL)
             for j in range(rank):
-                state[1 + j] = column(work, _STATE + j)[i - first] * scale
+                state[1 + j] = lane(pack, _STATE + j) * scale

@@ -12,11 +12,10 @@ from hydro_gym.simulator.observation import SEASONS, Reading
 
 
 class TwinPolicy(LayeredPolicy):
-    """Layers of tanh units between `StandardisedObservation` and `MinimumFlowActions`, if it has `floors`."""
+    """Layers of tanh units between `StandardisedObservation` and `MinimumFlowActions`."""
 
     kind = "twin"
-    stored = ("centre", "scale", "first", "first_bias", "middle", "middle_bias", "last", "last_bias", "floors")
-    optional = ("floors",)
+    stored = ("centre", "scale", "first", "first_bias", "middle", "middle_bias", "last", "last_bias")
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
         super().__init__(river, forecast)
@@ -28,9 +27,7 @@ class TwinPolicy(LayeredPolicy):
         self._take_middle(arrays, width)
         self.last = shaped("last", arrays["last"], width, outputs)
         self.last_bias = shaped("last_bias", arrays["last_bias"], outputs)
-        self.floors = shaped("floors", arrays.get("floors", True), dtype=bool)
         self._standardiser, self._ranges = Standardiser(self.observer, self.centre, self.scale), ActionRanges(river)
-        self._ranges.least *= self.floors
 
     def requests(self, reading: Reading) -> Array:
         observation = np.hstack([SEASONS[reading.week - 1], inputs_of(reading)]) / self.observer.units

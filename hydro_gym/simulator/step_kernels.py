@@ -1,4 +1,4 @@
-"""The environments' kernel: actions in, one week of the physics, observations out.
+"""The environments' kernels: actions in, one week of the physics, observations out.
 
 An environment's state is `Plant`'s, and then what it recalls (see `recall`). Its ledger is `Plant`'s, and then the
 total inflow, the river flow, the volumes, and any series or price. A year is what is given, a week after another.
@@ -12,8 +12,8 @@ import numpy as np
 from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.machine_code import WIDTH, Form, compile_year, run_code
 from hydro_gym.base.rebinding import Rows
-from hydro_gym.base.recording import Recorder
-from hydro_gym.base.simd_packs import column, maximum, minimum
+from hydro_gym.base.recording import Recipe, Recorder
+from hydro_gym.base.simd_packs import LANES, column, maximum, minimum, packed
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import Layout, plant_of, unpack, views
@@ -28,6 +28,7 @@ NEW_YEAR, TRUNCATED, NOT_A_NUMBER = 1, 2, 4
 """What a step reports, as bits: some lane ended a year, or its episode; or an action was NaN, and nothing moved."""
 
 _SEASONS = SEASONS.astype(float)
+_MOST_WORK = 2500**2  # The compiler's time grows as the square of a recipe's steps, of which a site takes about 50.
 
 
 @inline
@@ -68,10 +69,10 @@ def run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> No
 
 @inline
 def _together(clock: Array, first: int) -> bool:
-    if first % WIDTH or first + WIDTH > clock.shape[1]:
+    if first + LANES > clock.shape[1]:
         return False
     apart = 0
-    for lane in range(first, first + WIDTH):
+    for lane in range(first, first + LANES):
         apart |= clock[WEEK, np.uintp(lane)] ^ clock[WEEK, first]  # An unsigned index is not checked for its sign.
     return apart == 0
 
@@ -121,11 +122,17 @@ def _whole_step(
 
 
 @lru_cache(maxsize=32)
-def step_code(river: River, columns: int) -> Array:
-    """For `step`, where an observation has so many columns."""
+def step_code(river: River, columns: int) -> Array | None:
+    """For `step`, where an observation has so many columns. None, where it would take seconds to compile."""
     plant, sources, recorder = plant_of(river).in_python(), Observer(river).sources(), Recorder(_whole_step, 6)
     actions, out = Form(row_of_lane=plant.reservoirs), Form(row_of_lane=columns, single=True)
-    weeks = [recorder.record(plant, sources, week) for week in range(WEEKS)]
+    weeks, work = [], dict[Recipe, int]()
+    for week in range(WEEKS):
+        recipe, figures = recorder.record(plant, sources, week)
+        weeks.append((recipe, figures))
+        work[recipe] = len(recipe.steps) ** 2
+        if sum(work.values()) > _MOST_WORK:
+            return None
     return compile_year(weeks, (Form(), Form(), Form(), actions, Form(shared=True), out))
 
 
@@ -141,24 +148,46 @@ def step(
     ledger: Array,
     out: Array,
 ) -> int:
-    """Step lane by lane, or with any `code` for as long as `WIDTH` lanes in a row are in the same week.
+    """Step lane by lane, or by any `code` wherever the lanes of a pack are in the same week.
 
     With no actions it only observes, which spares a new process a second kernel.
     """
     if not _all_numbers(actions):
         return NOT_A_NUMBER
-    plant, moves, lane = unpack(data), len(actions) > 0, 0
-    while lane < len(out):
-        week = clock[WEEK, lane]
-        coming = (week + moves) % WEEKS
-        if moves and len(code) and _together(clock, lane):
-            waters = (state, 0, lane), (ledger, 0, lane), (year, week * plant.head[0].given, lane)
-            run_code(code, week, (*waters, (actions, lane, 0), (_SEASONS, coming, 0), (out, lane, 0)))
-            lane += WIDTH
+    plant, moves = unpack(data), len(actions) > 0
+    for first in range(0, len(out), LANES):
+        if moves and len(code) and _together(clock, first):
+            week = clock[WEEK, first]
+            for lane in range(first, first + LANES, WIDTH):
+                waters = (state, 0, lane), (ledger, 0, lane), (year, week * plant.head[0].given, lane)
+                run_code(code, week, (*waters, (actions, lane, 0), (_SEASONS, (week + 1) % WEEKS, 0), (out, lane, 0)))
             continue
-        if moves:
-            _take_actions(plant, column(state, lane), actions[lane])
-            run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), week)
-        _observe(column(state, lane), _SEASONS[coming], sources, out[lane])
-        lane += 1
+        for lane in range(first, min(first + LANES, len(out))):
+            week = clock[WEEK, lane]
+            if moves:
+                _take_actions(plant, column(state, lane), actions[lane])
+                run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), week)
+            _observe(column(state, lane), _SEASONS[(week + moves) % WEEKS], sources, out[lane])
     return _tick(clock) if moves else 0
+
+
+@kernel
+def step_general(
+    data: Array, state: Array, clock: Array, year: Array, sources: Array, actions: Array, ledger: Array, out: Array
+) -> int:
+    """`step`, on packs that read the river as data: for one that is too large for a code of its own."""
+    if not _all_numbers(actions):
+        return NOT_A_NUMBER
+    plant, moves = unpack(data), len(actions) > 0
+    for lane in range(len(actions)):
+        _take_actions(plant, column(state, lane), actions[lane])
+    for first in range(0, len(actions), LANES):
+        if _together(clock, first):
+            run_week(plant, packed(state, first), packed(ledger, first), packed(year, first), clock[WEEK, first])
+            continue
+        for lane in range(first, min(first + LANES, len(out))):
+            run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), clock[WEEK, lane])
+    events = _tick(clock) if moves else 0
+    for lane in range(len(out)):
+        _observe(column(state, lane), _SEASONS[clock[WEEK, lane]], sources, out[lane])
+    return events

@@ -29,7 +29,6 @@ class Settings:
     gae_lambda: float = 0.9
     noise: float = 0.6  # the first standard deviation of the actions
     width: int = 64  # of each of two layers
-    floors: bool = True  # whether actions start at the minimum flows, as the twin's do
     checks: int = 25  # on the validation inflows
 
     def __post_init__(self) -> None:
@@ -47,7 +46,6 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
         problem,
         settings.envs,
         rng,
-        settings.floors,
         learning_rate=settings.learning_rate,
         n_steps=settings.rollout_weeks,
         batch_size=settings.batch,

@@ -9,10 +9,9 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.shaping import FOR_LEARNING
 from hydro_gym.policies.twin import TwinPolicy
 from hydro_gym.vector import HydroCascadeVectorEnv
-from hydro_gym.wrappers.vector import MinimumFlowActions, ShapedReward, StandardisedObservation, for_learning
+from hydro_gym.wrappers.vector import for_learning
 from optimizers.training.log import Log
 from optimizers.training.problem import Problem, Stream
 
@@ -23,9 +22,7 @@ def available() -> bool:
     return importlib.util.find_spec("stable_baselines3") is not None
 
 
-def new_learner(
-    name: str, problem: Problem, envs: int, rng: np.random.Generator, floors: bool = True, **settings: Any
-) -> Any:
+def new_learner(name: str, problem: Problem, envs: int, rng: np.random.Generator, **settings: Any) -> Any:
     """An untrained "PPO" or "SAC" on training inflows, with the forecast. Its rate falls in a line to zero."""
     if not available():
         raise InputError(
@@ -38,8 +35,7 @@ def new_learner(
     from hydro_gym.sb3 import HydroVecEnv
 
     torch.set_num_threads(1)  # Small layers gain nothing from more, and a seed then gives one result.
-    plain = HydroCascadeVectorEnv(envs, river=problem.river, inflows=problem.model, forecast=problem.psr)
-    twins = for_learning(plain) if floors else StandardisedObservation(ShapedReward(plain, **FOR_LEARNING))
+    twins = for_learning(HydroCascadeVectorEnv(envs, river=problem.river, inflows=problem.model, forecast=problem.psr))
     first_rate = settings.pop("learning_rate")
     settings |= {"learning_rate": lambda left: first_rate * max(left, 0.0), "seed": int(rng.integers(2**31))}
     learner = getattr(stable_baselines3, name)("MlpPolicy", HydroVecEnv(twins), device="cpu", **settings)
@@ -68,7 +64,6 @@ def twin_policy(learner: Any, problem: Problem, layers: Sequence[tuple[Array, Ar
         middle_bias=np.array([bias for _, bias in middle]),
         last=last[0],
         last_bias=last[1],
-        floors=np.array(isinstance(learner.env.envs.env, MinimumFlowActions)),
     )
 
 

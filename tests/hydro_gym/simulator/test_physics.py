@@ -9,12 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hydro_gym
+from benchmarks.speed.scaling import _chain
 from hydro_gym import load_river, simulate
 from hydro_gym.base import machine_code
 from hydro_gym.policies import linear_rollout as rollout
 from hydro_gym.policies.linear import LinearPolicy
 from hydro_gym.policies.linear_rollout import Rollout
 from hydro_gym.rivers.seasons import weekly
+from hydro_gym.simulator.step_kernels import step_code
 from hydro_gym.vector import HydroCascadeVectorEnv
 from optimizers.methods.champion import stricter
 from tests.strategies import any_rivers, borrowed_psr
@@ -105,12 +107,12 @@ def test_the_kernel_follows_the_printed_equations(river, seed):
 
 
 @settings(max_examples=12)
-@given(any_rivers(), seeds)
-def test_a_rivers_own_code_gives_the_bits_of_the_general_kernel(river, seed):
+@given(any_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
+def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, code):
     rng = np.random.default_rng(seed)
     inflows = rough_inflows(rng, river, 35, 1)
     special, general = (HydroCascadeVectorEnv(35, river=river, inflows=inflows) for _ in range(2))
-    general.cascade._code = machine_code.NO_CODE
+    general.cascade._code = code
     for envs in special, general:
         envs.reset(seed=seed, options={"volumes": "random"})
     for actions in rng.uniform(-1.2, 1.2, (52, *special.action_space.shape)):
@@ -206,6 +208,11 @@ def test_the_compiled_rollout_is_straight_line_code_on_vectors(monkeypatch):
     code = libraries[0].get_llvm_str()
     assert f"@llvm.sqrt.v{machine_code.WIDTH}f64" in code and f"@llvm.fma.v{machine_code.WIDTH}f64" in code
     assert "@llvm.sqrt.f64" not in code and " br " not in code
+
+
+def test_a_river_whose_own_code_would_be_slow_to_compile_gets_none():
+    assert step_code(_chain(60), 80) is None
+    assert step_code(load_river("branched"), 80) is not None
 
 
 def test_rivers_of_one_shape_share_their_instructions():

@@ -108,7 +108,6 @@ def test_each_of_the_paper_s_ideas_can_be_turned_off(mine):
     ("method", "given"),
     [
         (ppo, ppo.Settings(envs=8, rollout_weeks=52, batch=416)),
-        (ppo, ppo.Settings(envs=8, rollout_weeks=52, batch=416, floors=False)),
         (sac, sac.Settings(steps=2000, envs=32, batch=32, buffer=2000, width=8)),
     ],
 )
@@ -118,9 +117,8 @@ def test_an_exported_policy_acts_as_the_learner_does(mine, method, given, tmp_pa
     method.export(learner, mine).save(tmp_path / "policy.npz")
     policy, view = load_policy(tmp_path / "policy.npz"), learner.env.envs
     seen, _ = view.reset(seed=0, options={"volumes": "random", "week": "random"})
-    observations, expected = view.unwrapped.cascade.observe(), learner.predict(seen, deterministic=True)[0]
-    if getattr(given, "floors", True):
-        expected = view.env.ranges(expected, observations)
+    observations = view.unwrapped.cascade.observe()
+    expected = view.env.ranges(learner.predict(seen, deterministic=True)[0], observations)
     assert np.ptp(expected) > 0.01
     np.testing.assert_allclose(policy(observations), expected, atol=1e-5)
 
