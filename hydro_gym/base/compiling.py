@@ -77,10 +77,8 @@ class _PieceCompiler(Compiler):
 
 def inline(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into its callers. It cannot allocate, and pays for no reference counts."""
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False, pipeline_class=_PieceCompiler, **unwrapped)(
-        function
-    )
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _PieceCompiler}
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False, **unwrapped)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,9 +1,10 @@
 """A year of recorded weeks as machine code, which knows the river's shape and so has no loop or branch within a week.
 
-`compile_year` gives a *code*, and a kernel runs it with `run_code`. Weeks and rivers with the same
-recipe share its instructions, which are kept for the life of the process.
+`compile_year` gives a *code*, and a kernel runs it with `run_code`. Weeks and rivers with the same recipe share its
+instructions, which are kept for the life of the process.
 """
 
+import uuid
 from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -81,7 +82,7 @@ def run_code(_: Any, code: Any, week: Any, places: Any) -> Any:
 @cache
 def _compiled(recipe: Recipe, forms: tuple[Form, ...]) -> Any:
     """By Numba's own code generator, so that its settings for the processor hold here too."""
-    library = cpu_target.target_context.codegen().create_library(f"recorded_week_{_compiled.cache_info().misses}")
+    library = cpu_target.target_context.codegen().create_library(f"recorded_week_{uuid.uuid4().hex}")
     module = library.create_ir_module(library.name)
     function = ir.Function(module, _signature(len(forms)), library.name)
     builder = ir.IRBuilder(function.append_basic_block())

@@ -58,9 +58,9 @@ class Recorder:
     """Records a `piece` whose first arguments are so many `views`."""
 
     def __init__(self, piece: Callable[..., None], views: int) -> None:
-        operations = {name: partial(self._bound, name) for name in ("minimum", "maximum")}
-        operations |= {"sqrt": partial(self.apply, "sqrt"), "fma": partial(self._fma)}
-        self._piece, self._views = rebound(piece, {**operations, "zero": lambda _: 0.0}), views
+        bounds = {name: partial(self._bound, name) for name in ("minimum", "maximum")}
+        operations = {**bounds, "sqrt": partial(self.apply, "sqrt"), "fma": self._fma, "zero": lambda _: 0.0}
+        self._piece, self._views = rebound(piece, operations), views
 
     def record(self, *arguments: Any) -> tuple[Recipe, list[float]]:
         """The recipe and its figures, for the piece's other `arguments`."""

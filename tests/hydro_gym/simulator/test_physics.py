@@ -202,7 +202,6 @@ def test_the_rollout_refuses_weights_that_do_not_fit():
 def test_the_compiled_rollout_is_straight_line_code_on_vectors(monkeypatch):
     libraries, compiled = [], machine_code._compiled
     monkeypatch.setattr(machine_code, "_compiled", lambda *given: libraries.append(compiled(*given)) or libraries[-1])
-    machine_code._compiled.cache_info = compiled.cache_info
     rollout._policy_code.__wrapped__(load_river(), True)
     assert len(libraries) == 52 and len(set(libraries)) < 8
     code = libraries[0].get_llvm_str()
