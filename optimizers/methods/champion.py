@@ -113,6 +113,8 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
     windows = Windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
     state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
+    if settings.rates:  # Any one candidate may just miss a rate, so there are more of the late ones.
+        checks |= set(np.ceil(settings.updates * np.linspace(0.8, 1, settings.checks)).astype(int))
     leftover, volumes = _LeftoverValue(river), unrolled.plant.volume
     multipliers, between = Multipliers(river, settings.strictness), max(settings.updates // 200, 10)
     changing = {
@@ -138,9 +140,12 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
             unrolled.plant = Plant(stricter(river, multipliers.values))
         unrolled.forward(net, state, first_week, *next(windows))
         state = unrolled.states[-1]
-        gradient, worth = unrolled.backward(net, leftover(state[volumes]))
-        leftover.learn(unrolled.states[0, volumes], worth)
-        climber.climb(net, gradient, settings.learning_rate, update, settings.updates)
+        with np.errstate(over="ignore", invalid="ignore"):
+            gradient, worth = unrolled.backward(net, leftover(state[volumes]))
+        # In a rare episode the releases swing from week to week, and its gradient overflows. That update is left out.
+        if all(np.isfinite(array).all() for array in (worth, *gradient.values())):
+            leftover.learn(unrolled.states[0, volumes], worth)
+            climber.climb(net, gradient, settings.learning_rate, update, settings.updates)
         if settings.rates and 2 * update > settings.updates:  # Earlier, it is the large steps that break constraints.
             multipliers.count(unrolled.ledgers[:, unrolled.plant.breach])
             if update % between == 0:

@@ -10,7 +10,7 @@ from hydro_gym.rivers.river import River
 PAPERS_RATES = {"min_flow": 0.5 / 54, "steady_flow": 2 / 54, "min_volume": 1 / 54}
 """It broke them in 0, 2 and 1 of 54 years. No policy keeps a flow through every drought, so 0 is what rounds to it."""
 
-_AIM = 0.85  # of a rate, in training, which leaves room for the luck of the validation years
+_AIM = 0.7  # of a rate, in training, which leaves room for the luck of the validation years
 _GAIN = 0.2
 _RANGE = (1.0, 300.0)
 

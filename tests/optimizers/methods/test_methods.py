@@ -11,6 +11,7 @@ from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, settings_for, train
 from optimizers.methods import ppo, sac
 from optimizers.training import rates
+from optimizers.training.backprop import Unrolled
 from optimizers.training.discrete import TooLarge, inflow_chain, volume_grid
 from optimizers.training.linear_space import LinearSpace
 from optimizers.training.problem import Stream
@@ -199,6 +200,19 @@ def test_the_shipped_strict_champion_keeps_the_papers_rates_on_its_validation_in
     problem = Problem(load_river(), load_model(), 0, 400)
     rules = simulate(load_policy("champion-strict"), problem.validation).summary()["constraints"]
     assert (np.array([rule["share_broken"] for rule in rules.values()]) <= rates.allowed_rates(problem.river)).all()
+
+
+def test_the_champion_outlasts_a_gradient_that_overflows(mine, monkeypatch):
+    backward, calls = Unrolled.backward, iter(range(100))
+
+    def overflowing(*arguments):
+        gradient, worth = backward(*arguments)
+        gradient["first"] *= np.float32(1e38 if next(calls) == 5 else 1) ** 2
+        return gradient, worth
+
+    monkeypatch.setattr(Unrolled, "backward", overflowing)
+    scores = small("champion", mine, updates=30).about["history"]["scores"]
+    assert scores[-1] > scores[0]
 
 
 def test_heavier_penalties_break_fewer_years():
