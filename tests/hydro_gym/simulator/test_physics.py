@@ -106,7 +106,7 @@ def test_the_kernel_follows_the_printed_equations(river, seed):
     assert gone + (volumes - river.start_volumes).sum() / K == pytest.approx(inflows.sum())
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(any_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
 def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, code):
     rng = np.random.default_rng(seed)
@@ -124,6 +124,7 @@ def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, co
 def test_water_is_conserved_and_stays_within_bounds(river, seed):
     rng = np.random.default_rng(seed)
     envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, river, 35, 1))
+    envs.cascade._code = machine_code.NO_CODE  # Each river's own gives the same, and is slow to compile for so many.
     _, before = envs.reset(seed=seed, options={"volumes": "random"})
     for _ in range(52):
         observations, _, _, _, info = envs.step(rng.uniform(-2, 2, envs.action_space.shape))

@@ -24,7 +24,6 @@ SMALL = {
     "linear-psr": SEARCH,
     "cma-psr": {"restarts": 2, "years": 20, "evaluations": 6000},
     "ppo": {"steps": 120_000, "envs": 64, "checks": 2},
-    "sac": {"steps": 51_200, "batch": 64, "width": 16, "learning_rate": 0.01, "discount": 0.9, "checks": 2},
     "dp": {"nodes": 100, "levels": 7},
     "sdp": {"nodes": 100, "levels": 7},
     "champion": {"updates": 80, "packs": 1, "width": 16, "checks": 2},
@@ -75,7 +74,8 @@ def test_no_method_draws_the_test_inflows(monkeypatch):
     rng, drawn = Problem.rng, set()
     monkeypatch.setattr(Problem, "rng", lambda self, stream, *rest: drawn.add(stream) or rng(self, stream, *rest))
     for name in SMALL:
-        small(name, problem_of("single"), **({"steps": 3000} if name in ("ppo", "sac") else {}))
+        small(name, problem_of("single"), **({"steps": 3000} if name == "ppo" else {}))
+    train("sac", problem_of("single"), settings_for("sac", "quick", {"steps": 1280, "checks": 2}))
     assert drawn == {Stream.TRAINING, Stream.VALIDATION, Stream.SEARCH}
 
 
