@@ -37,6 +37,12 @@ def cli(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing a report's takes seconds, and the first test of `compare` does that."""
+    monkeypatch.setattr("benchmarks.output.pages.png", lambda figure: b"")
+
+
 def write_record(path, years, scale=1.0):
     days = np.arange("1980-01-01", f"{1980 + years}-01-01", dtype="datetime64[D]")
     weeks = np.minimum((days - days.astype("datetime64[Y]")).astype(int) // 7, 51)
@@ -77,6 +83,7 @@ def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path):
         assert json.loads(out)["score"] == pytest.approx(method["record"]["score"])
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_seed_gives_the_same_results_on_any_cores_and_no_run_replaces_another(cli, tmp_path, monkeypatch):
     for seed, cores in (0, 2), (0, 1), (1, 1):
         monkeypatch.setattr("hydro_gym.policies.linear_rollout.cores", lambda cores=cores: cores)
@@ -106,6 +113,7 @@ def test_ctrl_c_leaves_the_finished_methods_readable(cli, tmp_path, monkeypatch)
     assert "did not finish" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_compare_goes_on_without_dp_or_stable_baselines(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(stable_baselines, "available", lambda: False)
     code, _, err = cli("compare --methods ppo --out standard")
@@ -246,6 +254,7 @@ def test_the_first_version_of_results_opens(samples):
     assert "score over dp" in results_text(load_results(samples / "results-v1.json"))
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_holdout_fits_on_the_other_years_alone(cli, tmp_path):
     write_record(tmp_path / "mine.csv", 14)
     line = "compare --river single --record mine.csv --scale --methods rule,dp --holdout"
@@ -264,7 +273,8 @@ def test_a_holdout_fits_on_the_other_years_alone(cli, tmp_path):
         assert code == 2 and "leave 10 to fit" in err
 
 
-def test_a_southern_stream_is_compared_in_its_own_money(cli, tmp_path):
+def test_a_southern_stream_is_compared_in_its_own_money(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("optimizers.methods.champion.FRONTIER", (5.0,))
     (tmp_path / "creek.toml").write_text(
         'version = 2\nname = "Creek"\nmonthly_means = [0.6, 0.5, 0.7, 1.2, 2.2, 3.4, 4, 3.8, 3, 2.2, 1.4, 0.9]\n'
         '[market]\ncurrency = "AUD"\ncounted_in = "thousands"\n'

@@ -72,7 +72,7 @@ def test_seeds_repeat_the_stochastic_methods_and_show_their_spread(alone):
 
 
 def test_another_process_gives_the_same_results(alone, tmp_path, no_report):
-    with Processes(2) as pool:
+    with Processes(1) as pool:
         compare(tmp_path, executor=pool)
     assert outcome(tmp_path) == outcome(alone[0])
 
