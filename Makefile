@@ -12,7 +12,7 @@ BIN := .venv/$(SCRIPTS)
 PYTEST := pytest -n 2 --dist loadfile
 CHECK_PYTHON := $(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'hydro-gym needs Python 3.11 or newer: set PYTHON=')"
 
-.PHONY: compare test test-lowest docs policies models
+.PHONY: compare test checks pytest test-lowest docs policies models
 
 compare: .venv/run
 	$(BIN)/hydro-gym compare $(if $(RECORD),--record "$(RECORD)") $(ARGS)
@@ -20,9 +20,14 @@ compare: .venv/run
 test: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) -j 2 --no-print-directory checks pytest
+
+checks: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/mkdocs build --strict --quiet
+
+pytest: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) $(ARGS)
 
 # These tests use what Gymnasium 1.0 lacks: its own autoreset modes, its vector RecordVideo, or a working MO-Gymnasium.

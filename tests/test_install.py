@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -54,6 +55,10 @@ def test_the_plain_install_is_typed_and_has_no_torch(site):
     assert plain and not any(word in line for line in plain for word in ("torch", "baselines", "jupy", "nbformat"))
 
 
+def test_the_wheel_is_under_25_mb(site):
+    assert next(site.glob("*.whl")).stat().st_size < 25e6
+
+
 def test_importing_only_registers(python, site):
     before = set(site.rglob("*.nb?"))
     program = "import hydro_gym, gymnasium; gymnasium.spec('HydroCascade-v0'); print(hydro_gym.__file__, *sys.modules)"
@@ -62,7 +67,13 @@ def test_importing_only_registers(python, site):
     assert set(site.rglob("*.nb?")) == before
 
 
-def test_the_wheel_runs_every_shipped_policy_and_compare(python, tmp_path):
+def test_the_wheel_runs_every_shipped_policy_and_compare(python, site, tmp_path):
+    # The checkout's kernels save half a minute. Numba takes them if the sources are as old; the last test has none.
+    for source in site.rglob("*.py"):
+        shutil.copystat(original := ROOT / source.relative_to(site), source)
+        for kernel in original.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
+            (source.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(kernel, source.parent / "__pycache__")
     python(f"""
 import gymnasium as gym, hydro_gym
 for name in {shipped_policies()}:

@@ -18,10 +18,11 @@ Results = dict[str, Any]
 _WEEKS = np.arange(1, WEEKS + 1)
 _LIMIT: dict[str, Any] = {"color": "#b3261e", "linestyle": "--", "linewidth": 1.1}
 LOSSES = {"spill": "spill", "head": "lost head", "efficiency": "turbine efficiency", "penalties": "penalties"}
+_COLOURS = (*(f"C{k}" for k in range(10)), "black", "gold", "navy", "lime")  # Matplotlib's cycle has only ten.
 
 
 def _colour(method: str) -> str:
-    return f"C{list(METHODS).index(method)}"
+    return _COLOURS[list(METHODS).index(method)]
 
 
 def _overlay(axes: Axes, years: Array, colour: str) -> None:

@@ -9,10 +9,10 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.network import NetworkPolicy
-from hydro_gym.scoring.run import simulate
+from hydro_gym.scoring.run import Run, simulate
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
-from optimizers.bounds.penalty import Futures, Penalty, penalty_for
+from optimizers.bounds.penalty import Futures, penalty_for
 from optimizers.bounds.relaxation import charged_bound, upper_bound
 from optimizers.bounds.rent_mix import RentMix
 from optimizers.jobs.work import Progress, ignore, shares_of
@@ -21,6 +21,8 @@ from optimizers.training.problem import Problem, Stream
 
 _FITTING_YEARS = 3  # of each episode that the mix is fitted on
 _FEWEST_FITS = 100  # Fewer steps would add more noise than they remove.
+_POOL = 20  # episodes that the guide runs, for each that is solved
+_USUAL_GAP = 0.01  # of a river's usual income
 
 
 class Effort(NamedTuple):
@@ -29,7 +31,7 @@ class Effort(NamedTuple):
     episodes: int  # at most; and no more than half of those on which the task's own bound is solved
 
 
-EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 1200, 100)}
+EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 1600, 100)}
 
 
 def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Progress = ignore) -> dict[str, float]:
@@ -40,26 +42,44 @@ def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Pr
     learning, fitting, solving = shares_of(progress, 3)
     critic = learn_critic(replace(problem, model=task.known), guide, effort.updates, learning)
 
-    def charge(stream: Stream, episodes: int, years: int) -> tuple[Futures, Penalty]:
-        futures = Futures(river, task.model, episodes, years, rng := problem.rng(stream, 5))
-        return futures, penalty_for(futures, guide, critic, rng)
+    mix = RentMix(river, critic.usual[:, 0], usual_volumes(simulate(guide, problem.replay(Stream.TRAINING, 20))))
+    if effort.fits:
+        count = max(int(effort.fits * min(5 / len(river.sites), 1) ** 2), _FEWEST_FITS)
+        training = Futures(river, task.model, count, _FITTING_YEARS, rng := problem.rng(Stream.TRAINING, 5))
+        mix.fit(penalty_for(training, guide, critic, rng), fitting)
 
-    mix, fits = RentMix(critic.usual[:, 0]), int(effort.fits * min(5 / len(river.sites), 1) ** 2)
-    if fits >= _FEWEST_FITS:
-        mix.fit(river, charge(Stream.TRAINING, fits, _FITTING_YEARS)[1], fitting)
-    futures, penalty = charge(Stream.TEST, min(effort.episodes, max(task.bounded // 2, 2)), task.years)
-    penalty, run, bounds = mix(penalty), simulate(policy, futures.replay), []
+    count, rng = min(effort.episodes, max(task.bounded // 2, 2)), problem.rng(Stream.TEST, 5)
+    pool = Futures(river, task.model, _POOL * count, task.years, rng)
+    # Much of either gap comes from rare disasters, so an episode is solved more often the more the guide pays in it.
+    paid = simulate(guide, pool.replay).costs.sum(axis=(2, 3)).mean(axis=1)
+    picks, weights = weighted_picks(paid + _USUAL_GAP * river.usual_income, count, rng)
+    futures = pool.chosen(picks)
+    penalty, run, bounds = mix(penalty_for(futures, guide, critic, rng)), simulate(policy, futures.replay), []
     for k, episode in enumerate(futures.replay):
         bounds.append((charged_bound(river, penalty, k)[0], upper_bound(river, episode)))
-        solving(len(bounds) / run.episodes)
-    charged, free = np.transpose(bounds)
+        solving(len(bounds) / count)
+    charged, free = np.transpose(bounds) - run.scores
     # The policy pays the charge too. That changes nothing on average, and takes most of the noise out of the gap.
-    found = _estimate("gap", charged - run.scores + penalty.charged(run)) | _estimate(
-        "foresight_gap", free - run.scores
+    found = dict[str, float]()
+    for name, samples in ("gap", charged + penalty.charged(run)), ("foresight_gap", free):
+        found[name], found[f"{name}_error"] = weighted_mean(samples, weights, len(paid))
+    return {**found, "episodes": count}
+
+
+def usual_volumes(run: Run) -> Array:
+    """(52, reservoirs), as each week begins."""
+    return np.roll(run.volumes.mean(axis=(0, 1)), 1, axis=0)
+
+
+def weighted_picks(sizes: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Independent picks, each with a chance in step with its size, and the weights that undo that."""
+    picks = rng.choice(len(sizes), count, p=sizes / sizes.sum())
+    return picks, sizes.mean() / sizes[picks]
+
+
+def weighted_mean(samples: Array, weights: Array, pool: int) -> tuple[float, float]:
+    """The mean of all that the picks stand for, and a 95% half-width for the luck of both the picks and the `pool`."""
+    mean, (low, high) = (weights * samples).mean(), mean_interval(weights * samples, np.random.default_rng(0))
+    return float(mean), float(
+        np.hypot((high - low) / 2, 1.96 * np.sqrt((weights * (samples - mean) ** 2).mean() / pool))
     )
-    return {**found, "episodes": run.episodes}
-
-
-def _estimate(name: str, samples: Array) -> dict[str, float]:
-    low, high = mean_interval(samples, np.random.default_rng(0))
-    return {name: float(samples.mean()), f"{name}_error": float(high - low) / 2}

@@ -42,14 +42,16 @@ NO_CODE = np.zeros((0, 1))
 
 def compile_year(weeks: Sequence[tuple[Recipe, list[float]]], forms: tuple[Form, ...]) -> Array:
     """A row for each week: the address of its instructions, which holds in this process only, and then its figures."""
-    recipes = {recipe: None for recipe, _ in weeks}
+    recipes = {recipe: 0 for recipe, _ in weeks}  # and their addresses
     read = frozenset(step[1:] for recipe in recipes for step in recipe.steps if step[0] == "read")
     code = np.zeros((len(weeks), 1 + max(len(figures) for _, figures in weeks)))
     with global_compiler_lock:
-        for row, (recipe, figures) in zip(code, weeks, strict=True):
+        for recipe in recipes:
             results = tuple(result for result in recipe.results if forms[result[0]].kept or result[:2] in read)
             library = _compiled(recipe._replace(results=results), forms)
-            row.view(np.int64)[0], row[1 : 1 + len(figures)] = library.get_pointer_to_function(library.name), figures
+            recipes[recipe] = library.get_pointer_to_function(library.name)
+    for row, (recipe, figures) in zip(code, weeks, strict=True):
+        row.view(np.int64)[0], row[1 : 1 + len(figures)] = recipes[recipe], figures
     return code
 
 

@@ -4,6 +4,7 @@ Each week, water is charged by how much the week's surprise changed its worth. W
 comes from other draws of that week, from the generator's own state.
 """
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -48,6 +49,13 @@ class Futures:
         table = drawn[0] if river.series else drawn[0][..., 0]
         self.replay = Replay(table, tuple(range(1, years + 1)), drawn[1][..., 0] if river.random_price else None)
 
+    def chosen(self, episodes: Array) -> "Futures":
+        """Those at these places, which may repeat."""
+        futures = copy.copy(self)
+        futures.states = [[state[:, episodes] for state in states] for states in self.states]
+        futures.replay = self.replay[episodes]
+        return futures
+
     def again(self, t: int, rng: np.random.Generator) -> Array:
         """Week `t` of every episode `DRAWS` times, as (given rows, episodes × draws)."""
         pairs = zip(self._generators, self.states, strict=True)
@@ -72,6 +80,7 @@ class Penalty(NamedTuple):
     rents: Array  # (episodes, weeks + 1, reservoirs), in the river's unit a hm³
     usual: Array  # likewise, hm³. Any volumes that the past fixes would do; these keep the charge small.
     expected: Replay  # the inflows, with each random price as it was expected a week before
+    surprises: Array  # (episodes, weeks + 1, 2): in the total inflow, as a share of the mean, and in its logarithm
 
     def charged(self, run: Run) -> Array:
         """The charge a year on each of a run's episodes."""
@@ -93,6 +102,7 @@ def penalty_for(futures: Futures, guide: Policy, worth: Worth, rng: np.random.Ge
     run = simulate(recorded, replay, river=river, forecast=guide.forecast, batched=True)
     plant, episodes, inflows = plant_of(river), len(replay), len(river.joins)
     rents, prices = np.zeros((episodes, len(seen) + 1, len(river.dams))), np.zeros((episodes, len(seen)))
+    surprises = np.zeros((*rents.shape[:2], 2))
     before, ledger = np.zeros((plant.state_rows, episodes * DRAWS)), np.zeros((plant.ledger_rows, episodes * DRAWS))
 
     def worth_if(week: int, recalled: Array, *rows: Array) -> Array:
@@ -101,6 +111,10 @@ def penalty_for(futures: Futures, guide: Policy, worth: Worth, rng: np.random.Ge
         adjoint.forward(plant.data, week, given, before, after, ledger)
         recalled = recall_along(river, recalled, given[None])[0]
         return _mean(worth((week + 1) % WEEKS, after[plant.volume], after[plant.past], recalled))
+
+    def sizes(given: Array) -> Array:
+        total = river.series_weights @ given[:inflows] / river.mean_inflow
+        return _mean(np.array([total, np.log(total + 0.01)]))
 
     for t, ((observations, actions), given) in enumerate(zip(seen, replay.given.transpose(1, 2, 0), strict=True)):
         reading, week = guide.observer.decode(observations.repeat(DRAWS, 0)), t % WEEKS
@@ -111,12 +125,15 @@ def penalty_for(futures: Futures, guide: Policy, worth: Worth, rng: np.random.Ge
         # The week's inflow can change what is released, so its surprise is charged on the volumes before it.
         halfway = worth_if(week, recalled, real[:inflows], other[inflows:])
         rents[:, t] += halfway - worth_if(week, recalled, other)
+        surprises[:, t] = sizes(real) - sizes(other)
         if river.random_price:  # The week's price changes no flow, so its surprise is charged on those after it.
             rents[:, t + 1] += worth_if(week, recalled, real) - halfway
             prices[:, t] = _mean(other[inflows:])[:, 0]
-    rents *= -np.expm1(np.arange(-len(seen), 1) / _FADE)[:, None]
-    expected = prices.reshape(episodes, -1, WEEKS) if river.random_price else None
-    return Penalty(rents, volumes_from_start(run), Replay(replay.table, replay.calendar, expected))
+    fade = -np.expm1(np.arange(-len(seen), 1) / _FADE)[:, None]
+    expected = Replay(
+        replay.table, replay.calendar, prices.reshape(episodes, -1, WEEKS) if river.random_price else None
+    )
+    return Penalty(fade * rents, volumes_from_start(run), expected, fade * surprises)
 
 
 def _mean(rows: Array) -> Array:

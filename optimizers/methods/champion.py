@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -16,13 +15,12 @@ from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
-from hydro_gym.simulator.kernel_layout import Plant
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem, Stream
-from optimizers.training.rates import Multipliers, merit
+from optimizers.training.rates import FixedMultipliers, Multipliers
 from optimizers.training.scaling import standardisation
 from optimizers.training.windows import Windows
 
@@ -47,12 +45,6 @@ class Settings:
 
 BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, depth=2, learning_rate=0.02, checks=6), "full": Settings()}
 FRONTIER = (0.1, 1.0, 5.0, 25.0, 125.0)
-
-
-def stricter(river: River, strictness: float | Array) -> River:
-    pairs = zip(river.constraints, np.broadcast_to(strictness, len(river.constraints)).tolist(), strict=True)
-    rules = tuple(msgspec.structs.replace(rule, weight=rule.weight * factor) for rule, factor in pairs)
-    return msgspec.structs.replace(river, constraints=rules)
 
 
 def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.Generator) -> Parameters:
@@ -99,26 +91,23 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         net = {name: getattr(start, name).astype(np.float32) for name in net}
     climber = Climber(net, settings.clip)
     lanes, weeks = settings.packs * LANES, settings.years * WEEKS
-    unrolled = Unrolled(stricter(river, settings.strictness), fixed["centre"], fixed["scale"], net, lanes, weeks)
+    multipliers = (Multipliers if settings.rates else FixedMultipliers)(river, settings.strictness, settings.updates)
+    unrolled = Unrolled(river, fixed["centre"], fixed["scale"], net, lanes, weeks)
 
     def judge(policy: Policy) -> tuple[float, float]:
         """The true score, and the merit by which to choose."""
         summary = simulate(policy, problem.validation).summary()
-        if settings.rates:
-            return summary["score"], merit(river, summary)
-        return summary["score"], summary["score"] - (settings.strictness - 1) * summary["cost"]
+        return summary["score"], multipliers.merit(summary)
 
     # Windows end when the flood has just refilled the river, where the price put on leftover water matters least.
     first_week = (int(np.cumsum(problem.model.weekly_mean - problem.model.mean_flow).argmax()) + 1) % WEEKS or 1
     windows = Windows(problem, lanes, first_week, weeks, problem.rng(Stream.TRAINING, 2, log.restart))
     state = np.tile(unrolled.plant.start(river.start_volumes, river.mean_inflow)[:, None], lanes)
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
-    if settings.rates:  # Any one candidate may just miss a rate, so there are more of the late ones.
-        checks |= set(np.ceil(settings.updates * np.linspace(0.8, 1, settings.checks)).astype(int))
+    checks |= multipliers.late_checks(settings.checks)
     leftover, volumes = _LeftoverValue(river), unrolled.plant.volume
-    multipliers, between = Multipliers(river, settings.strictness), max(settings.updates // 200, 10)
     changing = {
-        "multipliers": (multipliers, ("values", "rates") * settings.rates),
+        "multipliers": (multipliers, multipliers.changing),
         "windows": (windows, ("state", "seen", "ahead", *["price_state"] * bool(river.random_price))),
         "generator": (windows.rng.bit_generator, ("state",)),
         "leftover": (leftover, ("squares", "products")),
@@ -136,20 +125,15 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
             for key in keys:
                 setattr(part, key, saved["parts"][name][key])
     for update in range(done + 1, settings.updates + 1):
-        if settings.rates and (update == done + 1 or (update - 1) % between == 0):
-            unrolled.plant = Plant(stricter(river, multipliers.values))
+        unrolled.plant = multipliers.plant()
         unrolled.forward(net, state, first_week, *next(windows))
         state = unrolled.states[-1]
         with np.errstate(over="ignore", invalid="ignore"):
             gradient, worth = unrolled.backward(net, leftover(state[volumes]))
         # In a rare episode the releases swing from week to week, and its gradient overflows. That update is left out.
-        if all(np.isfinite(array).all() for array in (worth, *gradient.values())):
+        if np.isfinite(worth).all() and climber.climb(net, gradient, settings.learning_rate, update, settings.updates):
             leftover.learn(unrolled.states[0, volumes], worth)
-            climber.climb(net, gradient, settings.learning_rate, update, settings.updates)
-        if settings.rates and 2 * update > settings.updates:  # Earlier, it is the large steps that break constraints.
-            multipliers.count(unrolled.ledgers[:, unrolled.plant.breach])
-            if update % between == 0:
-                multipliers.adjust()
+        multipliers.follow(update, unrolled.ledgers[:, unrolled.plant.breach])
         log.progress(update / settings.updates)
         if update in checks:
             policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))

@@ -19,8 +19,8 @@ from optimizers.training.markov_chain import markov_chain
 from optimizers.training.planning import Caution, Tables
 from optimizers.training.problem import Problem
 from optimizers.training.risk_curves import risk_curves
+from optimizers.training.trial_states import FRESH, TrialStates
 
-_FRESH = 0.25  # the share of a sweep's paths that start from random volumes
 _GROWTH = 1.35
 
 
@@ -77,20 +77,10 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     planes = CuttingPlanes.under(_ceiling(blank), stages, list(chances))
     if saved:
         planes.cuts, planes.visited, log.rng.bit_generator.state = saved["cuts"], saved["visited"], saved["generator"]
-    live, plant = river.full_volumes - river.dead_volumes, plant_of(river)
-    past, usual = (plant.start(live, flow)[plant.past] for flow in (blank.weekly_means[-1], river.mean_inflow))
+    trials = TrialStates(river, blank.weekly_means[-1], log.rng)
 
     def fresh(count: int) -> tuple[Array, Array]:
-        volumes = live * log.rng.uniform(0, 1, (count, len(live))) ** 0.5 * log.rng.uniform(0.3, 1, (count, 1))
-        return np.hstack([volumes, np.tile(past, (count, 1))]), log.rng.integers(chances.shape[1], size=count)
-
-    def stray(states: Array) -> Array:
-        """Left alone, all paths meet a steady window with one flow, and learn nothing of any other."""
-        volumes, flows = np.split(np.array(states), [len(live)], axis=1)
-        count = int((moved := log.rng.random(len(states)) < _FRESH).sum())
-        volumes[moved] = np.clip(volumes[moved] + live * log.rng.normal(0, 0.03, (count, len(live))), 0, live)
-        flows[moved] = usual * log.rng.uniform(0.3, 2, (count, 1)) * log.rng.uniform(0.9, 1.1, (count, len(usual)))
-        return np.hstack([volumes, flows])
+        return trials.fresh(count), log.rng.integers(chances.shape[1], size=count)
 
     def so_far() -> dict[str, object]:
         kept = {"cuts": planes.cuts, "visited": planes.visited, "generator": log.rng.bit_generator.state}
@@ -105,10 +95,10 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
             continue
         count -= done
         # Most paths go on from where the last ones ended. The rest start anywhere, so that no corner stays unknown.
-        kept, picks = log.rng.random(count) > _FRESH, log.rng.permutation(np.arange(count) % len(ends[0]))
+        kept, picks = log.rng.random(count) > FRESH, log.rng.permutation(np.arange(count) % len(ends[0]))
         states, nodes = fresh(count)
         states[kept], nodes[kept] = ends[0][picks[kept]], ends[1][picks[kept]]
-        ends = planes.improve(states, nodes, log.rng, stray, progress)
+        ends = planes.improve(states, nodes, log.rng, trials.stray, trials.steadied, progress)
         planes.select(settings.cuts)
         for stage in stages:
             stage.forget()  # A stopped run cannot keep the solvers' state, and must go on as this one does.

@@ -36,12 +36,13 @@ class CuttingPlanes:
         nodes: Array,
         rng: np.random.Generator,
         stray: Callable[[Array], Array] = np.array,
+        steady: Callable[[Array, Array], Array] = lambda states, _: states,
         progress: Callable[[float], None] = lambda _: None,
     ) -> tuple[Array, Array]:
         """Go forward along a random path from each state, and back along all with cuts for every node.
 
-        `stray` may move the states as each stage begins: a cut is true wherever it is made.
-        Returns the states and the nodes at which the paths end.
+        A cut is true wherever it is made. So `stray` may move the states as each stage begins, and `steady` may move
+        them again on the way back, knowing those visited before. Returns the paths' last states and nodes.
         """
         paths, nodes = [], np.array(nodes)
         for t, stage in enumerate(self.stages):
@@ -55,8 +56,8 @@ class CuttingPlanes:
             states = np.maximum(ends, 0.0)
             progress(0.0)
         for t in reversed(range(len(paths))):
-            self.visited[t] = np.vstack([self.visited[t], paths[t]])
-            tour = _tour(paths[t])
+            trials = steady(paths[t], self.visited[t])
+            self.visited[t], tour = np.vstack([self.visited[t], trials]), _tour(trials)
             for node, chances in enumerate(self.chances[t]):
                 found = [self.stages[t].solve(state, chances, self._following(t)) for state in tour]
                 cuts = [np.r_[value - slopes @ at, slopes] for at, (value, slopes, _) in zip(tour, found, strict=True)]

@@ -44,17 +44,17 @@ class Climber:
     """`Soap` on every array of a network, with a gradient cut to `clip` times the recent mean length."""
 
     def __init__(self, net: dict[str, Array], clip: float) -> None:
-        self.soaps, self.clip, self.usual_length = (
-            {name: Soap(array.shape) for name, array in net.items()},
-            clip,
-            np.inf,
-        )
+        self.soaps = {name: Soap(array.shape) for name, array in net.items()}
+        self.clip, self.usual_length = clip, np.inf
 
-    def climb(self, net: dict[str, Array], gradient: dict[str, Array], rate: float, update: int, updates: int) -> None:
-        """In place. The `rate` rises over the first updates, and then falls in a line to zero."""
+    def climb(self, net: dict[str, Array], gradient: dict[str, Array], rate: float, update: int, updates: int) -> bool:
+        """In place, unless the gradient has overflowed. The `rate` rises at first, and then falls in a line to zero."""
         length = float(np.sqrt(sum(np.square(array, dtype=float).sum() for array in gradient.values()))) + 1e-30
+        if not np.isfinite(length):
+            return False
         allowed = min(length, self.clip * self.usual_length)
-        self.usual_length = allowed if update == 1 else 0.95 * self.usual_length + 0.05 * allowed
+        self.usual_length = allowed if np.isinf(self.usual_length) else 0.95 * self.usual_length + 0.05 * allowed
         rate *= min(update / 20, 1 - (update - 1) / updates)
         for name, array in net.items():
             array += rate * self.soaps[name].step(gradient[name] * (allowed / length))
+        return True

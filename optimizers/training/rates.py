@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.rivers.checks import MAX_NUMBER
 from hydro_gym.rivers.river import River
+from hydro_gym.simulator.kernel_layout import Plant
 
 PAPERS_RATES = {"min_flow": 0.5 / 54, "steady_flow": 2 / 54, "min_volume": 1 / 54}
 """It broke them in 0, 2 and 1 of 54 years. No policy keeps a flow through every drought, so 0 is what rounds to it."""
@@ -20,27 +22,66 @@ def allowed_rates(river: River) -> Array:
     return np.array([PAPERS_RATES[rule.kind.replace("max", "min")] for rule in river.constraints])
 
 
-def merit(river: River, summary: dict[str, Any]) -> float:
-    """The score before penalties, where every rate is kept. Otherwise it is far less, by how far they are passed."""
-    rates = np.array([rule["share_broken"] for rule in summary["constraints"].values()])
-    excess = np.maximum(rates - allowed_rates(river), 0).sum()
-    return float(summary["score"] + summary["cost"] - (excess > 0) * (1 + 100 * excess) * river.usual_income)
+def stricter(river: River, strictness: float | Array) -> River:
+    """With the penalties multiplied, by one factor or one for each, up to the largest weight that is allowed."""
+    factors = np.minimum(strictness, [MAX_NUMBER / max(rule.weight, 1) for rule in river.constraints]).tolist()
+    return river.weighted({rule.name: factor for rule, factor in zip(river.constraints, factors, strict=True)})
 
 
-class Multipliers:
-    """One for each constraint's penalty, which rises while the constraint is broken too often and otherwise falls."""
+class FixedMultipliers:
+    """One for each constraint's penalty, through a training of so many `updates`."""
 
-    def __init__(self, river: River, first: float) -> None:
-        self._aims = _AIM * allowed_rates(river)
+    changing: tuple[str, ...] = ()  # the attributes that a checkpoint keeps
+
+    def __init__(self, river: River, first: float, updates: int) -> None:
+        self._river, self._first, self._updates = river, first, updates
+        self.values = np.full(len(river.constraints), first)
+        self._plant: tuple[Array, Plant] | None = None
+
+    def plant(self) -> Plant:
+        """The river to train on now."""
+        if self._plant is None or self._plant[0] is not self.values:
+            self._plant = self.values, Plant(stricter(self._river, self.values))
+        return self._plant[1]
+
+    def follow(self, update: int, breaches: Array) -> None:
+        """Take in an update's whole years of `breaches` (weeks, constraints, lanes)."""
+
+    def late_checks(self, count: int) -> set[int]:
+        """The updates after which there are further candidates."""
+        return set()
+
+    def merit(self, summary: dict[str, Any]) -> float:
+        """By which to choose among candidates."""
+        return float(summary["score"] - (self._first - 1) * summary["cost"])
+
+
+class Multipliers(FixedMultipliers):
+    """Each rises while its constraint is broken too often, and otherwise falls."""
+
+    changing = ("values", "rates")
+
+    def __init__(self, river: River, first: float, updates: int) -> None:
+        super().__init__(river, first, updates)
+        self._allowed = allowed_rates(river)
         self._tolerances = np.array([rule.broken_past for rule in river.constraints])[:, None]
-        self.values, self.rates = np.full(len(self._aims), first), np.zeros((0, len(self._aims)))
+        self.rates = np.zeros((0, len(self._allowed)))  # of each update since they last moved
 
-    def count(self, breaches: Array) -> None:
-        """Take in whole years of `breaches` (weeks, constraints, lanes)."""
+    def follow(self, update: int, breaches: Array) -> None:
+        if 2 * update <= self._updates:  # So early, it is the large steps that break constraints.
+            return
         worst = breaches.reshape(len(breaches) // WEEKS, WEEKS, *breaches.shape[1:]).max(axis=1)
         self.rates = np.vstack([self.rates, (worst > self._tolerances).mean(axis=(0, 2))])
+        if update % max(self._updates // 200, 10) == 0:
+            ratios = np.clip(self.rates.mean(axis=0) / (_AIM * self._allowed), 0.4, 2.5)
+            self.values, self.rates = np.clip(self.values * ratios**_GAIN, *_RANGE), self.rates[:0]
 
-    def adjust(self) -> None:
-        """By the years counted since the last time."""
-        ratios = np.clip(self.rates.mean(axis=0) / self._aims, 0.4, 2.5)
-        self.values, self.rates = np.clip(self.values * ratios**_GAIN, *_RANGE), self.rates[:0]
+    def late_checks(self, count: int) -> set[int]:
+        """Any one candidate may just miss a rate."""
+        return set(np.ceil(self._updates * np.linspace(0.8, 1, count)).astype(int))
+
+    def merit(self, summary: dict[str, Any]) -> float:
+        """The score before penalties, where every rate is kept. Otherwise far less, by how far they are passed."""
+        rates = np.array([rule["share_broken"] for rule in summary["constraints"].values()])
+        excess = np.maximum(rates - self._allowed, 0).sum()
+        return float(summary["score"] + summary["cost"] - (excess > 0) * (1 + 100 * excess) * self._river.usual_income)

@@ -16,14 +16,14 @@ AHEAD = 30  # weeks
 def risk_curves(problem: Problem) -> Array:
     """`CutsPolicy.risks`: the penalties to expect from each volume, if a lake gave only what the flow needs."""
     river = problem.river
-    live, inflows = river.full_volumes - river.dead_volumes, problem.training_inflows(YEARS).reshape(YEARS * WEEKS, -1)
+    live, energies = river.full_volumes - river.dead_volumes, river.series_weights * river.series_shares
     risks, starts = np.zeros((WEEKS, len(live), len(RISK_SHARES))), np.arange((YEARS - 1) * WEEKS)
-    energies = river.series_weights * inflows.mean(axis=0)
     for rule in river.constraints:
         lakes, side = river.feeders(river.index[rule.site])
         seen = energies @ river.drains[:, river.index[rule.site]] > energies.sum() / 2  # Its drought is the river's.
         if seen or not (rule.kind == "min_flow" and lakes and side.any()):
             continue
+        inflows = problem.training_inflows(YEARS).reshape(YEARS * WEEKS, -1)
         needed = np.maximum(np.tile(rule.minima, YEARS) - inflows @ side, 0)
         spare = inflows @ sum(river.caught(river.dams[r]) for r in lakes) - needed
         room = live[lakes].sum() / HM3_PER_FLOW_WEEK  # The lakes count as one, and share the risk by their size.

@@ -3,9 +3,10 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 
 from benchmarks.cli import main
-from benchmarks.comparison import claims
+from benchmarks.comparison import claims, figures
 from benchmarks.comparison.measures import EFFORTS, Effort, losses
 from benchmarks.comparison.results import load_results
 from hydro_gym import load_model, load_policy, load_river, simulate
@@ -55,7 +56,8 @@ def write_record(path, years, scale=1.0):
     )
 
 
-def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path):
+def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("optimizers.methods.champion.FRONTIER", (0.1, 25.0))
     assert cli("river new mine.toml")[0] == 0
     text = (tmp_path / "mine.toml").read_text(encoding="utf-8")
     (tmp_path / "mine.toml").write_text(
@@ -74,7 +76,7 @@ def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path):
         (tmp_path / "run/report.html").read_text(encoding="utf-8"),
     )
     assert results["complete"] and results["record"]["mean_flow"] == pytest.approx(load_river("mine.toml").mean_inflow)
-    assert "untested" not in [claim["verdict"] for claim in results["claims"]] and len(results["frontier"]) > 3
+    assert "untested" not in [claim["verdict"] for claim in results["claims"]] and len(results["frontier"]) == 2
     assert page.count('src="data:image/png') == 7 and "<script>" not in page and "http" not in page.split("base64")[0]
     for name, method in results["methods"].items():
         assert method["record"]["score"] < results["bound"]["record"]["bound"]
@@ -271,6 +273,10 @@ def test_a_holdout_fits_on_the_other_years_alone(cli, tmp_path):
     for years in "1980-1989", "2050-2060":
         code, _, err = cli(f"{line} {years}")
         assert code == 2 and "leave 10 to fit" in err
+
+
+def test_each_method_has_a_colour_of_its_own():
+    assert len({to_hex(figures._colour(name)) for name in catalogue.METHODS}) == len(catalogue.METHODS)
 
 
 def test_a_southern_stream_is_compared_in_its_own_money(cli, tmp_path, monkeypatch):

@@ -25,8 +25,9 @@ def charged(request):
     task, rng = get_task(request.param), np.random.default_rng(0)
     guide = load_policy("champion", task.id)
     critic = learn_critic(Problem(task.river, task.model), guide, 30)
-    futures, mix = Futures(task.river, task.model, 300, 2, rng), RentMix(critic.usual[:, 0])
-    mix.net["lakes"] += rng.normal(0, 0.1, mix.net["lakes"].shape)
+    futures = Futures(task.river, task.model, 300, 2, rng)
+    mix = RentMix(task.river, critic.usual[:, 0], left_to_win.usual_volumes(simulate(guide, futures.replay[:9])))
+    mix.net["matrices"] += rng.normal(0, 0.1, mix.net["matrices"].shape)
     penalty = mix(penalty_for(futures, guide, critic, rng))
 
     def chasing(observations):
@@ -93,6 +94,26 @@ def test_the_command_halves_the_gap_on_one_reservoir(capsys, monkeypatch):
     with pytest.raises(SystemExit):
         main(["bound", "--task", "HydroSingle-v0", "--river", "single"])
     assert "brings its own river" in capsys.readouterr().err
+
+
+def test_picking_the_disasters_more_often_keeps_the_mean_and_narrows_an_honest_interval():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(60):
+        paid = (rng.random(2000) < 0.02) * rng.exponential(1000, 2000)  # with a mean of 20
+        picks, weights = left_to_win.weighted_picks(paid + 80, 100, rng)
+        found.append(left_to_win.weighted_mean(rng.normal(70, 15, 100) + paid[picks], weights, 2000))
+    means, errors = np.transpose(found)
+    assert abs(errors_from_zero(means - 90)) < 3 and (abs(means - 90) < errors).mean() > 0.85 and errors.mean() < 15
+
+
+def test_a_chosen_episode_is_drawn_again_from_its_own_past():
+    task = get_task("HydroWaitaki-v0")
+    futures = Futures(task.river, task.model, 4, 1, np.random.default_rng(0))
+    whole, chosen = (
+        each.again(20, np.random.default_rng(1)) for each in (futures, futures.chosen(np.array([3, 0, 3])))
+    )
+    means = whole.reshape(len(whole), 4, -1).mean(axis=2)
+    assert np.allclose(chosen.reshape(len(whole), 3, -1).mean(axis=2), means[:, [3, 0, 3]], rtol=0.1)
 
 
 @pytest.mark.parametrize("id", SUITE)

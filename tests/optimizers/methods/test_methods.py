@@ -178,19 +178,26 @@ def test_sdp_holds_the_flow_and_values_scarce_water_more(mine):
 
 
 def test_a_multiplier_rises_only_while_its_constraint_is_broken_too_often():
-    multipliers, breaches = rates.Multipliers(load_river(), 30.0), np.zeros((104, 3, 100))
+    multipliers, breaches = rates.Multipliers(load_river(), 30.0, 16), np.zeros((104, 3, 100))
     breaches[3, 0, :10] = breaches[60:70, 1, :2] = 50  # in 5% and 1% of the years
     breaches[:, 2] = 4  # within the tolerance
-    multipliers.count(breaches)
+    multipliers.follow(8, breaches)  # The first half is passed over.
+    multipliers.follow(9, breaches)
     assert multipliers.rates.tolist() == [[0.05, 0.01, 0.0]]
-    multipliers.adjust()
-    assert (np.sign(multipliers.values - 30) == [1, -1, -1]).all()
+    before = multipliers.plant().rules["weight"]
+    multipliers.follow(10, breaches)
+    assert (np.sign(multipliers.plant().rules["weight"] - before) == [1, -1, -1]).all()
+
+
+def test_strictness_stops_at_the_largest_weight():
+    heavy = rates.stricter(load_river(), 1e300)
+    assert rates.stricter(heavy, 30.0).constraints[0].weight == pytest.approx(1e9)
 
 
 def test_within_the_rates_energy_decides_and_past_them_it_cannot():
     def merit(energy, *shares):
         rules = {k: {"share_broken": share} for k, share in enumerate(shares)}
-        return rates.merit(load_river(), {"score": energy - 50, "cost": 50, "constraints": rules})
+        return rates.Multipliers(load_river(), 30.0, 16).merit({"score": energy - 50, "cost": 50, "constraints": rules})
 
     ranked = [merit(8100, 0.009, 0.037, 0.018), merit(8000, 0, 0, 0), merit(8300, 0, 0, 0.02), merit(8400, 0, 0.1, 0)]
     assert ranked == sorted(ranked, reverse=True) and ranked[0] == 8100
