@@ -31,7 +31,7 @@ class Effort(NamedTuple):
     episodes: int  # at most; and no more than half of those on which the task's own bound is solved
 
 
-EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 1600, 100)}
+EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 3000, 100)}
 
 
 def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Progress = ignore) -> dict[str, float]:

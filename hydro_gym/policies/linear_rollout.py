@@ -2,7 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -64,12 +64,14 @@ class Rollout:
         self._given = np.ascontiguousarray(np.column_stack([given, forecasts, *last_prices]), float)
         self.weeks, self.shape = len(given), weights_shape(river)  # The shape is of one policy's weights.
         self._start = self._plant.start(river.start_volumes, default_model(river).weekly_mean[-1])
-        self._hold, self._code = hold, _policy_code(river, hold)
+        self._hold = hold
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            state, _code=_policy_code(state["river"], state["_hold"])
-        )  # Its addresses were another process's.
+    @cached_property
+    def _code(self) -> Array:
+        return _policy_code(self.river, self._hold)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_code"}  # It holds in one process only.
 
     def scores(self, weights: Array, threads: int = 1) -> Array:
         """Each policy's score, for `weights` (policies, sets, reservoirs, features)."""

@@ -15,6 +15,7 @@ from optimizers.bounds.relaxation import charged_bound
 from optimizers.numerics.soap import Climber
 
 _START, _RATE = 0.8, 0.04
+_TOLERANCE = 3e-4  # A step needs only rough volumes.
 _INFLOW = 0.05  # brings a surprise in the inflow to the size of one in the worth of water
 _ANGLES = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
 _SEASONS = np.hstack([np.ones((WEEKS, 1)), np.sin(_ANGLES) / 2, np.cos(_ANGLES) / 2])
@@ -42,7 +43,7 @@ class RentMix:
         for k in range(count):
             one = Penalty(*(part[k : k + 1] for part in training))  # type: ignore[arg-type]
             weeks, (situations,), (surprises,) = self._inputs(one)
-            held = (charged_bound(self._river, self(one), 0)[1] - one.usual[0]) * self._worth
+            held = (charged_bound(self._river, self(one), 0, _TOLERANCE)[1] - one.usual[0]) * self._worth
             pairs = surprises[:, :, None] * (held * self.net["weeks"][weeks])[:, None]
             gradient = {
                 "matrices": situations.T @ pairs.reshape(len(weeks), -1),

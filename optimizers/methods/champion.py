@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.simd_packs import LANES
-from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
+from hydro_gym.simulator.kernel_layout import Plant
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
@@ -84,6 +85,17 @@ class _LeftoverValue:
         return np.maximum(self.nominal + weights.T @ self._features(volumes), 0)
 
 
+def _within_reason(plant: Plant, river: River) -> Callable[[int, Array], None]:
+    """Cuts the worth of a hm³ to more than any income or breach can make it.
+
+    In a rare episode the releases swing from week to week, and its gradient grows without limit. Left alone, that one
+    episode would set the value of leftover water for good.
+    """
+    breach = river.mean_inflow / HM3_PER_FLOW_WEEK + np.sqrt(river.full_volumes.max())
+    most = 1000 * river.water_values.max() + 2 * plant.rules["weight"].sum() * breach or np.inf
+    return lambda _, worth: np.clip(worth, -most, most, out=worth)
+
+
 def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy | None = None) -> Trained:
     river, fixed = problem.river, standardisation(problem)
     net = _initial(problem, settings, fixed["centre"].shape[1], log.rng)
@@ -129,8 +141,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         unrolled.forward(net, state, first_week, *next(windows))
         state = unrolled.states[-1]
         with np.errstate(over="ignore", invalid="ignore"):
-            gradient, worth = unrolled.backward(net, leftover(state[volumes]))
-        # In a rare episode the releases swing from week to week, and its gradient overflows. That update is left out.
+            gradient, worth = unrolled.backward(net, leftover(state[volumes]), _within_reason(unrolled.plant, river))
         if np.isfinite(worth).all() and climber.climb(net, gradient, settings.learning_rate, update, settings.updates):
             leftover.learn(unrolled.states[0, volumes], worth)
         multipliers.follow(update, unrolled.ledgers[:, unrolled.plant.breach])

@@ -112,9 +112,21 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
     cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
     weeks = paths * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
-    arrays |= {"cuts": cuts, "risks": settings.aversion * risk_curves(problem)}
+    arrays |= {"cuts": rounded(cuts, blank), "risks": settings.aversion * risk_curves(problem)}
     log.note(CutsPolicy(river, blank.forecast, **arrays), weeks, judge)
     return log.result()
+
+
+def rounded(cuts: Array, policy: CutsPolicy) -> Array:
+    """With water values of ten bits, so that the file compresses. Each cut keeps its height at the usual volumes."""
+    cuts, lakes = cuts.astype(np.float32), slice(1, 1 + len(policy.river.dams))
+    fractions, powers = np.frexp(cuts[..., lakes])
+    slopes = np.ldexp(np.rint(1024 * fractions) / 1024, powers)
+    cuts[..., 0] += np.einsum(
+        "wncr,wr->wnc", cuts[..., lakes] - slopes, policy.usual_volumes - policy.river.dead_volumes
+    )
+    cuts[..., lakes] = slopes
+    return cuts
 
 
 def _sweeps(paths: int) -> list[int]:

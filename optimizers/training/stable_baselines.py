@@ -11,11 +11,28 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from hydro_gym.policies.twin import TwinPolicy
 from hydro_gym.vector import HydroCascadeVectorEnv
-from hydro_gym.wrappers.vector import for_learning
+from hydro_gym.wrappers.vector import NativeWrapper, Step, for_learning
 from optimizers.training.log import Log
 from optimizers.training.problem import Problem, Stream
 
 ONE_AT_A_TIME = threading.Lock()  # in a process, since the learners draw on NumPy's and torch's global generators
+
+
+class PriceBaseline(NativeWrapper):
+    """Takes from a twin's reward what a usual week's output gains by the week's random price.
+
+    No action changes that, and it is most of the noise in a return. What is left still runs to many weeks of output,
+    and is scaled down for the critic.
+    """
+
+    def __init__(self, twins: Any) -> None:
+        super().__init__(twins)
+        river = twins.unwrapped.river
+        self.standardiser, self._water_price = twins.standardiser, river.water_price / river.market.per_gwh
+
+    def step(self, actions: Any) -> Step:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        return observations, (rewards - info["price"] / self._water_price + 1) / 4, terminated, truncated, info
 
 
 def available() -> bool:
@@ -36,6 +53,7 @@ def new_learner(name: str, problem: Problem, envs: int, rng: np.random.Generator
 
     torch.set_num_threads(1)  # Small layers gain nothing from more, and a seed then gives one result.
     twins = for_learning(HydroCascadeVectorEnv(envs, river=problem.river, inflows=problem.model, forecast=problem.psr))
+    twins = PriceBaseline(twins) if problem.river.random_price and problem.river.water_price else twins
     first_rate = settings.pop("learning_rate")
     settings |= {"learning_rate": lambda left: first_rate * max(left, 0.0), "seed": int(rng.integers(2**31))}
     learner = getattr(stable_baselines3, name)("MlpPolicy", HydroVecEnv(twins), device="cpu", **settings)

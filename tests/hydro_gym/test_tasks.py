@@ -123,8 +123,14 @@ def test_unknown_names_get_a_hint():
 
 @pytest.mark.parametrize("id", ["HydroSingle-v0", SNOW, LARGE, "HydroWaitaki-v0", "HydroNewZealand-v0"])
 def test_every_method_that_applies_ships_and_reads_its_task(id):
-    absent = {"linear", "dp", "sdp", "champion-strict"} if get_task(id).river.series else {"sddp"}
-    assert set(shipped_policies(id)) == set(METHODS) - absent - {"sac"} - ({"dp", "sdp"} if id == LARGE else set())
+    absent = (
+        {"linear", "dp", "sdp", "champion-strict"}
+        if get_task(id).river.series
+        else {"dp", "sdp"}
+        if id == LARGE
+        else {"sddp"}
+    )
+    assert set(shipped_policies(id)) == set(METHODS) - absent - {"sac"}
     assert {hydro_gym.load_policy(name, task=id).river for name in shipped_policies(id)} == {get_task(id).river}
     policy = hydro_gym.load_policy("linear-psr", task=id)
     seen, inflows = weeks(gym.make(id, **policy.env_kwargs), policy, 52)

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.rivers.river_file import river_to_dict
+from hydro_gym.simulator import adjoint
 from optimizers import METHODS, Problem, settings_for, train
 from optimizers.methods import ppo, sac
 from optimizers.training import rates
@@ -15,6 +17,7 @@ from optimizers.training.backprop import Unrolled
 from optimizers.training.discrete import TooLarge, inflow_chain, volume_grid
 from optimizers.training.linear_space import LinearSpace
 from optimizers.training.problem import Stream
+from optimizers.training.stable_baselines import PriceBaseline
 from tests.strategies import rivers
 
 SEARCH = {"restarts": 2, "years": 20, "threshold": 3}
@@ -124,6 +127,19 @@ def test_an_exported_policy_acts_as_the_learner_does(mine, method, given, tmp_pa
     np.testing.assert_allclose(policy(observations), expected, atol=1e-5)
 
 
+def test_the_price_baseline_takes_noise_from_the_reward_and_favours_no_action():
+    def rewards(wrap, action):
+        envs = wrap(gym.make_vec("HydroWaitakiShaped-v0", num_envs=16))
+        envs.reset(seed=0)
+        return np.array([envs.step(np.full((16, 3), action))[1] for _ in range(104)])
+
+    (low, high), (plain_low, plain_high) = (
+        [rewards(wrap, a) for a in (-0.3, 0.2)] for wrap in (PriceBaseline, lambda e: e)
+    )
+    assert np.allclose(4 * (high - low), plain_high - plain_low)
+    assert 4 * high.std() < 0.6 * plain_high.std()
+
+
 def test_the_chain_keeps_the_model_s_weekly_means():
     levels, chances = inflow_chain(problem_of("romaine"), 11)
     now = np.full(11, 1 / 11)
@@ -220,6 +236,19 @@ def test_the_champion_outlasts_a_gradient_that_overflows(mine, monkeypatch):
     monkeypatch.setattr(Unrolled, "backward", overflowing)
     scores = small("champion", mine, updates=30).about["history"]["scores"]
     assert scores[-1] > scores[0]
+
+
+def test_one_wild_episode_does_not_set_the_value_of_leftover_water(mine, monkeypatch):
+    week_back, years_back, calls, values = adjoint.backward, Unrolled.backward, iter(range(10**6)), []
+
+    def wild(*arguments):
+        week_back(*arguments)
+        arguments[-1][0, 0] = 1e20 if next(calls) == 100 else arguments[-1][0, 0]
+
+    monkeypatch.setattr(adjoint, "backward", wild)
+    monkeypatch.setattr(Unrolled, "backward", lambda *given: values.append(given[2].max()) or years_back(*given))
+    small("champion", mine, updates=5)
+    assert max(values) < 1000 * mine.river.water_values.max()
 
 
 def test_heavier_penalties_break_fewer_years():

@@ -17,6 +17,7 @@ from optimizers.numerics.cutting_planes import CuttingPlanes
 from optimizers.training import markov_chain, planning
 from optimizers.training.discrete import TooLarge
 from optimizers.training.risk_curves import risk_curves
+from optimizers.training.trial_states import TrialStates
 from tests.strategies import any_rivers, problem_of
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no")
@@ -122,6 +123,25 @@ def test_risk_curves_guard_the_lakes_of_one_valley_and_make_them_hold_back():
     assert (shipped(observation) - bare(observation)) @ shipped.river.top_flows < -1
     dearer = shipped.water_values(20, env.unwrapped.volumes) - bare.water_values(20, env.unwrapped.volumes)
     assert (dearer[..., names == "Hawea"] > 0).all()
+
+
+def test_steadied_states_keep_their_energy_and_leave_a_corner():
+    river, rng = load_river("branched"), np.random.default_rng(0)
+    live = river.full_volumes - river.dead_volumes
+    corner, middle = (np.tile(np.r_[fills * live, 300, 310], (400, 1)) for fills in (np.arange(12) % 2, 0.3))
+    steadied = TrialStates(river, 500, rng).steadied(corner, middle)
+    fills = steadied[:, :12] / live
+    assert (steadied[:, :12] @ river.water_values).mean() == pytest.approx(
+        corner[0, :12] @ river.water_values, rel=0.03
+    )
+    assert 0.1 < (fills[:, 1::2] - fills[:, ::2]).mean() < 0.3 and (steadied[:, 12:] == [300, 310]).all()
+
+
+def test_rounding_keeps_each_cut_at_the_usual_volumes(single):
+    policy, cuts = single[1], np.random.default_rng(0).random((52, 2, 3, 4))
+    new, usual = sddp.rounded(cuts, policy), (policy.usual_volumes - policy.river.dead_volumes)[:, None]
+    assert np.allclose(new[..., 0] + new[..., 1] * usual, cuts[..., 0] + cuts[..., 1] * usual, rtol=0, atol=1e-3)
+    assert np.allclose(new[..., 1], cuts[..., 1], rtol=1e-3) and not (new[..., 1].view("u4") % 2**14).any()
 
 
 def test_an_action_depends_on_its_observation_alone(single):
