@@ -10,12 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.simd_packs import LANES
-from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.scoring.run import simulate
-from hydro_gym.simulator.kernel_layout import Plant
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
@@ -46,6 +45,7 @@ class Settings:
 
 BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, depth=2, learning_rate=0.02, checks=6), "full": Settings()}
 FRONTIER = (0.1, 1.0, 5.0, 25.0, 125.0)
+_FALL = 0.02  # of the usual income: a score so far under the best is no ordinary setback
 
 
 def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.Generator) -> Parameters:
@@ -63,6 +63,10 @@ def _initial(problem: Problem, settings: Settings, inputs: int, rng: np.random.G
     return {name: array.astype(np.float32) for name, array in net.items()}
 
 
+def _parameters(policy: Policy, like: Parameters) -> Parameters:
+    return {name: getattr(policy, name).astype(np.float32) for name in like}
+
+
 class _LeftoverValue:
     """What one more hm³ is worth where a window ends, regressed on what it proved worth where windows began."""
 
@@ -70,6 +74,9 @@ class _LeftoverValue:
         self.full, self.nominal = river.full_volumes[:, None], river.water_values[:, None]
         size = len(self._features(self.full))
         self.squares, self.products = np.zeros((size, size)), np.zeros((size, len(self.full)))
+
+    def forget(self) -> None:
+        self.squares, self.products = np.zeros_like(self.squares), np.zeros_like(self.products)
 
     def _features(self, volumes: Array) -> Array:
         empty = 1 - np.vstack([volumes / self.full, volumes.sum(axis=0) / self.full.sum()])
@@ -85,22 +92,11 @@ class _LeftoverValue:
         return np.maximum(self.nominal + weights.T @ self._features(volumes), 0)
 
 
-def _within_reason(plant: Plant, river: River) -> Callable[[int, Array], None]:
-    """Cuts the worth of a hm³ to more than any income or breach can make it.
-
-    In a rare episode the releases swing from week to week, and its gradient grows without limit. Left alone, that one
-    episode would set the value of leftover water for good.
-    """
-    breach = river.mean_inflow / HM3_PER_FLOW_WEEK + np.sqrt(river.full_volumes.max())
-    most = 1000 * river.water_values.max() + 2 * plant.rules["weight"].sum() * breach or np.inf
-    return lambda _, worth: np.clip(worth, -most, most, out=worth)
-
-
 def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy | None = None) -> Trained:
     river, fixed = problem.river, standardisation(problem)
     net = _initial(problem, settings, fixed["centre"].shape[1], log.rng)
     if start is not None:
-        net = {name: getattr(start, name).astype(np.float32) for name in net}
+        net = _parameters(start, net)
     climber = Climber(net, settings.clip)
     lanes, weeks = settings.packs * LANES, settings.years * WEEKS
     multipliers = (Multipliers if settings.rates else FixedMultipliers)(river, settings.strictness, settings.updates)
@@ -141,7 +137,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         unrolled.forward(net, state, first_week, *next(windows))
         state = unrolled.states[-1]
         with np.errstate(over="ignore", invalid="ignore"):
-            gradient, worth = unrolled.backward(net, leftover(state[volumes]), _within_reason(unrolled.plant, river))
+            gradient, worth = unrolled.backward(net, leftover(state[volumes]))
         if np.isfinite(worth).all() and climber.climb(net, gradient, settings.learning_rate, update, settings.updates):
             leftover.learn(unrolled.states[0, volumes], worth)
         multipliers.follow(update, unrolled.ledgers[:, unrolled.plant.breach])
@@ -149,6 +145,13 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         if update in checks:
             policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))
             log.note(policy, update * lanes * weeks, judge)
+            # In a rare episode the releases swing from week to week. Its vast gradient can throw the network to where
+            # they always do, and there is no climbing back. So training goes on from the best policy.
+            best = log.result()
+            if 5 * update > settings.updates and best.history[-1].score < best.score - _FALL * river.usual_income:
+                net = _parameters(best.policy, net)
+                climber.forget()
+                leftover.forget()
         if update < settings.updates:
             log.checkpoint(update / settings.updates, progress_so_far)
     return log.result()

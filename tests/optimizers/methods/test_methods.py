@@ -9,7 +9,6 @@ from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.rivers.river_file import river_to_dict
-from hydro_gym.simulator import adjoint
 from optimizers import METHODS, Problem, settings_for, train
 from optimizers.methods import ppo, sac
 from optimizers.training import rates
@@ -238,17 +237,19 @@ def test_the_champion_outlasts_a_gradient_that_overflows(mine, monkeypatch):
     assert scores[-1] > scores[0]
 
 
-def test_one_wild_episode_does_not_set_the_value_of_leftover_water(mine, monkeypatch):
-    week_back, years_back, calls, values = adjoint.backward, Unrolled.backward, iter(range(10**6)), []
+def test_a_champion_that_is_thrown_goes_on_from_its_best(mine, monkeypatch):
+    backward, calls = Unrolled.backward, iter(range(100))
 
-    def wild(*arguments):
-        week_back(*arguments)
-        arguments[-1][0, 0] = 1e20 if next(calls) == 100 else arguments[-1][0, 0]
+    def thrown(unrolled, net, *others):
+        gradient, worth = backward(unrolled, net, *others)
+        if next(calls) == 20:
+            net["last_bias"] -= 50
+            worth += 1e30
+        return gradient, worth
 
-    monkeypatch.setattr(adjoint, "backward", wild)
-    monkeypatch.setattr(Unrolled, "backward", lambda *given: values.append(given[2].max()) or years_back(*given))
-    small("champion", mine, updates=5)
-    assert max(values) < 1000 * mine.river.water_values.max()
+    monkeypatch.setattr(Unrolled, "backward", thrown)
+    scores = small("champion", mine, updates=50, checks=8).about["history"]["scores"]
+    assert scores[-3] < 0.9 * max(scores[:-3]) < 0.9 * scores[-1]
 
 
 def test_heavier_penalties_break_fewer_years():
