@@ -20,7 +20,7 @@ from optimizers.training.critic import learn_critic
 from optimizers.training.problem import Problem, Stream
 
 _FITTING_YEARS = 3  # of each episode that the mix is fitted on
-_FEWEST_FITS = 100  # Fewer steps would add more noise than they remove.
+_FEWEST_FITS = 100  # on any river, since fewer steps would add more noise than they remove
 _POOL = 20  # episodes that the guide runs, for each that is solved
 _USUAL_GAP = 0.01  # of a river's usual income
 
@@ -80,6 +80,5 @@ def weighted_picks(sizes: Array, count: int, rng: np.random.Generator) -> tuple[
 def weighted_mean(samples: Array, weights: Array, pool: int) -> tuple[float, float]:
     """The mean of all that the picks stand for, and a 95% half-width for the luck of both the picks and the `pool`."""
     mean, (low, high) = (weights * samples).mean(), mean_interval(weights * samples, np.random.default_rng(0))
-    return float(mean), float(
-        np.hypot((high - low) / 2, 1.96 * np.sqrt((weights * (samples - mean) ** 2).mean() / pool))
-    )
+    pools_error = 1.96 * np.sqrt((weights * (samples - mean) ** 2).mean() / pool)
+    return float(mean), float(np.hypot((high - low) / 2, pools_error))
