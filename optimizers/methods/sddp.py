@@ -26,7 +26,7 @@ _GROWTH = 1.35
 
 @dataclass(frozen=True)
 class Settings:
-    paths: int = 50  # of a year, forward and back, for each of up to twelve reservoirs
+    paths: int = 50  # of a year, forward and back, for each reservoir, counting from two to twelve
     levels: int = 7  # of wetness; beside a random price there are half as many
     prices: int = 7  # levels of a random price
     splits: int = 1  # branches of inflow to each level of wetness, where there are several series and no random price
@@ -67,7 +67,7 @@ def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     river, saved = problem.river, log.resumed or {}
-    paths = settings.paths * min(len(river.dams), 12)
+    paths = settings.paths * min(max(len(river.dams), 2), 12)
     blank = saved.get("blank") or untrained(problem, settings)
     arrays = {name: getattr(blank, name) for name in blank.stored}
     stress = settings.stress if river.series else 1.0

@@ -43,7 +43,7 @@ class TrialStates:
         With many lakes, all of a sweep's paths rush to one corner where the cuts promise too much. Cuts made only there
         send the next sweep, and in the end the policy, to the opposite one (Ben-Ameur and Neto, 2007).
         """
-        if not len(earlier):
+        if not len(earlier) or len(self._live) == 1:
             return states
         live, rng, count = self._live, self._rng, len(states)
         own, other = (each[:, : len(live)] / live for each in (states, rng.choice(earlier[-_SWEEPS * count :], count)))

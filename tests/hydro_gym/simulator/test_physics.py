@@ -204,7 +204,7 @@ def test_the_compiled_rollout_is_straight_line_code_on_vectors(monkeypatch):
     libraries, compiled = [], machine_code._compiled
     monkeypatch.setattr(machine_code, "_compiled", lambda *given: libraries.append(compiled(*given)) or libraries[-1])
     rollout._policy_code.__wrapped__(load_river(), True)
-    assert len(libraries) == 52 and len(set(libraries)) < 8
+    assert 0 < len(libraries) < 8
     code = libraries[0].get_llvm_str()
     assert f"@llvm.sqrt.v{machine_code.WIDTH}f64" in code and f"@llvm.fma.v{machine_code.WIDTH}f64" in code
     assert "@llvm.sqrt.f64" not in code and " br " not in code

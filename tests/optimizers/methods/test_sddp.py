@@ -96,7 +96,7 @@ def test_bad_brazil_data_is_refused(tmp_path):
 @pytest.fixture(scope="module")
 def single():
     problem = problem_of(load_river("single"), validation_episodes=2)
-    return problem, train("sddp", problem, settings_for("sddp", "quick", {"paths": 30, "levels": 5}))
+    return problem, train("sddp", problem, settings_for("sddp", "quick"))
 
 
 def test_it_nears_exact_dynamic_programming_on_one_reservoir(single, tmp_path):
@@ -120,7 +120,7 @@ def test_risk_curves_guard_the_lakes_of_one_valley_and_make_them_hold_back():
     bare = type(shipped)(shipped.river, "psr", **{key: getattr(shipped, key) for key in shipped.stored[:-1]})
     env = gym.make("HydroNewZealand-v0", forecast="psr")
     observation, _ = env.reset(seed=0, options={"week": 20, "volumes": 0.15 * shipped.river.full_volumes})
-    assert (shipped(observation) - bare(observation)) @ shipped.river.top_flows < -1
+    assert ((shipped(observation) - bare(observation)) * shipped.river.top_flows)[names == "Hawea"] < -1
     dearer = shipped.water_values(20, env.unwrapped.volumes) - bare.water_values(20, env.unwrapped.volumes)
     assert (dearer[..., names == "Hawea"] > 0).all()
 
