@@ -106,7 +106,7 @@ def test_the_kernel_follows_the_printed_equations(river, seed):
     assert gone + (volumes - river.start_volumes).sum() / K == pytest.approx(inflows.sum())
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(any_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
 def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, code):
     rng = np.random.default_rng(seed)

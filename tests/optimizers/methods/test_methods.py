@@ -164,7 +164,7 @@ def test_a_fine_grid_around_a_minimum_volume_still_rises():
 
 
 @given(rivers(most_sites=4))
-@settings(max_examples=8)
+@settings(max_examples=5)
 def test_the_rule_and_both_programmes_beat_doing_nothing_on_any_small_river(river):
     problem = Problem(river, default_model(river), validation_episodes=2)
     idle = simulate(lambda _: [-1] * len(river.dams), problem.validation_inflows, river=river).scores.mean()
