@@ -49,10 +49,16 @@ class Rollout:
 
     `inflows` is one episode, and `forecasts` is (years, 52). Policies run in packs of `LANES`, each to the end
     before the next, so memory does not grow with policies × years and no result depends on the threads.
+    In `single` precision it is about twice as fast, and a score keeps about six digits.
     """
 
     def __init__(
-        self, river: River, inflows: Replay | Array, forecasts: Array | None = None, hold: bool = True
+        self,
+        river: River,
+        inflows: Replay | Array,
+        forecasts: Array | None = None,
+        hold: bool = True,
+        single: bool = False,
     ) -> None:
         self.river, self._plant = river, plant_of(river)
         given = Replay.of(inflows, river).priced(river).given
@@ -61,14 +67,16 @@ class Rollout:
         if len(forecasts) != len(given):
             raise InputError("A rollout needs one forecast for each week of its inflows.")
         last_prices = [np.r_[river.random_price.moments()[0][-1], given[:-1, -1]]] if river.random_price else []
-        self._given = np.ascontiguousarray(np.column_stack([given, forecasts, *last_prices]), float)
+        self._given = np.ascontiguousarray(
+            np.column_stack([given, forecasts, *last_prices]), np.float32 if single else float
+        )
         self.weeks, self.shape = len(given), weights_shape(river)  # The shape is of one policy's weights.
         self._start = self._plant.start(river.start_volumes, default_model(river).weekly_mean[-1])
         self._hold = hold
 
     @cached_property
     def _code(self) -> Array:
-        return _policy_code(self.river, self._hold)
+        return _policy_code(self.river, self._hold, self._given.dtype)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_code"}  # It holds in one process only.
@@ -83,10 +91,9 @@ class Rollout:
         """Each policy's reward in every week, as (policies, weeks)."""
         traces = []
         for pack in self._split(weights):
-            rows, trace = self._rows(pack), np.empty((self.weeks, LANES))
+            rows, trace = self._rows(pack), np.zeros((self.weeks, LANES))
             for t in range(self.weeks):
-                _run(self._code, rows, self._given[t : t + 1], t % WEEKS)
-                trace[t], rows[self._plant.state_rows] = rows[self._plant.state_rows], 0
+                _run(self._code, rows, self._given[t : t + 1], t % WEEKS, self._plant.state_rows, trace[t])
             traces.append(trace.T[: len(pack)])
         return np.concatenate(traces)
 
@@ -99,27 +106,33 @@ class Rollout:
     def _rows(self, weights: Array) -> Array:
         """For one pack: the state, the sum of rewards, and the weights."""
         total = self._plant.state_rows
-        rows = aligned(total + 1 + weights[0].size, LANES)
+        dtype = self._given.dtype
+        rows = aligned(total + 1 + weights[0].size, LANES * dtype.itemsize // 8).view(dtype)
         rows[:total], rows[total + 1 :, : len(weights)] = self._start[:, None], weights.reshape(len(weights), -1).T
         return rows
 
     def _score(self, weights: Array) -> Array:
-        rows, plant = self._rows(weights), self._plant
-        _run(self._code, rows, self._given, 0)
-        return score(self.river, rows[plant.state_rows], rows[plant.volume].T, self.weeks // WEEKS)[: len(weights)]
+        rows, plant, sums = self._rows(weights), self._plant, np.zeros(LANES)
+        _run(self._code, rows, self._given, 0, plant.state_rows, sums)
+        return score(self.river, sums, rows[plant.volume].T, self.weeks // WEEKS)[: len(weights)]
 
 
 @kernel
-def _run(code: Array, rows: Array, given: Array, first_week: int) -> None:
-    for lane in range(0, LANES, WIDTH):
+def _run(code: Array, rows: Array, given: Array, first_week: int, total: int, sums: Array) -> None:
+    """Rewards gather in the row `total`, and move to `sums` each year, before single precision loses their digits."""
+    for lane in range(0, LANES, WIDTH * 8 // rows.itemsize):
         week = first_week
         for t in range(len(given)):
             run_code(code, week, ((rows, 0, lane), (given, t, 0)))
             week = 0 if week == WEEKS - 1 else week + 1
+            if week == 0 or t == len(given) - 1:
+                for k in range(LANES):
+                    sums[k] += rows[total, k]
+                    rows[total, k] = 0
 
 
 @lru_cache(maxsize=32)
-def _policy_code(river: River, hold: bool) -> Array:
+def _policy_code(river: River, hold: bool, dtype: Any = float) -> Array:
     layout, recorder, holds = plant_of(river).in_python(), Recorder(_week, 2), holds_of(river, hold)
     next_below = [int(row.argmax()) if row.any() else None for row in reservoirs_below(river)]
     steady = {week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window}
@@ -128,7 +141,7 @@ def _policy_code(river: River, hold: bool) -> Array:
         plant = layout._replace(rules=[rule for rule in layout.rules if in_force(rule, week)])
         held = list(zip(*(table[week].tolist() for table in holds), strict=True))
         weeks.append(recorder.record(plant, week, weight_set, next_below, held, week in steady))
-    return compile_year(weeks, (Form(width=LANES, kept=False), Form(shared=True)))
+    return compile_year(weeks, (Form(width=LANES, kept=False), Form(shared=True)), dtype)
 
 
 def _week(

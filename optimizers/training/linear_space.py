@@ -17,7 +17,7 @@ class LinearSpace:
         river = self.river = problem.river
         self.forecast, self.hold = problem.forecast if forecast else None, hold
         forecasts = problem.training_forecasts(years) if forecast else None
-        self.rollout = Rollout(river, problem.training_replay(years), forecasts, hold)
+        self.rollout = Rollout(river, problem.training_replay(years), forecasts, hold, single=True)
         self.evaluations = 0
 
         below, live = reservoirs_below(river), river.full_volumes - river.dead_volumes

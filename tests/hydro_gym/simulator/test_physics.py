@@ -159,9 +159,19 @@ def test_the_rollout_is_the_environment_week_by_week(river, seed, with_forecast,
         assert score == pytest.approx(run.scores[0], rel=1e-5, abs=0.05)
 
 
-def test_scores_depend_on_neither_threads_nor_company():
+def test_single_precision_keeps_the_digits_that_a_search_needs():
+    rng, policy = np.random.default_rng(0), hydro_gym.load_policy("linear")
+    inflows = hydro_gym.load_model().sample(2000, rng)
+    weights = policy.weights * rng.normal(1, 0.003, (32, *policy.weights.shape))
+    exact, rough = (Rollout(policy.river, inflows, single=single).scores(weights) for single in (False, True))
+    np.testing.assert_allclose(rough, exact, rtol=1e-6)
+    assert 0 < np.ptp(rough - exact) < 0.002 < 1 < np.ptp(exact)  # A step must win by 0.1.
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_scores_depend_on_neither_threads_nor_company(single):
     rng, river = np.random.default_rng(0), load_river()
-    runner = Rollout(river, hydro_gym.load_model().sample(20, rng))
+    runner = Rollout(river, hydro_gym.load_model().sample(20, rng), single=single)
     weights = random_weights(rng, river, runner, 70)
     scores = runner.scores(weights)
     assert len(set(scores)) > 60
