@@ -9,7 +9,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.network import NetworkPolicy
-from hydro_gym.scoring.run import Run, simulate
+from hydro_gym.scoring.run import simulate
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
 from optimizers.bounds.penalty import Futures, penalty_for
@@ -21,7 +21,8 @@ from optimizers.training.problem import Problem, Stream
 
 _FITTING_YEARS = 3  # of each episode that the mix is fitted on
 _FEWEST_FITS = 100  # on any river, since fewer steps would add more noise than they remove
-_POOL = 20  # episodes that the guide runs, for each that is solved
+_SMALL_POOL = 20  # the most where there are several series, whose generator's states fill the memory
+_AT_ONCE = 1000  # episodes of the pool
 _USUAL_GAP = 0.01  # of a river's usual income
 
 
@@ -29,9 +30,10 @@ class Effort(NamedTuple):
     updates: int  # of the critic
     fits: int  # of the mix, on a river of up to five sites; they shrink as its programme grows
     episodes: int  # at most; and no more than half of those on which the task's own bound is solved
+    pool: int = _SMALL_POOL  # episodes that the guide runs, for each that is solved
 
 
-EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 3000, 100)}
+EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 3000, 100, 100)}
 
 
 def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Progress = ignore) -> dict[str, float]:
@@ -42,16 +44,18 @@ def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Pr
     learning, fitting, solving = shares_of(progress, 3)
     critic = learn_critic(replace(problem, model=task.known), guide, effort.updates, learning)
 
-    mix = RentMix(river, critic.usual[:, 0], usual_volumes(simulate(guide, problem.replay(Stream.TRAINING, 20))))
+    mix = RentMix(critic.usual[:, 0], simulate(guide, problem.replay(Stream.TRAINING, 20)))
     if effort.fits:
         count = max(int(effort.fits * min(5 / len(river.sites), 1) ** 2), _FEWEST_FITS)
         training = Futures(river, task.model, count, _FITTING_YEARS, rng := problem.rng(Stream.TRAINING, 5))
         mix.fit(penalty_for(training, guide, critic, rng), fitting)
 
     count, rng = min(effort.episodes, max(task.bounded // 2, 2)), problem.rng(Stream.TEST, 5)
-    pool = Futures(river, task.model, _POOL * count, task.years, rng)
+    size = count * (min(effort.pool, _SMALL_POOL) if river.series else effort.pool)
+    pool = Futures(river, task.model, size, task.years, rng)
     # Much of either gap comes from rare disasters, so an episode is solved more often the more the guide pays in it.
-    paid = simulate(guide, pool.replay).costs.sum(axis=(2, 3)).mean(axis=1)
+    runs = (simulate(guide, pool.replay[first : first + _AT_ONCE]) for first in range(0, size, _AT_ONCE))
+    paid = np.concatenate([run.costs.sum(axis=(2, 3)).mean(axis=1) for run in runs])
     picks, weights = weighted_picks(paid + _USUAL_GAP * river.usual_income, count, rng)
     futures = pool.chosen(picks)
     penalty, run, bounds = mix(penalty_for(futures, guide, critic, rng)), simulate(policy, futures.replay), []
@@ -62,13 +66,8 @@ def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Pr
     # The policy pays the charge too. That changes nothing on average, and takes most of the noise out of the gap.
     found = dict[str, float]()
     for name, samples in ("gap", charged + penalty.charged(run)), ("foresight_gap", free):
-        found[name], found[f"{name}_error"] = weighted_mean(samples, weights, len(paid))
+        found[name], found[f"{name}_error"] = weighted_mean(samples, weights, size)
     return {**found, "episodes": count}
-
-
-def usual_volumes(run: Run) -> Array:
-    """(52, reservoirs), as each week begins."""
-    return np.roll(run.volumes.mean(axis=(0, 1)), 1, axis=0)
 
 
 def weighted_picks(sizes: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

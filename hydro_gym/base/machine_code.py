@@ -68,7 +68,7 @@ def _signature(views: int) -> Any:
 
 @intrinsic
 def run_code(_: Any, code: Any, week: Any, places: Any) -> Any:
-    """Run a week on the code's lanes. `places` has each view's own 2-D array, and the row and column where it starts."""
+    """Run a week on a code's lanes. `places` has each view's 2-D array, and the row and column where it starts."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def locate(kind: Any, array: Any, row: Any, column: Any) -> tuple[Any, Any]:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.rivers.checks import Part, check_name, require, within
+from hydro_gym.rivers.checks import MAX_NUMBER, Part, check_name, require, within
 from hydro_gym.rivers.seasons import Weeks, week_indices
 
 Kind = Literal["min_flow", "steady_flow", "min_volume", "max_flow", "max_volume"]
@@ -101,6 +101,11 @@ class Constraint(Part, frozen=True, kw_only=True):
     @property
     def unit(self) -> str:
         return "hm³" if self.on_volume else "m³/s"
+
+    @property
+    def largest_factor(self) -> float:
+        """By which its weight may be multiplied."""
+        return MAX_NUMBER / max(self.weight, 1)
 
     @property
     def broken_past(self) -> float:

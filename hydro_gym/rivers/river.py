@@ -11,7 +11,7 @@ from msgspec import structs
 
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array, decimals_for
-from hydro_gym.rivers.checks import MAX_NUMBER, Part, check_list, check_name, require, within
+from hydro_gym.rivers.checks import Part, check_list, check_name, require, within
 from hydro_gym.rivers.constraint import Constraint, Season
 from hydro_gym.rivers.market import Market, RandomPrice
 from hydro_gym.rivers.network import upstream_first
@@ -219,7 +219,7 @@ class River(Part, frozen=True, kw_only=True, dict=True):
         for name, factor in weights.items():
             if name not in rules:
                 raise unknown("constraint", name, rules) if rules else InputError("The river has no constraints.")
-            most = MAX_NUMBER / max(rules[name].weight, 1)
+            most = rules[name].largest_factor
             if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 <= float(factor) <= most:
                 raise InputError(f"The factor on {name} must be a number from 0 to {most:g}, not {factor!r:.80}.")
             rules[name] = structs.replace(rules[name], weight=rules[name].weight * float(factor))

@@ -77,3 +77,9 @@ def smooth_weekly(values: Seasonal) -> Array:
 
 def _week_means(days: Array) -> Array:
     return np.bincount(WEEK_OF_DAY, days) / np.bincount(WEEK_OF_DAY)
+
+
+def harmonics(count: int) -> Array:
+    """(52, 2 × count): the sines of the year's slowest waves, and then their cosines."""
+    angles = 2 * np.pi * np.outer(np.arange(WEEKS), np.arange(1, count + 1)) / WEEKS
+    return np.hstack([np.sin(angles), np.cos(angles)])

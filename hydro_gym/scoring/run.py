@@ -130,6 +130,11 @@ def volumes_from_start(run: Run) -> Array:
     return np.concatenate([np.broadcast_to(run.river.start_volumes, ends[:, :1].shape), ends], axis=1)
 
 
+def usual_volumes(volumes: Array) -> Array:
+    """The mean (52, reservoirs) as each week begins, of whole years of a run's `volumes`."""
+    return np.roll(volumes.reshape(-1, *volumes.shape[-2:]).mean(axis=0), 1, axis=0)
+
+
 def sea_flow(river: River, turbined: Array, spilled: Array) -> Array:
     """From flows by site. An outlet's spill may take another route."""
     spillways = [i for i in river.outlets if not river.sites[i].splits]

@@ -9,56 +9,69 @@ from collections.abc import Callable
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.rivers.river import River
+from hydro_gym.rivers.seasons import harmonics
+from hydro_gym.scoring.run import Run, usual_volumes
 from optimizers.bounds.penalty import Penalty
 from optimizers.bounds.relaxation import charged_bound
 from optimizers.numerics.soap import Climber
 
-_START, _RATE = 0.8, 0.04
+_START, _RATE = 0.8, 0.025
 _TOLERANCE = 3e-4  # A step needs only rough volumes.
 _INFLOW = 0.05  # brings a surprise in the inflow to the size of one in the worth of water
-_ANGLES = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
-_SEASONS = np.hstack([np.ones((WEEKS, 1)), np.sin(_ANGLES) / 2, np.cos(_ANGLES) / 2])
+_BRIM = 0.1  # of a lake: the room within which it counts as about to spill
+_SEASONS = np.hstack([np.ones((WEEKS, 1)), harmonics(4) / 2])
 
 
 class RentMix:
-    """A matrix from the surprises to the reservoirs' rents, which moves with the season and with the guide's volumes.
+    """A matrix from the surprises to the reservoirs' rents, which moves with the season, the wetness and the volumes.
 
-    `worth` (reservoirs,) is a hm³'s usual worth, and `volumes` (52, reservoirs) are the guide's usual ones.
+    Each week of the year also scales what goes in and what comes out. `worth` (reservoirs,) is a hm³'s usual worth, and
+    `usual` is a run of the guide.
     """
 
-    def __init__(self, river: River, worth: Array, volumes: Array) -> None:
-        self._river, self._worth, self._volumes = river, worth, volumes
-        matrices = np.zeros((_SEASONS.shape[1] + len(worth), len(worth) + 2, len(worth)))
-        matrices[0] = _START * np.eye(*matrices.shape[1:])
-        self.net = {"matrices": matrices.reshape(len(matrices), -1), "weeks": np.ones((WEEKS, 1))}
+    def __init__(self, worth: Array, usual: Run) -> None:
+        self._river, self._worth, count = usual.river, worth, len(worth)
+        self._volumes, self._inflows = usual_volumes(usual.volumes), usual.inflow.mean(axis=(0, 1)) + 1e-9
+        matrices = np.zeros((_SEASONS.shape[1] + 1 + 2 * count, count + 2, count))
+        matrices[0] = _START * np.eye(count + 2, count)
+        scales = {"in": np.ones((WEEKS, count + 2)), "out": np.ones((WEEKS, count))}
+        self.net = {"matrices": matrices.reshape(len(matrices), -1), **scales}
 
     def __call__(self, penalty: Penalty) -> Penalty:
         weeks, situations, surprises = self._inputs(penalty)
-        return penalty._replace(rents=self._mixed(situations, surprises) * self.net["weeks"][weeks] * self._worth)
+        mixed = np.einsum("ets,etsr->etr", surprises * self.net["in"][weeks], self._matrices(situations))
+        return penalty._replace(rents=mixed * self.net["out"][weeks] * self._worth)
 
     def fit(self, training: Penalty, progress: Callable[[float], None] = lambda _: None) -> None:
         """One step for each episode: the bound falls where a rent meets the volumes that the programme chose."""
-        climber, count = Climber(self.net, 2.0), len(training.rents)
+        net, climber, count = self.net, Climber(self.net, 2.0), len(training.rents)
         for k in range(count):
             one = Penalty(*(part[k : k + 1] for part in training))  # type: ignore[arg-type]
             weeks, (situations,), (surprises,) = self._inputs(one)
-            held = (charged_bound(self._river, self(one), 0, _TOLERANCE)[1] - one.usual[0]) * self._worth
-            pairs = surprises[:, :, None] * (held * self.net["weeks"][weeks])[:, None]
+            matrices, going_in = self._matrices(situations), surprises * net["in"][weeks]
+            mixed, out = np.einsum("ts,tsr->tr", going_in, matrices), net["out"][weeks]
+            charged = one._replace(rents=(mixed * out * self._worth)[None])
+            volumes = charged_bound(self._river, charged, 0, _TOLERANCE)[1]
+            held, by_week = (volumes - one.usual[0]) * self._worth, np.eye(WEEKS)[:, weeks]
             gradient = {
-                "matrices": situations.T @ pairs.reshape(len(weeks), -1),
-                "weeks": np.bincount(weeks, (self._mixed(situations, surprises) * held).sum(axis=1))[:, None],
+                "matrices": situations.T @ np.einsum("ts,tr->tsr", going_in, held * out).reshape(len(weeks), -1),
+                "in": by_week @ (surprises * np.einsum("tsr,tr->ts", matrices, held * out)),
+                "out": by_week @ (mixed * held),
             }
-            climber.climb(self.net, gradient, _RATE * min(3 / len(self._worth), 1), k + 1, count)
+            climber.climb(net, gradient, _RATE * min(3 / len(self._worth), 1), k + 1, count)
             progress((k + 1) / count)
 
     def _inputs(self, penalty: Penalty) -> tuple[Array, Array, Array]:
         """The weeks of the year, and then what the past fixed and what was a surprise, as (episodes, weeks + 1, …)."""
-        weeks = np.arange(penalty.rents.shape[1]) % WEEKS
-        fuller = 2 * (penalty.usual - self._volumes[weeks]) / self._river.full_volumes
-        situations = np.dstack([np.tile(_SEASONS[weeks], (len(fuller), 1, 1)), fuller])
-        return weeks, situations, np.dstack([penalty.rents / self._worth, _INFLOW * penalty.surprises])
+        weeks, full = np.arange(penalty.rents.shape[1]) % WEEKS, self._river.full_volumes
+        wetness = np.log(penalty.expected.series @ self._river.series_weights / self._inflows[weeks[:-1]] + 0.05)
+        situations = [
+            np.tile(_SEASONS[weeks], (len(wetness), 1, 1)),
+            np.pad(wetness, ((0, 0), (1, 0))),  # of the week before
+            2 * (penalty.usual - self._volumes[weeks]) / full,
+            np.exp((penalty.usual / full - 1) / _BRIM) - 0.5,
+        ]
+        return weeks, np.dstack(situations), np.dstack([penalty.rents / self._worth, _INFLOW * penalty.surprises])
 
-    def _mixed(self, situations: Array, surprises: Array) -> Array:
-        matrices = (situations @ self.net["matrices"]).reshape(*surprises.shape, -1)
-        return np.einsum("...s,...sr->...r", surprises, matrices)
+    def _matrices(self, situations: Array) -> Array:
+        return (situations @ self.net["matrices"]).reshape(*situations.shape[:-1], -1, len(self._worth))

@@ -9,6 +9,7 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.hold import holds_of
 from hydro_gym.policies.network import TRIM
 from hydro_gym.rivers.river import River
+from hydro_gym.rivers.seasons import harmonics
 from hydro_gym.simulator import adjoint
 from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 from hydro_gym.simulator.recall import given_rows
@@ -115,5 +116,4 @@ class Unrolled:
 
 def seasonal_biases(width: int, rng: np.random.Generator) -> Array:
     """(52, width) to start from, in which each week is like its neighbours."""
-    angles = 2 * np.pi * np.outer(np.arange(WEEKS), [1, 2]) / WEEKS
-    return np.hstack([np.sin(angles), np.cos(angles)]) @ rng.normal(0, 0.4, (4, width))
+    return harmonics(2) @ rng.normal(0, 0.4, (4, width))

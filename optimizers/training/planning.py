@@ -9,6 +9,7 @@ from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.planner import PlannerPolicy, signs
 from hydro_gym.policies.river_lp import concave_pieces
 from hydro_gym.rivers.river import River
+from hydro_gym.scoring.run import usual_volumes
 from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.bounds.schedule import best_schedule
 from optimizers.training.problem import Problem
@@ -56,7 +57,7 @@ class Tables:
 
         # The first and the last year are left out, since the starting volumes and the end of the run bend them.
         run = best_schedule(river, replay.with_years(slice(schedule_years + 2))).run
-        self.usual_volumes = np.roll(run.volumes[0, 1:-1].mean(axis=0), 1, axis=0)
+        self.usual_volumes = usual_volumes(run.volumes[0, 1:-1])
         self.usual_flows = run.turbined[0, 1:-1].mean(axis=0)[:, list(river.dams)]
         self.worth = 1.0  # of water, over what the score pays for it
         if river.market and (demands := river.demands) is not None:

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.rivers.checks import MAX_NUMBER
 from hydro_gym.rivers.river import River
-from hydro_gym.simulator.kernel_layout import Plant
+from hydro_gym.simulator.kernel_layout import Plant, plant_of
 
 PAPERS_RATES = {"min_flow": 0.5 / 54, "steady_flow": 2 / 54, "min_volume": 1 / 54}
 """It broke them in 0, 2 and 1 of 54 years. No policy keeps a flow through every drought, so 0 is what rounds to it."""
@@ -24,7 +23,7 @@ def allowed_rates(river: River) -> Array:
 
 def stricter(river: River, strictness: float | Array) -> River:
     """With the penalties multiplied, by one factor or one for each, up to the largest weight that is allowed."""
-    factors = np.minimum(strictness, [MAX_NUMBER / max(rule.weight, 1) for rule in river.constraints]).tolist()
+    factors = np.minimum(strictness, [rule.largest_factor for rule in river.constraints]).tolist()
     return river.weighted({rule.name: factor for rule, factor in zip(river.constraints, factors, strict=True)})
 
 
@@ -36,13 +35,10 @@ class FixedMultipliers:
     def __init__(self, river: River, first: float, updates: int) -> None:
         self._river, self._first, self._updates = river, first, updates
         self.values = np.full(len(river.constraints), first)
-        self._plant: tuple[Array, Plant] | None = None
 
     def plant(self) -> Plant:
         """The river to train on now."""
-        if self._plant is None or self._plant[0] is not self.values:
-            self._plant = self.values, Plant(stricter(self._river, self.values))
-        return self._plant[1]
+        return plant_of(stricter(self._river, self.values))
 
     def follow(self, update: int, breaches: Array) -> None:
         """Take in an update's whole years of `breaches` (weeks, constraints, lanes)."""

@@ -121,15 +121,17 @@ def test_unknown_names_get_a_hint():
         hydro_gym.load_policy("dp", task=LARGE)
 
 
-@pytest.mark.parametrize("id", ["HydroSingle-v0", SNOW, LARGE, "HydroWaitaki-v0", "HydroNewZealand-v0"])
-def test_every_method_that_applies_ships_and_reads_its_task(id):
-    absent = (
-        {"linear", "dp", "sdp", "champion-strict"}
-        if get_task(id).river.series
-        else {"dp", "sdp"}
-        if id == LARGE
-        else {"sddp"}
-    )
+@pytest.mark.parametrize(
+    ("id", "absent"),
+    [
+        ("HydroSingle-v0", {"sddp"}),
+        (SNOW, {"sddp"}),
+        (LARGE, {"dp", "sdp"}),
+        ("HydroWaitaki-v0", {"linear", "dp", "sdp", "champion-strict"}),
+        ("HydroNewZealand-v0", {"linear", "dp", "sdp", "champion-strict"}),
+    ],
+)
+def test_every_method_that_applies_ships_and_reads_its_task(id, absent):
     assert set(shipped_policies(id)) == set(METHODS) - absent - {"sac"}
     assert {hydro_gym.load_policy(name, task=id).river for name in shipped_policies(id)} == {get_task(id).river}
     policy = hydro_gym.load_policy("linear-psr", task=id)

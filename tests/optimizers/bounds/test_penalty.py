@@ -26,7 +26,7 @@ def charged(request):
     guide = load_policy("champion", task.id)
     critic = learn_critic(Problem(task.river, task.model), guide, 30)
     futures = Futures(task.river, task.model, 300, 2, rng)
-    mix = RentMix(task.river, critic.usual[:, 0], left_to_win.usual_volumes(simulate(guide, futures.replay[:9])))
+    mix = RentMix(critic.usual[:, 0], simulate(guide, futures.replay[:9]))
     mix.net["matrices"] += rng.normal(0, 0.1, mix.net["matrices"].shape)
     penalty = mix(penalty_for(futures, guide, critic, rng))
 
