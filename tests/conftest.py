@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("quick")
+gc.set_threshold(100_000)  # With torch and JAX loaded, Python's usual collections take a tenth of the time.
 
 ROOT = Path(__file__).parents[1]
 GAUGES = Path(os.environ.get("HYDRO_GYM_GAUGES", ROOT.parent / "shared" / "data"))
@@ -15,6 +17,22 @@ GAUGES = Path(os.environ.get("HYDRO_GYM_GAUGES", ROOT.parent / "shared" / "data"
 def private_cache(tmp_path_factory):
     """Keep learnt forecasts out of the developer's own cache."""
     os.environ["HYDRO_GYM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="module")
+def borrowed_psrs(tmp_path_factory):
+    """For a module that needs forecasts of its own rivers, but no good ones. Learning each would take seconds."""
+    from hydro_gym import load_model
+    from hydro_gym.forecast import catalogue
+
+    def borrow(model):
+        return catalogue.psr_for(load_model().scaled(model.mean_flow / load_model().mean_flow))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(catalogue, "learn_standard_psr", borrow)
+        patch.setenv("HYDRO_GYM_CACHE", str(tmp_path_factory.mktemp("borrowed")))
+        yield
+    catalogue.psr_for.cache_clear()
 
 
 @pytest.fixture(scope="session")

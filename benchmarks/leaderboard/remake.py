@@ -38,13 +38,13 @@ DOCS = Path("docs/tasks.md")
 STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
 
 
-def remake_policies(id: str, names: list[str], budget: str, again: bool, threads: int | None) -> None:
-    """As `hydro-gym train METHOD` does, with the task's river and inflows."""
+def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, threads: int | None) -> None:
+    """As `hydro-gym train METHOD` does, with the task's river and inflows. Without `names`, those that it ships."""
     task = get_task(id)
     if task.known != task.model:  # It has the standard task's.
         return
     problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES[budget])
-    for name in names:
+    for name in names or [name for name in catalogue.METHODS if name in shipped_policies(id)]:
         if not again and name in shipped_policies(id) and {budget, "full"} & set(_budgets(name, id)):
             continue
         settings, path = catalogue.settings_for(name, budget), shipped_path(name, id)
@@ -138,7 +138,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=["policies", "anchors", "board", "best", "tables"])
     parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
-    parser.add_argument("--method", action="append", choices=list(catalogue.METHODS), help="only this method; likewise")
+    parser.add_argument(
+        "--method", action="append", choices=list(catalogue.METHODS), help="only this method, shipped or not; likewise"
+    )
     parser.add_argument("--budget", choices=catalogue.BUDGETS, default="full", help="of the policies")
     parser.add_argument("--again", action="store_true", help="train those that have the budget already, too")
     parser.add_argument("--threads", type=int, metavar="N", help="for a method's restarts; by default, every core")
@@ -150,7 +152,7 @@ def main() -> None:
         return write_file(DOCS, page, overwrite=True)
     names = given.method or list(catalogue.METHODS)
     remake = {
-        "policies": lambda id: remake_policies(id, names, given.budget, given.again, given.threads),
+        "policies": lambda id: remake_policies(id, given.method, given.budget, given.again, given.threads),
         "anchors": remake_anchors,
         "board": lambda id: remake_entries(id, names),
         "best": remake_best,

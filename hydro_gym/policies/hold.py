@@ -19,9 +19,9 @@ class Holds(NamedTuple):
 
     def apply(self, requests: Array, reading: Reading) -> Array:
         """`requests` (n, reservoirs), with the held ones replaced."""
-        if not reading.past_flows.size:
-            return requests
         week = reading.week - 1
+        if not self.part.take(week, axis=0).any():
+            return requests
         expected = reading.forecast[:, :1].sum(axis=1, keepdims=True)
         held = np.take_along_axis(reading.past_flows, self.past[week], axis=1) - self.side[week] * expected
         return np.where(self.part[week] > 0, self.part[week] * held, requests)

@@ -75,9 +75,6 @@ class _LeftoverValue:
         size = len(self._features(self.full))
         self.squares, self.products = np.zeros((size, size)), np.zeros((size, len(self.full)))
 
-    def forget(self) -> None:
-        self.squares, self.products = np.zeros_like(self.squares), np.zeros_like(self.products)
-
     def _features(self, volumes: Array) -> Array:
         empty = 1 - np.vstack([volumes / self.full, volumes.sum(axis=0) / self.full.sum()])
         return np.vstack([np.ones(volumes.shape[1]), empty, empty[-1] ** 2])
@@ -114,22 +111,24 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
     checks = set(np.ceil(settings.updates * (np.arange(1, settings.checks + 1) / settings.checks) ** 2.5).astype(int))
     checks |= multipliers.late_checks(settings.checks)
     leftover, volumes = _LeftoverValue(river), unrolled.plant.volume
-    changing = {
-        "multipliers": (multipliers, multipliers.changing),
-        "windows": (windows, ("state", "seen", "ahead", *["price_state"] * bool(river.random_price))),
-        "generator": (windows.rng.bit_generator, ("state",)),
-        "leftover": (leftover, ("squares", "products")),
-        **{name: (soap, tuple(vars(soap))) for name, soap in climber.soaps.items()},
-    }
+
+    def changing() -> dict[str, tuple[object, tuple[str, ...]]]:
+        return {
+            "multipliers": (multipliers, multipliers.changing),
+            "windows": (windows, ("state", "seen", "ahead", *["price_state"] * bool(river.random_price))),
+            "generator": (windows.rng.bit_generator, ("state",)),
+            "leftover": (leftover, ("squares", "products")),
+            **{name: (soap, tuple(vars(soap))) for name, soap in climber.soaps.items()},
+        }
 
     def progress_so_far() -> Tree:
-        parts = {name: {key: getattr(part, key) for key in keys} for name, (part, keys) in changing.items()}
+        parts = {name: {key: getattr(part, key) for key in keys} for name, (part, keys) in changing().items()}
         return {"update": update, "net": net, "state": state, "usual_length": climber.usual_length, "parts": parts}
 
     done = 0
     if saved := copy.deepcopy(log.resumed):
         done, net, state, climber.usual_length = (saved[key] for key in ("update", "net", "state", "usual_length"))
-        for name, (part, keys) in changing.items():
+        for name, (part, keys) in changing().items():
             for key in keys:
                 setattr(part, key, saved["parts"][name][key])
     for update in range(done + 1, settings.updates + 1):
@@ -150,8 +149,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
             best = log.result()
             if 5 * update > settings.updates and best.history[-1].score < best.score - _FALL * river.usual_income:
                 net = _parameters(best.policy, net)
-                climber.forget()
-                leftover.forget()
+                climber, leftover = Climber(net, settings.clip), _LeftoverValue(river)
         if update < settings.updates:
             log.checkpoint(update / settings.updates, progress_so_far)
     return log.result()

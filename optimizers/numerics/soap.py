@@ -47,12 +47,6 @@ class Climber:
         self.soaps = {name: Soap(array.shape) for name, array in net.items()}
         self.clip, self.usual_length = clip, np.inf
 
-    def forget(self) -> None:
-        """All earlier gradients."""
-        self.usual_length = np.inf
-        for soap in self.soaps.values():
-            vars(soap).update(vars(Soap(soap.mean.shape)))
-
     def climb(self, net: dict[str, Array], gradient: dict[str, Array], rate: float, update: int, updates: int) -> bool:
         """In place, unless the gradient has overflowed. The `rate` rises at first, and then falls in a line to zero."""
         length = float(np.sqrt(sum(np.square(array, dtype=float).sum() for array in gradient.values()))) + 1e-30

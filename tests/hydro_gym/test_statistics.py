@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import hydro_gym
+from benchmarks.leaderboard.board import entry_folder
+from benchmarks.leaderboard.entry import read_entry
 from hydro_gym.statistics import (
     central,
     interquartile_mean,
@@ -16,12 +18,16 @@ from hydro_gym.statistics import (
     share_ceiling,
 )
 from tests import rliable_figures
+from tests.conftest import ROOT
 
 
 @pytest.fixture(scope="module")
 def populations():
     """Real scores and paired differences, with their long tails, to draw samples of a known mean from."""
-    ours, theirs = (hydro_gym.evaluate(name, "HydroCascadeSnowpack-v0").scores for name in ("champion", "linear-psr"))
+    folders = (
+        entry_folder(ROOT / "leaderboard", "HydroCascadeSnowpack-v0", name) for name in ("champion", "linear-psr")
+    )
+    ours, theirs = (read_entry(folder).scores[0] for folder in folders)
     return {"score": ours, "difference": ours - theirs, "lognormal": np.random.default_rng(0).lognormal(size=100_000)}
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from optimizers.training import stable_baselines
 
 SMALL = {"linear": {"restarts": 2, "years": 20, "threshold": 3}, "dp": {"nodes": 60, "levels": 5}}
 SMALL |= {"linear-psr": SMALL["linear"], "sdp": SMALL["dp"], "champion": {"updates": 30, "packs": 1, "width": 8}}
+
+pytestmark = pytest.mark.usefixtures("borrowed_psrs")
 
 
 @pytest.fixture
@@ -226,6 +229,7 @@ def test_speed_reports_ratios_of_what_it_timed(cli, monkeypatch):
     from benchmarks.speed import speed_text, steps
 
     monkeypatch.setattr(steps, "_STEPS", 3)
+    monkeypatch.setattr(steps, "rollout", partial(steps.rollout, years=20))
     results = json.loads(cli("speed --only steps --rounds 1 --json")[1])
     rates = results["steps"]["steps_per_second"]
     assert len(results["steps"]["ratios"]) >= 8 and "rollout 64, two cores" in speed_text(results)
@@ -279,6 +283,7 @@ def test_each_method_has_a_colour_of_its_own():
     assert len({to_hex(figures._colour(name)) for name in catalogue.METHODS}) == len(catalogue.METHODS)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_southern_stream_is_compared_in_its_own_money(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("optimizers.methods.champion.FRONTIER", (5.0,))
     (tmp_path / "creek.toml").write_text(

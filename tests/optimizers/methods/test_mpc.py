@@ -99,6 +99,7 @@ def test_a_failed_solve_is_told(planner, monkeypatch):
         assert np.isfinite(planner.fresh()(observations(planner, 1))).all()
 
 
+@pytest.mark.usefixtures("borrowed_psrs")
 @settings(max_examples=5)
 @given(any_rivers())
 def test_it_plans_on_any_river(river):
