@@ -40,7 +40,7 @@ test-lowest: .venv-lowest/dev
 docs: .venv/dev
 	$(BIN)/mkdocs serve
 
-# Train every task's policies that are not yet shipped at the full budget. Stop it at any time: it goes on from there.
+# Train the shipped policies that lack the full budget. Stop it at any time: it goes on from there.
 policies: .venv/dev
 	$(BIN)/python -m benchmarks.leaderboard.remake policies $(ARGS)
 

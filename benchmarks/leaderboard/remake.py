@@ -1,6 +1,6 @@
 """Remake what the repository ships for the suite. Run it in the clone, in this order:
 
-python -m benchmarks.leaderboard.remake policies    those not yet shipped at the budget; a stopped run goes on
+python -m benchmarks.leaderboard.remake policies    those that lack the budget; a stopped run goes on
 python -m benchmarks.leaderboard.remake anchors     `rule` and the bound on each task's test inflows
 python -m benchmarks.leaderboard.remake board       the shipped policies' entries
 python -m benchmarks.leaderboard.remake best        what is left to win above the best of them

@@ -177,3 +177,18 @@ def test_the_docs_give_the_repositorys_board_and_nothing_on_it_passes_the_bound(
         anchors = shipped_anchors(entry.task)
         count = min(anchors.solved, entry.scores.shape[1])
         assert (entry.scores[:, :count] <= anchors.bound[:count]).all()
+
+
+def test_only_the_large_rivers_searches_lack_the_full_budget(tmp_path, monkeypatch):
+    asked = []
+
+    def train(name, problem, *_, **__):
+        asked.append((name, problem.river))
+        raise remake.TooLarge("Not here.")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(remake.catalogue, "train", train)
+    for id in remake.SUITE:
+        remake.remake_policies(id, None, "full", again=False, threads=1)
+    large = remake.get_task("HydroCascadeLarge-v0").river
+    assert asked == [(name, large) for name in ("linear", "linear-psr", "cma-psr")]
