@@ -7,7 +7,7 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("quick")
-gc.set_threshold(100_000)  # With torch and JAX loaded, Python's usual collections take a tenth of the time.
+gc.set_threshold(100_000)  # With torch and JAX loaded, collecting as often as Python would is slow.
 
 ROOT = Path(__file__).parents[1]
 GAUGES = Path(os.environ.get("HYDRO_GYM_GAUGES", ROOT.parent / "shared" / "data"))

@@ -30,7 +30,7 @@ BUDGETS = {"quick": Settings(restarts=8, years=300, patience=2, threshold=0.25),
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
-    space = LinearSpace(problem, settings.years, settings.forecast, settings.second_set, settings.hold)
+    space = LinearSpace(problem, settings.years, settings.forecast, settings.second_set, settings.hold, fast=True)
     everything = np.arange(space.size)
     blocks = [everything]  # Stage 1
     if settings.blocks:

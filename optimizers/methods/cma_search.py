@@ -32,7 +32,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
         warnings.simplefilter("ignore")
         import cma  # Slow to import.
 
-    space = LinearSpace(problem, settings.years, forecast=True)
+    space = LinearSpace(problem, settings.years, forecast=True, fast=True)
     generations = max(settings.evaluations // settings.restarts // settings.population, 1)
     options = {
         "popsize": settings.population,

@@ -2,22 +2,35 @@
 
 import numpy as np
 
-from hydro_gym.base.units import Array
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
 from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, PRICE, LinearPolicy, reservoirs_below
 from hydro_gym.policies.linear_rollout import Rollout
 from optimizers.training.problem import Problem
 
+_MOST_WEEKS = 1000  # of the mean inflow. In a larger lake, single precision rounds away too much of a week's change.
+
 
 class LinearSpace:
-    """θ holds the free weights (16 or 22 on the standard river), for centred features and requests of order one."""
+    """θ holds the free weights (16 or 22 on the standard river), for centred features and requests of order one.
+
+    If `fast`, it scores in single precision where the river allows, which is enough to rank a search's candidates.
+    """
 
     def __init__(
-        self, problem: Problem, years: int, forecast: bool, second_set: bool = True, hold: bool = True
+        self,
+        problem: Problem,
+        years: int,
+        forecast: bool,
+        second_set: bool = True,
+        hold: bool = True,
+        *,
+        fast: bool = False,
     ) -> None:
         river = self.river = problem.river
         self.forecast, self.hold = problem.forecast if forecast else None, hold
         forecasts = problem.training_forecasts(years) if forecast else None
-        self.rollout = Rollout(river, problem.training_replay(years), forecasts, hold, single=True)
+        single = fast and river.full_volumes.max() < _MOST_WEEKS * HM3_PER_FLOW_WEEK * river.mean_inflow
+        self.rollout = Rollout(river, problem.training_replay(years), forecasts, hold, single)
         self.evaluations = 0
 
         below, live = reservoirs_below(river), river.full_volumes - river.dead_volumes

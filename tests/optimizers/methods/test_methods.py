@@ -7,6 +7,7 @@ from benchmarks.studies.claim import resized
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
+from hydro_gym.policies.linear_rollout import Rollout
 from hydro_gym.policies.table import TablePolicy
 from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, settings_for, train
@@ -85,6 +86,15 @@ def test_the_paper_s_policies_have_16_and_22_weights():
     problem = problem_of("romaine")
     assert [LinearSpace(problem, 1, forecast).size for forecast in (False, True)] == [16, 22]
     assert LinearSpace(problem, 1, True, second_set=False).size == 11
+
+
+@pytest.mark.parametrize(("size", "fast", "exact"), [(1, False, True), (1, True, False), (200, True, True)])
+def test_single_precision_is_only_for_those_who_ask_and_never_for_vast_lakes(size, fast, exact):
+    problem = Problem(resized(load_river(), size), load_model())
+    space, thetas = LinearSpace(problem, 2, False, fast=fast), np.full((1, 16), 0.1)
+    truth = Rollout(problem.river, problem.training_replay(2)).scores(space.weights(thetas))
+    assert space.scores(thetas) == pytest.approx(truth, rel=1e-5)
+    assert (space.scores(thetas) == truth).all() == exact
 
 
 def test_the_full_block_search_is_the_paper_s_size():
