@@ -22,14 +22,11 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(scope="module")
 def borrowed_psrs(tmp_path_factory):
     """For a module that needs forecasts of its own rivers, but no good ones. Learning each would take seconds."""
-    from hydro_gym import load_model
     from hydro_gym.forecast import catalogue
-
-    def borrow(model):
-        return catalogue.psr_for(load_model().scaled(model.mean_flow / load_model().mean_flow))
+    from tests.strategies import borrowed_psr
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(catalogue, "learn_standard_psr", borrow)
+        patch.setattr(catalogue, "learn_standard_psr", lambda model: borrowed_psr(model.mean_flow))
         patch.setenv("HYDRO_GYM_CACHE", str(tmp_path_factory.mktemp("borrowed")))
         yield
     catalogue.psr_for.cache_clear()

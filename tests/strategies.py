@@ -119,13 +119,13 @@ def any_rivers(most_sites=6):
     return st.integers(0, 2**32).map(make)
 
 
-def borrowed_psr(river):
-    """The standard PSR at the river's size: a poor forecast, but one that takes no time to learn."""
-    return make_forecast("psr", load_model().scaled(river.mean_inflow / load_model().mean_flow))
+def borrowed_psr(mean_flow):
+    """The standard PSR at a river's size: a poor forecast, but one that takes no time to learn."""
+    return make_forecast("psr", load_model().scaled(mean_flow / load_model().mean_flow))
 
 
 def problem_of(river, **arguments):
     """On the river's default inflows, with `borrowed_psr`."""
     problem = Problem(river, default_model(river), **arguments)
-    problem._once("psr", lambda: borrowed_psr(river))
+    problem._once("psr", lambda: borrowed_psr(river.mean_inflow))
     return problem

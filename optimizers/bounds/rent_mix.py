@@ -39,8 +39,7 @@ class RentMix:
 
     def __call__(self, penalty: Penalty) -> Penalty:
         weeks, situations, surprises = self._inputs(penalty)
-        mixed = np.einsum("ets,etsr->etr", surprises * self.net["in"][weeks], self._matrices(situations))
-        return penalty._replace(rents=mixed * self.net["out"][weeks] * self._worth)
+        return self._charged(penalty, weeks, surprises, self._matrices(situations))[0]
 
     def fit(self, training: Penalty, progress: Callable[[float], None] = lambda _: None) -> None:
         """One step for each episode: the bound falls where a rent meets the volumes that the programme chose."""
@@ -48,9 +47,8 @@ class RentMix:
         for k in range(count):
             one = Penalty(*(part[k : k + 1] for part in training))  # type: ignore[arg-type]
             weeks, (situations,), (surprises,) = self._inputs(one)
-            matrices, going_in = self._matrices(situations), surprises * net["in"][weeks]
-            mixed, out = np.einsum("ts,tsr->tr", going_in, matrices), net["out"][weeks]
-            charged = one._replace(rents=(mixed * out * self._worth)[None])
+            matrices, going_in, out = self._matrices(situations), surprises * net["in"][weeks], net["out"][weeks]
+            charged, (mixed,) = self._charged(one, weeks, surprises[None], matrices[None])
             volumes = charged_bound(self._river, charged, 0, _TOLERANCE)[1]
             held, by_week = (volumes - one.usual[0]) * self._worth, np.eye(WEEKS)[:, weeks]
             gradient = {
@@ -60,6 +58,11 @@ class RentMix:
             }
             climber.climb(net, gradient, _RATE * min(3 / len(self._worth), 1), k + 1, count)
             progress((k + 1) / count)
+
+    def _charged(self, penalty: Penalty, weeks: Array, surprises: Array, matrices: Array) -> tuple[Penalty, Array]:
+        """With the mixed rents; and the mix before it is scaled, which the gradient needs."""
+        mixed = np.einsum("ets,etsr->etr", surprises * self.net["in"][weeks], matrices)
+        return penalty._replace(rents=mixed * self.net["out"][weeks] * self._worth), mixed
 
     def _inputs(self, penalty: Penalty) -> tuple[Array, Array, Array]:
         """The weeks of the year, and then what the past fixed and what was a surprise, as (episodes, weeks + 1, …)."""

@@ -149,7 +149,7 @@ def random_weights(rng, river, runner, count):
 def test_the_rollout_is_the_environment_week_by_week(river, seed, with_forecast, hold):
     rng = np.random.default_rng(seed)
     model = hydro_gym.inflows.catalogue.default_model(river)
-    inflows, psr = model.sample(3, rng), borrowed_psr(river)
+    inflows, psr = model.sample(3, rng), borrowed_psr(river.mean_inflow)
     runner = Rollout(river, inflows, psr.along(model.total(inflows)[None])[0, ..., 0] if with_forecast else None, hold)
     weights = random_weights(rng, river, runner, 2)
     for each, rewards, score in zip(weights, runner.rewards(weights), runner.scores(weights), strict=True):
