@@ -42,7 +42,7 @@ METHODS = {
     "dp": Method("dp", "the paper's dynamic programme"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
     "mpc": Method("mpc", "a linear programme each week, on the forecast"),
-    "sddp": Method("sddp", "stochastic dual dynamic programming, the industry's method", revision=2, by_default=False),
+    "sddp": Method("sddp", "stochastic dual dynamic programming, the industry's method", revision=3, by_default=False),
     "champion": Method("champion", "a network trained by gradients through the simulator"),
     "champion-strict": Method(
         "champion",

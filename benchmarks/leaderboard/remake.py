@@ -69,9 +69,10 @@ def _sha256(name: str, id: str) -> str:
 
 
 def _budgets(name: str, id: str) -> list[str]:
-    """Those whose settings the shipped policy has. A setting that it does not name has its default."""
+    """Those whose settings the shipped policy has. Any that it lacks has its default; any now gone is ignored."""
     unless = {"evaluations": None}  # `cma-psr` takes its rival's.
-    has = dataclasses.asdict(type(catalogue.settings_for(name))()) | load_policy(name, id).about["settings"] | unless
+    defaults, named = dataclasses.asdict(type(catalogue.settings_for(name))()), load_policy(name, id).about["settings"]
+    has = {key: named.get(key, default) for key, default in defaults.items()} | unless
     return [
         each for each in catalogue.BUDGETS if dataclasses.asdict(catalogue.settings_for(name, each)) | unless == has
     ]

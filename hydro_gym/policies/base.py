@@ -101,6 +101,7 @@ class Policy(ABC):
 
     def to_bytes(self) -> bytes:
         arrays = {name: getattr(self, name) for name in self.stored_for(self.river)}
+        arrays = {name: array for name, array in arrays.items() if array is not None}  # optional ones
         if isinstance(self.forecast, PSR):
             arrays |= {f"psr_{name}": array for name, array in self.forecast.arrays().items()}
         forecast = "own" if isinstance(self.forecast, PSR) else self.forecast

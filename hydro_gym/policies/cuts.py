@@ -10,6 +10,7 @@ from hydro_gym.policies.base import PolicyForecast, shaped
 from hydro_gym.policies.planner import SolverPolicy
 from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.state_grid import between
+from hydro_gym.policies.valleys import Valleys, log_signs
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
 from hydro_gym.simulator.observation import Reading
@@ -37,8 +38,9 @@ class CutsPolicy(SolverPolicy):
       (52, wet levels, price levels, branches) how likely each is.
     - `lasts` (52, wet levels, series) is what each node usually had last week. A series that had more or less scales
       its inflows in every branch, by its `echoes` (52, series) of that.
+    - With the tables of `Valleys`, each valley's wetness ends the state and scales the inflows, in place of `echoes`.
     - `cuts` (52, nodes, cuts, 1 + state) lie over the value of starting a week with the live volumes and past flows.
-    - `risks` (52, reservoirs, 11) are further costs of starting a week at the `RISK_SHARES` of a live volume.
+    - `risks` (52, reservoirs, 11), the risk and guide curves, are costs of starting a week at the `RISK_SHARES`.
     - The other tables are a planner's for one week, and leave room for what varies within a branch.
     """
 
@@ -46,8 +48,9 @@ class CutsPolicy(SolverPolicy):
     stored = (
         *SolverPolicy.shared,
         *("wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "lasts", "echoes", "cuts", "risks"),
+        *Valleys._fields,
     )
-    optional = ("risks",)
+    optional = ("risks", *Valleys._fields)
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
         super().__init__(river, forecast, 1, arrays)
@@ -60,7 +63,9 @@ class CutsPolicy(SolverPolicy):
         self.chances = shaped("chances", arrays["chances"], WEEKS, *levels, branches)
         self.lasts = shaped("lasts", arrays["lasts"], WEEKS, levels[0], plant.inflow_rows)
         self.echoes = shaped("echoes", arrays["echoes"], WEEKS, plant.inflow_rows)
-        state = 1 + len(river.dams) + plant.past.stop - plant.past.start
+        self.valleys = Valleys.checked(river, branches, arrays)
+        vars(self).update(self.valleys._asdict() if self.valleys else dict.fromkeys(Valleys._fields))
+        state = 1 + len(river.dams) + self.usual_memory(0).size
         self.cuts = shaped("cuts", arrays["cuts"], WEEKS, levels[0] * levels[1], None, state, dtype=np.float32)
         risks = np.zeros((WEEKS, len(river.dams), len(RISK_SHARES)))
         self.risks = shaped("risks", arrays.get("risks", risks), *risks.shape)
@@ -71,22 +76,31 @@ class CutsPolicy(SolverPolicy):
         if levels[1] > 1 and not river.random_price:
             raise InputError("it has levels of a price that is not random")
 
-    def outlook(self, reading: Reading) -> tuple[Array, Array]:
-        """The chances (n, branches), between those of the nearest nodes, and factors (n, series) on the inflows."""
+    def usual_memory(self, week: int) -> Array:
+        """The state after the volumes, as a `week` from 0 of a usual year begins: past flows, and any wetness."""
+        plant = plant_of(self.river)
+        past = plant.start(self.river.start_volumes, self.weekly_means[week - 1])[plant.past]
+        return np.r_[past, self.valleys.usual[week] if self.valleys else []]
+
+    def outlook(self, reading: Reading) -> tuple[Array, Array, Array]:
+        """The chances (n, branches) between the nearest nodes', factors (n, series) on the inflows, and any wetness."""
         week, signs = reading.week - 1, wetness_signs(reading.last_inflow, reading.forecast[:, 0], reading.mean_inflows)
         wet = _shares(self.wet_levels[week], (signs * self.wetness[week]).sum(axis=1))
         price = _shares(self.price_levels[week], reading.last_price.sum(axis=1))
+        chances = np.einsum("nw,np,nwpk->nk", wet, price, self.chances[week])
+        if self.valleys:
+            return chances, *self.valleys.read(week, log_signs(self.river, reading.last_inflows, signs))
         last = reading.last_inflows if self.river.series else reading.last_inflow[:, None]
         factors = 1 + self.echoes[week] * unusual(last, np.einsum("nw,nws->ns", wet, self.lasts[week]))
-        return np.einsum("nw,np,nwpk->nk", wet, price, self.chances[week]), np.maximum(factors, 0.0)
+        return chances, np.maximum(factors, 0.0), factors[:, :0]
 
     def requests(self, reading: Reading) -> Array:
         from hydro_gym.policies.stage_lp import NoSolution  # HiGHS and SciPy's optimisers are slow to import.
         from hydro_gym.policies.week_lp import WeekStage
 
         live = np.clip(reading.volumes, self.river.dead_volumes, self.river.full_volumes) - self.river.dead_volumes
-        states, (chances, factors) = np.hstack([live, reading.past_flows]), self.outlook(reading)
-        requests = np.empty(live.shape)
+        chances, factors, wetness = self.outlook(reading)
+        states, requests = np.hstack([live, reading.past_flows, wetness]), np.empty(live.shape)
         for n, week in enumerate((reading.week - 1).tolist()):
             if week not in self._solvers:
                 self._solvers[week] = WeekStage(self, week)
@@ -101,13 +115,11 @@ class CutsPolicy(SolverPolicy):
     def water_values(self, week: int, volumes: Array) -> Array:
         """What one more hm³ is worth in each reservoir, as a `week` from 1 begins at `volumes` (…, reservoirs).
 
-        They are (wet levels, price levels, …, reservoirs), in the river's unit, after usual flows.
+        They are (wet levels, price levels, …, reservoirs), in the river's unit, after usual weeks.
         """
         from hydro_gym.policies.week_lp import DISCOUNT
 
-        reservoirs, plant = len(self.river.dams), plant_of(self.river)
-        volumes = np.asarray(volumes, float)
-        past = plant.start(self.river.start_volumes, self.weekly_means[week - 2])[plant.past]
+        reservoirs, volumes, past = len(self.river.dams), np.asarray(volumes, float), self.usual_memory(week - 1)
         cuts = self.cuts[week - 1].astype(float)
         heights = np.einsum("ncr,...r->n...c", cuts[..., 1 : 1 + reservoirs], volumes - self.river.dead_volumes)
         heights += (cuts[..., 0] + cuts[..., 1 + reservoirs :] @ past).reshape(len(cuts), *[1] * (volumes.ndim - 1), -1)
@@ -122,9 +134,12 @@ class CutsPolicy(SolverPolicy):
 
     def describe(self) -> str:
         nodes, cuts = self.cuts.shape[1:3]
+        memory = f"at each of {nodes} nodes"
+        if self.valleys:
+            memory = f"on the volumes and the wetness of {self.valleys.floors.shape[1]} valleys"
         return (
             f"An SDDP policy for the river {self.river.name}. Each week it solves a linear programme of "
-            f"{len(self.nodes)} branches, against up to {cuts:,} cuts at each of {nodes} nodes."
+            f"{len(self.nodes)} branches, against up to {cuts:,} cuts {memory}."
         )
 
 

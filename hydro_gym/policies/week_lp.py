@@ -9,6 +9,7 @@ from hydro_gym.policies.planner_lp import Tables, add_turbines, passed_weeks, st
 from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.river_lp import Programme, add_demand, add_flow_rules, add_spills, add_unmet_losses, route
 from hydro_gym.policies.stage_lp import Branches, Stage
+from hydro_gym.policies.valleys import Valleys
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
 
@@ -16,6 +17,8 @@ DISCOUNT = 1 - 1 / 104
 """Each week, the rest of the chance ends the problem, and the water left is paid for. So waiting costs nothing."""
 
 _FREE_SPILL = 0.3  # of a lake's water value: what a spill is made to cost, where it would lose less
+_DRY = 0.3  # the share of the branches, by chance, that count as dry
+_ROOMS = 6  # a lake is too small for a branch if the wettest brings more by this many times its live volume
 
 
 class WeekTables(Tables, Protocol):
@@ -25,10 +28,11 @@ class WeekTables(Tables, Protocol):
     nodes: Array
     chances: Array
     risks: Array
+    valleys: Valleys | None
 
 
 class WeekStage(Stage):
-    """Its state is each reservoir's live volume in hm³, and then the past flows in m³/s.
+    """Its state is each reservoir's live volume in hm³, the past flows in m³/s, and any valleys' wetness.
 
     A programme could pass less than it requested, or spill from a lake that is not full, once it has seen the branch.
     Both are charged for; and `requests` forbids them, where the known volumes rule them out.
@@ -39,22 +43,30 @@ class WeekStage(Stage):
         programme, dams, plant = Programme(), list(river.dams), plant_of(river)
         weeks, unlimited = np.array([week]), np.full((1, len(river.sites)), np.inf)
         worth, live = HM3_PER_FLOW_WEEK * river.water_values, river.full_volumes - river.dead_volumes
+        # Where power is far dearer than the score's price of water, so must be the charges that keep it honest.
+        dearness = max(tables.end_values.max() / (1 - DISCOUNT) / (2 * river.water_values.max() + 1e-30), 1.0)
+        worth = dearness * worth
         self._inflows = wet = tables.given[week][:, : len(river.joins)]
         # A lake that one week's surprise can fill is best asked for more than it may have.
         surprise = HM3_PER_FLOW_WEEK * np.ptp(tables.given[:, :, : len(river.joins)], axis=1).mean(axis=0)
         small = live < np.array([surprise @ river.caught(i) for i in dams]) / 2
+        direct = np.column_stack([river.caught(i) for i in dams])
+        self._may_run_dry = _may_run_dry(river, wet @ direct, tables.chances[week].mean(axis=(0, 1)))
         spill_costs = np.full(len(river.sites), 1e-4 * river.water_price)
         spill_costs[dams] += np.maximum(_FREE_SPILL * worth - HM3_PER_FLOW_WEEK * tables.spill_costs.min(axis=0), 0)
 
         volumes = programme.columns(0.0, live)
         past = programme.columns(0.0, np.full(plant.past.stop - plant.past.start, np.inf))
+        # From 1 and the wetness, to the factors on a branch's inflows and to the next wetness.
+        follows = tables.valleys.follows[week] if tables.valleys else np.ones((1, wet.shape[1]))
+        self._scales, lasting = np.split(follows, [wet.shape[1]], axis=1)
+        wetness = programme.columns(0.0, np.full(lasting.shape[1], np.inf))
         self._requests = programme.columns(-1e-6 * worth, river.top_flows)
         earlier = np.zeros((passed_weeks(river, week), len(river.sites)), int)
         ago, sites = np.nonzero(np.arange(len(earlier))[:, None] < plant.sites["memory"])
         earlier[::-1][ago, sites] = past[plant.sites["past"][sites] + ago]
         # What varies within a branch is in step with its inflows: a dry week has small surprises.
         usual = np.tensordot(tables.chances[week], wet, 1).mean(axis=(0, 1))
-        direct = np.column_stack([river.caught(i) for i in dams])
         uncaught = np.column_stack([river.feeders(i)[1] for i in range(len(river.sites))])
         by_lake, by_site = ((wet @ shares + 1e-9) / (usual @ shares + 1e-9) for shares in (direct, uncaught))
 
@@ -62,15 +74,17 @@ class WeekStage(Stage):
         guarded = np.flatnonzero(saved.any(axis=1))
 
         ends, outgoing, shorts, spills, balances = [programme.width], [], [], [], []
-        for k, (given, own) in enumerate(zip(tables.given[week], wet @ river.joins, strict=True)):
-            outflow, balance, _ = routing = route(programme, river, own[None] - river.takes[weeks], unlimited)
+        for k, given in enumerate(tables.given[week]):
+            own = wet[k] * self._scales @ river.joins
+            outflow, balance, _ = routing = route(programme, river, own[:1] - river.takes[weeks], unlimited)
+            programme.add(balance, wetness[:, None], -own[1:])
             balances.append(balance)
             spills.append(add_spills(programme, river, routing, -spill_costs, unlimited)[0, dams])
-            add_unmet_losses(programme, routing, -10 * river.water_values.max(), river.takes[weeks])
+            add_unmet_losses(programme, routing, -10 * dearness * river.water_values.max(), river.takes[weeks])
             price = river.market.per_gwh * given[-1] if river.market and river.random_price else river.prices[week]
             pieces, _ = add_turbines(programme, tables, routing, weeks, price, add_demand(programme, river, weeks))
             asked, kept = programme.rows(np.zeros((2, len(dams))))
-            shorts.append(programme.columns(-worth * np.where(small, 0.01, 1.0), np.inf))
+            shorts.append(programme.columns(-worth * np.where(small & self._may_run_dry[k], 0.01, 1.0), np.inf))
             left = programme.columns(0.0, live)
             for rows, columns, factor in (
                 (asked, self._requests, -1.0),
@@ -97,11 +111,15 @@ class WeekStage(Stage):
             )
             newer, remembering = np.roll(past, 1), plant.sites["memory"] > 0
             newer[plant.sites["past"][remembering]] = outflow[0, remembering]
-            outgoing.append(np.r_[left, newer])
+            after = lasting * (tables.valleys.shocks[week, k] if tables.valleys else 1.0)
+            wetter, rows = programme.columns(0.0, np.full(len(wetness), np.inf)), programme.rows(after[0])
+            programme.add(rows, wetter)
+            programme.add(rows, wetness[:, None], -after[1:])
+            outgoing.append(np.r_[left, newer, wetter])
             ends.append(programme.width)
 
         of_column = np.repeat(np.arange(-1, len(outgoing)), np.diff(ends, prepend=0))
-        branches = Branches(of_column, np.r_[volumes, past], np.array(outgoing), tables.nodes)
+        branches = Branches(of_column, np.r_[volumes, past, wetness], np.array(outgoing), tables.nodes)
         super().__init__(programme, branches, discount, 1e-5 * river.usual_income / WEEKS + 1e-6)
         self._recourse = np.r_[np.ravel(shorts), np.ravel(spills)].astype(np.int32)
         self._balances, self._reaches = np.ravel(balances).astype(np.int32), _reaches(river)
@@ -118,14 +136,29 @@ class WeekStage(Stage):
         river, held = self.river, state[: len(self._live)] / HM3_PER_FLOW_WEEK
         dams, own = list(river.dams), (self._inflows * factors) @ river.joins
         gained, above = own - self._takes, self._reaches[dams] & ~np.eye(len(dams), dtype=bool)
-        short = river.top_flows - np.maximum(held + gained[:, dams], 0)
+        short = (river.top_flows - np.maximum(held + gained[:, dams], 0)) * self._may_run_dry
         spill = held + own @ self._reaches + river.top_flows @ above - self._live / HM3_PER_FLOW_WEEK
         most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
+        by_wetness = state[len(state) + 1 - len(self._scales) :] @ self._scales[1:]  # which the programme adds itself
+        gained -= self._inflows * by_wetness @ river.joins
         self.forget()
         self.highs.changeRowsBounds(gained.size, self._balances, gained.ravel(), gained.ravel())
         self.highs.changeColsBounds(len(most), self._recourse, np.zeros(len(most)), most)
         requests = self.solve(state, chances, cuts).columns[self._requests]
         return np.where(requests > 0.999 * self._caps, river.top_flows, requests)  # The real head may pass more.
+
+
+def _may_run_dry(river: River, inflows: Array, chances: Array) -> Array:
+    """(branches, reservoirs), from the lakes' own `inflows` in that shape: where one may pass less than was asked.
+
+    With a demand to meet, a programme would have a small lake hold back in just the wet branches, as no gate set
+    beforehand can. So only the dry ones allow it, unless the lake is too small to take in the others' water.
+    """
+    if river.demands is None:
+        return np.ones(inflows.shape, bool)
+    drier = ((np.sign(inflows[:, None] - inflows) + 1) / 2).transpose(0, 2, 1) @ chances
+    room = (river.full_volumes - river.dead_volumes) / HM3_PER_FLOW_WEEK
+    return (drier < _DRY) | (inflows + _ROOMS * room < inflows.max(axis=0))
 
 
 def _reaches(river: River) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from optimizers.training.log import Log, Trained
 from optimizers.training.markov_chain import markov_chain
 from optimizers.training.planning import Caution, Tables
 from optimizers.training.problem import Problem
-from optimizers.training.risk_curves import risk_curves
+from optimizers.training.risk_curves import guide_curves, risk_curves
 from optimizers.training.trial_states import FRESH, TrialStates
+from optimizers.training.valley_model import valley_model, valley_weights
 
 _GROWTH = 1.35
 
@@ -29,40 +31,49 @@ class Settings:
     paths: int = 50  # of a year, forward and back, for each reservoir, counting from two to twelve
     levels: int = 7  # of wetness; beside a random price there are half as many
     prices: int = 7  # levels of a random price
-    splits: int = 1  # branches of inflow to each level of wetness, where there are several series and no random price
+    branches: int = 12  # of a week, where valleys replace the levels: on several of them, without a random price
+    trials: int = 6  # with valleys, the cuts made for each week of a path, which multiplies `cuts` too
     cuts: int = 250  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
-    stress: float = 1.5  # multiplies the flow rules' room in training, for the local droughts that the chain lacks
-    aversion: float = 3.0  # multiplies the risk curves, which are added to the cuts after training
+    stress: float = 1.5  # multiplies the flow rules' room in training, on several series
+    risk_weight: float = 1.5  # multiplies the risk curves, which are added to the cuts after training
+    guidance: float = 0.14  # with valleys, multiplies the guide curves, which are added too
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
     def __post_init__(self) -> None:
-        for name, most in {"levels": 25, "prices": 25, "splits": 5, "cuts": MAX_CUTS, "schedule_years": 200}.items():
+        limits = {"levels": 25, "prices": 25, "branches": 200, "trials": 20, "cuts": MAX_CUTS, "schedule_years": 200}
+        for name, most in limits.items():
             whole_number(name, getattr(self, name), 1, most)
 
 
-BUDGETS = {"quick": Settings(paths=15, levels=5, prices=5, schedule_years=6, judging_episodes=1), "full": Settings()}
+BUDGETS = {
+    "quick": Settings(paths=15, levels=5, prices=5, trials=2, schedule_years=6, judging_episodes=1),
+    "full": Settings(),
+}
 
 
 def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
-    """The chain and the linearised river, with one cut that says nothing."""
+    """The inflows' model and the linearised river, with one cut that says nothing."""
     river, priced = problem.river, bool(problem.river.random_price)
     wet, dear = ((settings.levels + 1) // 2, settings.prices) if priced else (settings.levels, 1)
-    splits = settings.splits if river.series and not priced else 1
+    valleys = valley_weights(river).shape[1]
+    by_valley = bool(river.series) and valleys > 1 and not priced
     try:
-        check_size(river, wet * dear * splits)
+        check_size(river, settings.branches if by_valley else wet * dear)
     except InputError as error:
-        raise TooLarge(f"The river {river.name!r} is too large for sddp: {error}. Set fewer levels.") from None
-    chain, covariances = markov_chain(problem, wet, dear, splits)
+        fewer = "branches" if by_valley else "levels"
+        raise TooLarge(f"The river {river.name!r} is too large for sddp: {error}. Set fewer {fewer}.") from None
+    chance, covariances = valley_model(problem, settings.branches) if by_valley else markov_chain(problem, wet, dear)
     tables = Tables(problem, 1, settings.schedule_years)
     tables.covariances = covariances[:, None]
     room = settings.margin
     arrays = tables.arrays(Caution(room, 0.3 * room, 0.3 * room, room))
     arrays["end_values"][:] = (1 - DISCOUNT) * tables.worth * river.water_values[:, None]
     past = plant_of(river).past
-    cuts = np.zeros((WEEKS, wet * dear, 1, 1 + len(river.dams) + past.stop - past.start))
-    return CutsPolicy(river, problem.forecast, **arrays, **chain, cuts=cuts)
+    state = len(river.dams) + past.stop - past.start + valleys * by_valley
+    cuts = np.zeros((WEEKS, chance["nodes"].max() + 1, 1, 1 + state))
+    return CutsPolicy(river, problem.forecast, **arrays, **chance, cuts=cuts)
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
@@ -77,7 +88,8 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     planes = CuttingPlanes.under(_ceiling(blank), stages, list(chances))
     if saved:
         planes.cuts, planes.visited, log.rng.bit_generator.state = saved["cuts"], saved["visited"], saved["generator"]
-    trials = TrialStates(river, blank.weekly_means[-1], log.rng)
+    trials = TrialStates(river, blank.weekly_means[-1], log.rng, blank.valleys.usual[0] if blank.valleys else ())
+    times = settings.trials if blank.valleys else 1
 
     def fresh(count: int) -> tuple[Array, Array]:
         return trials.fresh(count), log.rng.integers(chances.shape[1], size=count)
@@ -98,8 +110,8 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
         kept, picks = log.rng.random(count) > FRESH, log.rng.permutation(np.arange(count) % len(ends[0]))
         states, nodes = fresh(count)
         states[kept], nodes[kept] = ends[0][picks[kept]], ends[1][picks[kept]]
-        ends = planes.improve(states, nodes, log.rng, trials.stray, trials.steadied, progress)
-        planes.select(settings.cuts)
+        ends = planes.improve(states, nodes, log.rng, trials.stray, partial(trials.multiplied, times=times), progress)
+        planes.select(min(settings.cuts * times, MAX_CUTS))
         for stage in stages:
             stage.forget()  # A stopped run cannot keep the solvers' state, and must go on as this one does.
         if (done := done + count) < paths:
@@ -111,22 +123,41 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     most = max(len(cuts) for by_node in planes.cuts for cuts in by_node)
     cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
     cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
-    weeks = paths * WEEKS * (1 + chances.shape[1]) * len(blank.nodes)
-    arrays |= {"cuts": rounded(cuts, blank), "risks": settings.aversion * risk_curves(problem)}
-    log.note(CutsPolicy(river, blank.forecast, **arrays), weeks, judge)
+    weeks = paths * WEEKS * (1 + times * chances.shape[1]) * len(blank.nodes)
+    guide = np.array([trials.fills(visited[len(visited) // 2 :]) for visited in planes.visited])
+    risks = settings.risk_weight * risk_curves(problem, guide)
+    if blank.valleys:
+        risks += settings.guidance * guide_curves(river, guide)
+    arrays |= {"cuts": rounded(cuts, blank), "risks": risks}
+    log.note(CutsPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
     return log.result()
 
 
 def rounded(cuts: Array, policy: CutsPolicy) -> Array:
     """With water values of ten bits, so that the file compresses. Each cut keeps its height at the usual volumes."""
     cuts, lakes = cuts.astype(np.float32), slice(1, 1 + len(policy.river.dams))
-    fractions, powers = np.frexp(cuts[..., lakes])
-    slopes = np.ldexp(np.rint(1024 * fractions) / 1024, powers)
+    slopes = _ten_bits(cuts[..., lakes])
     cuts[..., 0] += np.einsum(
         "wncr,wr->wnc", cuts[..., lakes] - slopes, policy.usual_volumes - policy.river.dead_volumes
     )
     cuts[..., lakes] = slopes
     return cuts
+
+
+def rounded_valleys(arrays: dict[str, Array], policy: CutsPolicy) -> dict[str, Array]:
+    """Likewise, the slopes by any valleys' wetness, and the large tables of their inflows."""
+    if not policy.valleys:
+        return {}
+    cuts, wetness = arrays["cuts"].copy(), slice(-policy.valleys.floors.shape[1], None)
+    slopes = _ten_bits(cuts[..., wetness])
+    cuts[..., 0] += np.einsum("wncv,wv->wnc", cuts[..., wetness] - slopes, policy.valleys.usual)
+    cuts[..., wetness] = slopes
+    return {"cuts": cuts} | {name: _ten_bits(arrays[name]) for name in ("given", "gauges", "follows")}
+
+
+def _ten_bits(numbers: Array) -> Array:
+    fractions, powers = np.frexp(numbers)
+    return np.ldexp(np.rint(1024 * fractions) / 1024, powers)
 
 
 def _sweeps(paths: int) -> list[int]:

@@ -13,17 +13,21 @@ AHEAD = 8
 """The weeks whose expected inflow is the wetness."""
 
 
-def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[dict[str, Array], Array]:
+def history(problem: Problem, years: int) -> tuple[Array, Array]:
+    """What each training week was given, and the `wetness_signs` as each but the first begins."""
+    river, given = problem.river, problem.training_replay(years).given[0]
+    recalled = recall_along(river, usual_recall(river, problem.model)[0][0, :, None], given[..., None])[:-1, :, 0]
+    forecasts = problem.training_forecasts(years).ravel()[1:]
+    return given, wetness_signs(recalled[:, 0], forecasts, recalled[:, given_rows(river).stop :])
+
+
+def markov_chain(problem: Problem, wet: int, dear: int) -> tuple[dict[str, Array], Array]:
     """`CutsPolicy`'s tables of chance, and the covariances (52, series, series) of the inflows within a branch.
 
-    A branch is the node that a week leads to, out of `wet` × `dear`, and one of `splits` classes of its own inflow.
+    A branch is the node that a week leads to, out of `wet` × `dear`.
     """
-    river, given = problem.river, problem.training_replay(YEARS).given[0]
-    recalled = recall_along(river, usual_recall(river, problem.model)[0][0, :, None], given[..., None])[..., 0]
-    totals, series = recalled[:, 0], len(river.joins)
-    signs = wetness_signs(
-        totals[:-1], problem.training_forecasts(YEARS).ravel()[1:], recalled[:-1, given_rows(river).stop :]
-    )
+    given, signs = history(problem, YEARS)
+    totals, series = signs[:, 0], len(problem.river.joins)
     years = WEEKS * np.arange(1, YEARS - 2)
 
     wetness, places, levels = [], np.zeros((2, len(given)), int), (list[Array](), list[Array]())
@@ -35,25 +39,20 @@ def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[di
             places[k, now] = found = _classes(values, ndtr(np.linspace(-1, 1, count - 1) * _reach(count)))
             levels[k].append(np.bincount(found, values, count) / np.bincount(found, minlength=count))
 
-    count = wet * dear * splits
     means, chances, covariances, lasts, echoes = [], [], [], [], []
     for week in range(WEEKS):
         now, after = years + week, places[:, years + week + 1]
-        part = np.zeros(len(now), int)
-        for level in range(wet):
-            part[after[0] == level] = _classes(totals[now][after[0] == level], np.arange(1, splits) / splits)
         # Inflows and prices are independent, so each is counted on its own.
-        inflows, by_wet = _branches(places[0, now], after[0] * splits + part, given[now, :series], wet, wet * splits)
-        prices, by_price = _branches(places[1, now], after[1], given[now, series:], dear, dear)
-        means.append(np.hstack([np.repeat(inflows, dear, axis=0), np.tile(prices, (wet * splits, 1))]))
-        chances.append(np.einsum("ia,jb->ijab", by_wet, by_price).reshape(wet, dear, count))
-        lasts.append(_branches(places[0, now], places[0, now], given[now - 1, :series], wet, wet)[0])
-        usual = inflows[after[0] * splits + part]
+        inflows, by_wet = _branches(places[0, now], after[0], given[now, :series], wet)
+        prices, by_price = _branches(places[1, now], after[1], given[now, series:], dear)
+        means.append(np.hstack([np.repeat(inflows, dear, axis=0), np.tile(prices, (wet, 1))]))
+        chances.append(np.einsum("ia,jb->ijab", by_wet, by_price).reshape(wet, dear, -1))
+        lasts.append(_branches(places[0, now], places[0, now], given[now - 1, :series], wet)[0])
+        usual = inflows[after[0]]
         errors, local = given[now, :series] - usual, usual * unusual(given[now - 1, :series], lasts[-1][places[0, now]])
         echoes.append(np.clip((errors * local).sum(axis=0) / ((local**2).sum(axis=0) + 1e-30), 0, 1))
         errors -= echoes[-1] * local
         covariances.append(errors.T @ errors / len(now))
-    nodes = np.repeat(np.arange(wet), splits * dear) * dear + np.tile(np.arange(dear), wet * splits)
     tables = {
         "wetness": wetness,
         "wet_levels": levels[0],
@@ -63,7 +62,9 @@ def markov_chain(problem: Problem, wet: int, dear: int, splits: int) -> tuple[di
         "given": means,
         "chances": chances,
     }
-    return {name: np.array(table) for name, table in tables.items()} | {"nodes": nodes}, np.array(covariances)
+    return {name: np.array(table) for name, table in tables.items()} | {"nodes": np.arange(wet * dear)}, np.array(
+        covariances
+    )
 
 
 def _reach(count: int) -> float:
@@ -76,8 +77,8 @@ def _classes(values: Array, shares: Array) -> Array:
     return np.searchsorted(shares, (values.argsort(kind="stable").argsort() + 0.5) / len(values))
 
 
-def _branches(nodes: Array, branches: Array, values: Array, node_count: int, count: int) -> tuple[Array, Array]:
+def _branches(nodes: Array, branches: Array, values: Array, count: int) -> tuple[Array, Array]:
     """Each branch's mean `values`, and the chances (nodes, branches)."""
     members = np.eye(count)[branches]
-    counts = np.eye(node_count)[nodes].T @ members
+    counts = np.eye(count)[nodes].T @ members
     return members.T @ values / members.sum(axis=0)[:, None], counts / counts.sum(axis=1, keepdims=True)

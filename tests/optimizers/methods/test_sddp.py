@@ -3,22 +3,23 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks.studies.__main__ import main
 from hydro_gym import InputError, load_policy, load_river, simulate
-from hydro_gym.policies.week_lp import WeekStage
+from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
+from hydro_gym.policies.week_lp import WeekStage, _may_run_dry
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers import settings_for, train
 from optimizers.methods import sddp
 from optimizers.numerics.cutting_planes import CuttingPlanes
-from optimizers.training import markov_chain, planning
+from optimizers.training import markov_chain, planning, valley_model
 from optimizers.training.discrete import TooLarge
-from optimizers.training.risk_curves import risk_curves
+from optimizers.training.risk_curves import guide_curves, risk_curves
 from optimizers.training.trial_states import TrialStates
-from tests.strategies import any_rivers, problem_of
+from tests.strategies import any_rivers, problem_of, random_scheme
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no")
 
@@ -27,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("error:HiGHS found no")
 def few_years():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(markov_chain, "YEARS", 1500)
+        patch.setattr(valley_model, "YEARS", 600)
         patch.setattr(planning, "FITTING_YEARS", 200)
         yield
 
@@ -56,20 +58,23 @@ def whole_tree(stages, chances, state):
     columns = sparse.eye_array(len(bounds), format="csr")
     ends, starts = map(list, zip(*links, strict=True))
     matrix = sparse.vstack([sparse.block_diag(blocks), columns[ends] - columns[starts]])
-    found = linprog(-np.concatenate(gains), A_eq=matrix, b_eq=np.r_[*totals, np.zeros(len(links))], bounds=bounds)
+    costs = -1e4 * np.concatenate(gains)  # Or a rare history's small gains fall under the solver's tolerance.
+    found = linprog(costs, A_eq=matrix, b_eq=np.r_[*totals, np.zeros(len(links))], bounds=bounds)
     assert found.success
-    return -found.fun
+    return -found.fun / 1e4
 
 
 @settings(max_examples=5, phases=[Phase.generate], deadline=None, derandomize=True)
+@example(random_scheme(np.random.default_rng(33), 4))  # two valleys and a demand
 @given(any_rivers(3))
 def test_the_cuts_reach_the_optimum_of_the_whole_scenario_tree(river):
-    blank = sddp.untrained(problem_of(river), sddp.Settings(levels=3, prices=2, splits=1, schedule_years=1))
+    blank = sddp.untrained(problem_of(river), sddp.Settings(levels=3, prices=2, branches=3, schedule_years=1))
     weeks, plant = [20, 21, 22], plant_of(river)
     stages = [WeekStage(blank, week, 0.99 * (week < weeks[-1])) for week in weeks]
     # No branch is so rare that the passes would miss it.
     chances = (blank.chances[weeks].reshape(3, -1, len(blank.nodes)) + 1 / len(blank.nodes)) / 2
     state = np.r_[0.1 * (river.full_volumes - river.dead_volumes), plant.start(river.start_volumes, 80)[plant.past]]
+    state = np.r_[state, blank.usual_memory(20)[len(state) - len(river.dams) :]]
     best, rng = whole_tree(stages, chances, state), np.random.default_rng(0)
     planes, tolerance = CuttingPlanes.under(1e6, stages, chances), 5 * stages[0].tolerance + 1e-4 * abs(best)
     for _ in range(15):
@@ -109,20 +114,70 @@ def test_it_nears_exact_dynamic_programming_on_one_reservoir(single, tmp_path):
     assert 0.98 * exact < ours < 1.005 * exact
 
 
+def rebuilt(policy, **changes):
+    return type(policy)(policy.river, "psr", **{key: getattr(policy, key) for key in policy.stored} | changes)
+
+
 def test_risk_curves_guard_the_lakes_of_one_valley_and_make_them_hold_back():
-    risks = risk_curves(problem_of(load_river("new-zealand")))
+    risks = risk_curves(problem_of(load_river("new-zealand")), np.full((52, 7), 0.5))
     shipped = load_policy("sddp", "HydroNewZealand-v0")
     names = np.array(shipped.river.reservoir_names)
-    assert {"Hawea", "Taupo"} <= set(names[risks.any(axis=(0, 2))]) and not risks[:, names == "Manapouri"].any()
+    assert set(names[risks.any(axis=(0, 2))]) == {"Tekapo", "Pukaki", "Hawea", "Taupo"}
     assert (risks[:, :, 0] >= risks[:, :, -1]).all()
-    assert not risk_curves(problem_of(load_river("waitaki"))).any()  # Its chain sees its only valley.
+    assert not risk_curves(problem_of(load_river("waitaki")), np.full((52, 3), 0.5)).any()  # It has one valley.
 
-    bare = type(shipped)(shipped.river, "psr", **{key: getattr(shipped, key) for key in shipped.stored[:-1]})
+    guarded, bare = rebuilt(shipped, risks=risks), rebuilt(shipped, risks=0 * risks)
     env = gym.make("HydroNewZealand-v0", forecast="psr")
     observation, _ = env.reset(seed=0, options={"week": 20, "volumes": 0.15 * shipped.river.full_volumes})
-    assert ((shipped(observation) - bare(observation)) * shipped.river.top_flows)[names == "Hawea"] < -1
-    dearer = shipped.water_values(20, env.unwrapped.volumes) - bare.water_values(20, env.unwrapped.volumes)
+    assert ((guarded(observation) - bare(observation)) * shipped.river.top_flows)[names == "Hawea"] < -1
+    dearer = guarded.water_values(20, env.unwrapped.volumes) - bare.water_values(20, env.unwrapped.volumes)
     assert (dearer[..., names == "Hawea"] > 0).all()
+
+
+def test_guide_curves_make_water_dear_below_the_guide_and_cheap_above():
+    river, middles = load_river("waitaki"), (RISK_SHARES[1:] + RISK_SHARES[:-1]) / 2
+    worths = risk_worths(guide_curves(river, np.full((52, 3), 0.4))[0], river.full_volumes)
+    assert np.allclose(worths, np.outer(river.water_values, 0.4 - middles))
+
+
+def test_the_valleys_inflows_have_the_generators_means_and_long_droughts():
+    policy, rng = load_policy("sddp", "HydroNewZealand-v0"), np.random.default_rng(0)
+    valleys, weights = policy.valleys, valley_model.valley_weights(policy.river)
+    wetness, weeks = np.tile(valleys.usual[0], (600, 1)), []
+    for week in np.arange(104) % 52:
+        branch = rng.choice(len(policy.nodes), 600, p=policy.chances[week, 0, 0])
+        factors, after = np.split(np.c_[np.ones(600), wetness] @ valleys.follows[week], [len(weights)], axis=1)
+        weeks.append(policy.given[week, branch] * factors)
+        wetness = after * valleys.shocks[week, branch]
+    ours, real = np.mean(weeks[52:], axis=0) @ weights, problem_of(policy.river).training_inflows(600).mean(1) @ weights
+    assert np.allclose(ours.mean(axis=0), real.mean(axis=0), rtol=0.04)
+    assert np.allclose(np.quantile(ours, 0.05, axis=0), np.quantile(real, 0.05, axis=0), rtol=0.1)
+
+
+def test_it_learns_a_river_of_two_valleys(tmp_path, borrowed_psrs):
+    problem = problem_of(random_scheme(np.random.default_rng(3), 4), validation_episodes=1)
+    policy = train("sddp", problem, settings_for("sddp", "quick", {"paths": 3, "branches": 4, "schedule_years": 1}))
+    policy.save(tmp_path / "sddp.npz")
+    loaded, years = load_policy(tmp_path / "sddp.npz"), problem.validation.with_years(slice(3))
+    assert "2 valleys" in loaded.describe()
+    assert simulate(loaded, years).scores[0] > simulate(train("rule", problem), years).scores[0]
+    with pytest.raises(InputError, match="no negative inflow"):
+        rebuilt(policy, shocks=-policy.shocks)
+    with pytest.raises(InputError, match="all of gauges"):
+        rebuilt(policy, floors=None)
+
+
+def test_a_stored_policy_with_valleys_acts_as_it_did(samples, borrowed_psrs):
+    policy = load_policy(samples / "policy-cuts-valleys-v1.npz")
+    inflows = np.outer(1 + 0.5 * np.sin(np.arange(52) / 3), policy.river.series_means)
+    assert simulate(policy, inflows[None]).scores[0] == pytest.approx(-461.393, rel=1e-3)
+
+
+def test_under_a_demand_only_a_tiny_lake_may_run_dry_in_wet_branches():
+    river, inflows = load_river("new-zealand"), np.arange(10.0)[:, None] * np.ones(7)
+    assert _may_run_dry(river, 10 * inflows, np.full(10, 0.1)).sum(axis=0).tolist() == [3] * 7
+    assert _may_run_dry(river, 200 * inflows, np.full(10, 0.1))[:, 2].sum() == 8  # Ohau, beside such floods
+    assert _may_run_dry(load_river("waitaki"), inflows[:, :3], np.full(10, 0.1)).all()
 
 
 def test_steadied_states_keep_their_energy_and_leave_a_corner():
@@ -158,7 +213,7 @@ def test_water_is_worth_less_when_there_is_more_and_when_it_is_wet(single):
 
 def test_the_chain_remembers_inflows_and_prices():
     problem = problem_of(load_river("waitaki"))
-    chain, _ = markov_chain.markov_chain(problem, 3, 3, 1)
+    chain, _ = markov_chain.markov_chain(problem, 3, 3)
     expected = np.einsum("wijb,wbg->ijg", chain["chances"], chain["given"]) / 52
     assert np.allclose(chain["chances"].sum(axis=-1), 1)
     assert (np.diff(expected[..., :-1].sum(axis=-1), axis=0) > 0).all()
@@ -166,5 +221,5 @@ def test_the_chain_remembers_inflows_and_prices():
 
 
 def test_too_many_branches_are_refused():
-    with pytest.raises(TooLarge, match="Set fewer levels"):
-        sddp.untrained(problem_of(load_river("new-zealand")), sddp.Settings(levels=25, prices=25, splits=5))
+    with pytest.raises(TooLarge, match="Set fewer branches"):
+        sddp.untrained(problem_of(load_river("new-zealand")), sddp.Settings(branches=200))
