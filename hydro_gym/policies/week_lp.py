@@ -49,8 +49,8 @@ class WeekStage(Stage):
         self._inflows = wet = tables.given[week][:, : len(river.joins)]
         # A lake that one week's surprise can fill is best asked for more than it may have.
         surprise = HM3_PER_FLOW_WEEK * np.ptp(tables.given[:, :, : len(river.joins)], axis=1).mean(axis=0)
-        small = live < np.array([surprise @ river.caught(i) for i in dams]) / 2
         direct = np.column_stack([river.caught(i) for i in dams])
+        small = live < surprise @ direct / 2
         self._may_run_dry = _may_run_dry(river, wet @ direct, tables.chances[week].mean(axis=(0, 1)))
         spill_costs = np.full(len(river.sites), 1e-4 * river.water_price)
         spill_costs[dams] += np.maximum(_FREE_SPILL * worth - HM3_PER_FLOW_WEEK * tables.spill_costs.min(axis=0), 0)

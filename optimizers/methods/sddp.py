@@ -135,24 +135,25 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
 
 def rounded(cuts: Array, policy: CutsPolicy) -> Array:
     """With water values of ten bits, so that the file compresses. Each cut keeps its height at the usual volumes."""
-    cuts, lakes = cuts.astype(np.float32), slice(1, 1 + len(policy.river.dams))
-    slopes = _ten_bits(cuts[..., lakes])
-    cuts[..., 0] += np.einsum(
-        "wncr,wr->wnc", cuts[..., lakes] - slopes, policy.usual_volumes - policy.river.dead_volumes
-    )
-    cuts[..., lakes] = slopes
-    return cuts
+    river = policy.river
+    return _rounded_slopes(cuts, slice(1, 1 + len(river.dams)), policy.usual_volumes - river.dead_volumes)
 
 
 def rounded_valleys(arrays: dict[str, Array], policy: CutsPolicy) -> dict[str, Array]:
     """Likewise, the slopes by any valleys' wetness, and the large tables of their inflows."""
     if not policy.valleys:
         return {}
-    cuts, wetness = arrays["cuts"].copy(), slice(-policy.valleys.floors.shape[1], None)
-    slopes = _ten_bits(cuts[..., wetness])
-    cuts[..., 0] += np.einsum("wncv,wv->wnc", cuts[..., wetness] - slopes, policy.valleys.usual)
-    cuts[..., wetness] = slopes
+    cuts = _rounded_slopes(arrays["cuts"], slice(-policy.valleys.floors.shape[1], None), policy.valleys.usual)
     return {"cuts": cuts} | {name: _ten_bits(arrays[name]) for name in ("given", "gauges", "follows")}
+
+
+def _rounded_slopes(cuts: Array, part: slice, usual: Array) -> Array:
+    """Each cut keeps its height where that `part` of the state is `usual` (52, part)."""
+    cuts = cuts.astype(np.float32)
+    slopes = _ten_bits(cuts[..., part])
+    cuts[..., 0] += np.einsum("wncr,wr->wnc", cuts[..., part] - slopes, usual)
+    cuts[..., part] = slopes
+    return cuts
 
 
 def _ten_bits(numbers: Array) -> Array:

@@ -61,10 +61,9 @@ def markov_chain(problem: Problem, wet: int, dear: int) -> tuple[dict[str, Array
         "echoes": echoes,
         "given": means,
         "chances": chances,
+        "nodes": list(range(wet * dear)),
     }
-    return {name: np.array(table) for name, table in tables.items()} | {"nodes": np.arange(wet * dear)}, np.array(
-        covariances
-    )
+    return {name: np.array(table) for name, table in tables.items()}, np.array(covariances)
 
 
 def _reach(count: int) -> float:

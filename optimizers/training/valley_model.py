@@ -53,9 +53,10 @@ def valley_model(problem: Problem, branches: int) -> tuple[dict[str, Array], Arr
         fitted = np.column_stack([nnls(known, each)[0] for each in coming.T])
         fitted[0] += 1e-3 * coming.mean(axis=0)
         follows.append(_lasting(fitted, known, earlier, coming))
-        errors, expected = coming - known @ fitted, known @ follows[-1]
+        foreseen, expected = known @ fitted, known @ follows[-1]
+        errors = coming - foreseen
         left = np.maximum(coming.var(axis=0) - expected.var(axis=0), 0.2 * errors.var(axis=0))
-        spreads, ratios = np.sqrt(left / (expected**2).mean(axis=0)), coming / (known @ fitted)
+        spreads, ratios = np.sqrt(left / (expected**2).mean(axis=0)), coming / foreseen
         ratios = 1 + (ratios / ratios.mean(axis=0) - 1) * np.minimum(spreads / (ratios.std(axis=0) + 1e-12), 1)
         now_energy = (ratios[:, :series] * usual[-1]) @ np.column_stack([caught, 2 * uncaught])
         to_come = ratios[:, series:] * coming[:, series:].mean(axis=0) * AHEAD * (usual[-1] @ weights)

@@ -11,6 +11,7 @@ from benchmarks.studies.__main__ import main
 from hydro_gym import InputError, load_policy, load_river, simulate
 from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.week_lp import WeekStage, _may_run_dry
+from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers import settings_for, train
 from optimizers.methods import sddp
@@ -126,7 +127,8 @@ def test_risk_curves_guard_the_lakes_of_one_valley_and_make_them_hold_back():
     assert (risks[:, :, 0] >= risks[:, :, -1]).all()
     assert not risk_curves(problem_of(load_river("waitaki")), np.full((52, 3), 0.5)).any()  # It has one valley.
 
-    guarded, bare = rebuilt(shipped, risks=risks), rebuilt(shipped, risks=0 * risks)
+    guarded = rebuilt(shipped, risks=risks)
+    bare = type(shipped)(shipped.river, "psr", **{k: getattr(shipped, k) for k in shipped.stored if k != "risks"})
     env = gym.make("HydroNewZealand-v0", forecast="psr")
     observation, _ = env.reset(seed=0, options={"week": 20, "volumes": 0.15 * shipped.river.full_volumes})
     assert ((guarded(observation) - bare(observation)) * shipped.river.top_flows)[names == "Hawea"] < -1
@@ -221,5 +223,9 @@ def test_the_chain_remembers_inflows_and_prices():
 
 
 def test_too_many_branches_are_refused():
+    country, scheme = (river_to_dict(load_river(name)) for name in ("new-zealand", "waitaki"))
+    priced = load_river(country | {"market": scheme["market"]})
+    with pytest.raises(TooLarge, match="Set fewer levels"):
+        sddp.untrained(problem_of(priced), sddp.Settings(levels=25, prices=25))
     with pytest.raises(TooLarge, match="Set fewer branches"):
         sddp.untrained(problem_of(load_river("new-zealand")), sddp.Settings(branches=200))
