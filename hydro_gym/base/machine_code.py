@@ -24,10 +24,7 @@ WIDTH = 16
 """Lanes that run together. With fewer, a week waits on its own square roots; with more, AVX2 runs out of registers."""
 
 _WHOLE, _ADDRESS = ir.IntType(64), ir.IntType(8).as_pointer()
-_VECTORS = {
-    8: ir.VectorType(ir.DoubleType(), WIDTH),
-    4: ir.VectorType(ir.FloatType(), 2 * WIDTH),
-}  # by a number's bytes
+_VECTORS = {8: ir.VectorType(ir.DoubleType(), WIDTH), 4: ir.VectorType(ir.FloatType(), WIDTH)}  # by a number's bytes
 
 
 class Form(NamedTuple):
@@ -44,10 +41,7 @@ NO_CODE = np.zeros((0, 1))
 
 
 def compile_year(weeks: Sequence[tuple[Recipe, list[float]]], forms: tuple[Form, ...], dtype: Any = float) -> Array:
-    """A row for each week: the address of its instructions, which holds in this process only, and then its figures.
-
-    With float32 for a `dtype`, it runs twice `WIDTH` lanes in the same time.
-    """
+    """A row for each week: the address of its instructions, which holds in this process only, and then its figures."""
     recipes = {recipe: 0 for recipe, _ in weeks}  # and their addresses
     read = frozenset(step[1:] for recipe in recipes for step in recipe.steps if step[0] == "read")
     code = np.zeros((len(weeks), 1 + max(len(figures) for _, figures in weeks)))
@@ -104,7 +98,7 @@ def _compiled(recipe: Recipe, forms: tuple[Form, ...], size: int) -> Any:
         full_name = f"llvm.{name}.v{vector.count}f{8 * size}"
         return builder.call(cgutils.get_or_insert_function(module, shape, full_name), operands)
 
-    sources: dict[str, Any] = {"read": lambda view, row: views[view].read(row), "zero": lambda: vector(None)}
+    sources: dict[str, Any] = {"read": lambda view, row: views[view].read(row)}
     sources["figure"] = _View(builder, vector, Form(shared=True), figures, None).read
     operations: dict[str, Any] = {"add": builder.fadd, "subtract": builder.fsub, "multiply": builder.fmul}
     operations |= {"minimum": partial(minimum_of, builder), "maximum": partial(maximum_of, builder)}

@@ -64,7 +64,7 @@ class Recorder:
 
     def record(self, *arguments: Any) -> tuple[Recipe, list[float]]:
         """The recipe and its figures, for the piece's other `arguments`."""
-        self._steps, self._figures = list[tuple[Any, ...]](), list[float]()
+        self._steps, self._figures = list[tuple[Any, ...]](), [0.0]
         memories = [_Memory(partial(self._note, "read", view)) for view in range(self._views)]
         self._piece(*map(Rows, memories), *arguments)
         results = [
@@ -79,7 +79,8 @@ class Recorder:
         return self._note(name, *map(self._place, operands))
 
     def _bound(self, name: str, value: Any, limit: Any) -> Term:
-        return self.apply(name, value, self._note("zero") if limit == 0 else limit)
+        """Zero is the first figure. Against a constant 0, LLVM would take two instructions for a maximum."""
+        return self.apply(name, value, self._note("figure", 0) if limit == 0 else limit)
 
     def _fma(self, a: Any, b: Any, c: Any) -> Any:
         """Plain arithmetic, where that too rounds only once."""

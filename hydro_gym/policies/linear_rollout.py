@@ -120,15 +120,15 @@ class Rollout:
 @kernel
 def _run(code: Array, rows: Array, given: Array, first_week: int, total: int, sums: Array) -> None:
     """Rewards gather in the row `total`, and move to `sums` each year, before single precision loses their digits."""
-    for lane in range(0, LANES, WIDTH * 8 // rows.itemsize):
-        week = first_week
-        for t in range(len(given)):
+    week = first_week
+    for t in range(len(given)):
+        for lane in range(0, LANES, WIDTH):  # In turn, so that one run's start overlaps the other's end.
             run_code(code, week, ((rows, 0, lane), (given, t, 0)))
-            week = 0 if week == WEEKS - 1 else week + 1
-            if week == 0 or t == len(given) - 1:
-                for k in range(LANES):
-                    sums[k] += rows[total, k]
-                    rows[total, k] = 0
+        week = 0 if week == WEEKS - 1 else week + 1
+        if week == 0 or t == len(given) - 1:
+            for k in range(LANES):
+                sums[k] += rows[total, k]
+                rows[total, k] = 0
 
 
 @lru_cache(maxsize=32)
