@@ -12,7 +12,8 @@ from hydro_gym.policies.network import NetworkPolicy
 from hydro_gym.scoring.run import simulate
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
-from optimizers.bounds.penalty import Futures, penalty_for
+from optimizers.bounds.futures import Futures
+from optimizers.bounds.penalty import penalty_for
 from optimizers.bounds.relaxation import charged_bound, upper_bound
 from optimizers.bounds.rent_mix import RentMix
 from optimizers.jobs.work import Progress, ignore, shares_of

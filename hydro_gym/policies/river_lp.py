@@ -112,16 +112,24 @@ def add_unmet_losses(programme: Programme, routing: Routing, gain: float, most: 
     programme.add(routing.balance[short], programme.columns(gain, most[short]), -1.0)
 
 
-def add_demand(programme: Programme, river: River, weeks: Array) -> Array | None:
-    """Rows by week, to which the caller adds the energy: with what is bought, less any surplus, it meets the demand."""
+def add_demand(programme: Programme, river: River, weeks: Array, chance: float = 1.0, met: Any = 0.0) -> Array | None:
+    """Rows by week, to which the caller adds the energy: with what is bought, less any surplus, it meets the demand.
+
+    Each counts by its `chance`, and has so many GWh `met` already.
+    """
     if river.market is None or (demands := river.demands) is None:
         return None
     sizes, costs = river.market.steps
-    rows = programme.rows(demands[weeks])
-    programme.add(rows[:, None], programme.columns(-costs, np.minimum(sizes, demands[weeks, None])))
-    most = sum(site.capacity * (site.top_flow / site.rated_flow) ** 3 for site in river.sites if site.capacity)
-    programme.add(rows, programme.columns(0.0, np.full(len(rows), 1.01 * GWH_PER_MW_WEEK * most + 1e-9)), -1.0)
+    rows = programme.rows(demands[weeks] - met)
+    programme.add(rows[:, None], programme.columns(-chance * costs, np.minimum(sizes, demands[weeks, None])))
+    programme.add(rows, programme.columns(0.0, np.full(len(rows), most_energy(river))), -1.0)
     return rows
+
+
+def most_energy(river: River) -> float:
+    """A little more than a week can make, in GWh."""
+    most = sum(site.capacity * (site.top_flow / site.rated_flow) ** 3 for site in river.sites if site.capacity)
+    return 1.01 * GWH_PER_MW_WEEK * most + 1e-9
 
 
 def concave_pieces(site: Site) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
@@ -23,6 +24,7 @@ from hydro_gym.policies.river_lp import (
     route,
 )
 from hydro_gym.rivers.river import River, Site
+from optimizers.bounds.side_streams import SideStreams
 
 MAX_POINTS = 4_000_000
 
@@ -43,6 +45,8 @@ class Future(NamedTuple):
     replay: Replay
     inflows: Array  # (weeks, series), m³/s
     prices: Array  # (weeks,): the income of a GWh, which under a demand is none
+    sides: SideStreams | None = None  # any that it is not to see,
+    draws: Any = None  # and what it sees instead (weeks, draws, series)
 
 
 def future_of(river: River, inflows: Any, prices: Any = None) -> Future:
@@ -112,15 +116,22 @@ class Foresight:
         self, river: River, future: Future, points: list[Points], spill_costs: Any = 0.0, short_cost: float = 0.0
     ) -> None:
         self.points, self.programme = points, (programme := Programme())
-        weeks, own = len(future.inflows), future.inflows @ river.joins
+        sides, weeks = future.sides, len(future.inflows)
+        own = (future.inflows * ~sides.series if sides else future.inflows) @ river.joins
+        apart = sides.sites if sides else []
         calendar, most = np.arange(weeks) % WEEKS, largest_outflows(river, own)
         gained = own - river.takes[calendar]
         self.outflow, self.balance, release = routing = route(programme, river, gained, most)
-        add_flow_rules(programme, river, self.outflow, most)
+        rules = tuple(rule for rule in river.constraints if river.index[rule.site] not in apart)
+        add_flow_rules(programme, structs.replace(river, constraints=rules) if sides else river, self.outflow, most)
         self.spills = add_spills(programme, river, routing, -np.asarray(spill_costs), most)
         # A site's own inflow always serves them. The solver needs a little room beyond that.
         add_unmet_losses(programme, routing, -short_cost, 1e-3 * river.takes[calendar] - gained)
-        demand = add_demand(programme, river, calendar)
+        demand = (
+            sides.add_to(programme, future.draws, calendar, self.outflow, most)
+            if sides
+            else add_demand(programme, river, calendar)
+        )
 
         self.weights = []
         for i, start, (time, volume, turbined, energy, gain) in zip(
@@ -139,7 +150,7 @@ class Foresight:
             self.weights.append(weights)
 
         for i, site in enumerate(river.sites):
-            if site.reservoir is None:
+            if site.reservoir is None and i not in apart:
                 widths, yields = concave_pieces(site)
                 pieces = programme.columns(future.prices[:, None] * yields, widths)
                 programme.add(release[:, i, None], pieces)

@@ -31,6 +31,7 @@ def upper_bound(river: River, inflows: Any, budget: str = "quick", *, prices: An
 def charged_bound(river: River, penalty: Penalty, episode: int, tolerance: float | None = None) -> tuple[float, Array]:
     """`upper_bound` on an episode's score less its charge, and the volumes (weeks + 1, reservoirs) that reach it."""
     effort, future = BUDGETS["quick"], future_of(river, penalty.expected[episode : episode + 1])
+    future = future._replace(sides=penalty.sides, draws=penalty.draws[episode])
     relaxed = relax(river, future, effort.cells, penalty.rents[episode], penalty.usual[episode])
     values, ceiling = solve(relaxed.programme, tolerance or effort.tolerance)
     return ceiling / future.replay.years, relaxed.mean(values, lambda points: points.volume)

@@ -45,7 +45,7 @@ class RentMix:
         """One step for each episode: the bound falls where a rent meets the volumes that the programme chose."""
         net, climber, count = self.net, Climber(self.net, 2.0), len(training.rents)
         for k in range(count):
-            one = Penalty(*(part[k : k + 1] for part in training))  # type: ignore[arg-type]
+            one = training.of_episode(k)
             weeks, (situations,), (surprises,) = self._inputs(one)
             matrices, going_in, out = self._matrices(situations), surprises * net["in"][weeks], net["out"][weeks]
             charged, (mixed,) = self._charged(one, weeks, surprises[None], matrices[None])

@@ -10,7 +10,8 @@ from hydro_gym import evaluate, get_task, load_model, load_policy, simulate
 from hydro_gym.scoring.best_known import BestKnown, best_known
 from hydro_gym.tasks import SUITE
 from optimizers import Problem
-from optimizers.bounds.penalty import Futures, penalty_for
+from optimizers.bounds.futures import Futures
+from optimizers.bounds.penalty import penalty_for
 from optimizers.bounds.relaxation import charged_bound, upper_bound
 from optimizers.bounds.rent_mix import RentMix
 from optimizers.bounds.schedule import best_schedule
