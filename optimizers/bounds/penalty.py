@@ -37,7 +37,7 @@ class Penalty(NamedTuple):
     sides: SideStreams | None
 
     def of_episode(self, k: int) -> "Penalty":
-        return Penalty._make([*(part[k : k + 1] for part in self[:-1]), self.sides])  # type: ignore[index]
+        return Penalty._make([*(part[k : k + 1] for part in self[:-1]), self.sides])
 
     def charged(self, run: Run) -> Array:
         """The charge a year on each of a run's episodes, with the guide's luck in any side streams. Its mean is 0."""

@@ -32,7 +32,7 @@ class SideStreams(NamedTuple):
             return None
         steady = {rule.site for rule in river.constraints if rule.kind == "steady_flow"}
         plain = [not (site.reservoir or site.splits or site.name in steady) for site in river.sites]
-        series = ~river.drains[:, ~np.array(plain) | river.takes.any(axis=0)].any(axis=1)
+        series = river.drains @ (~np.array(plain) | river.takes.any(axis=0)) == 0
         if series.all() or not series.any():
             return None
 
