@@ -191,4 +191,4 @@ def test_only_the_large_rivers_searches_lack_the_full_budget(tmp_path, monkeypat
     for id in remake.SUITE:
         remake.remake_policies(id, None, "full", again=False, threads=1)
     large = remake.get_task("HydroCascadeLarge-v0").river
-    assert asked == [(name, large) for name in ("linear", "cma-psr")]
+    assert asked == [(name, large) for name in ("cma-psr",)]
