@@ -143,11 +143,13 @@ class CutsPolicy(SolverPolicy):
         )
 
 
+def most_branches(river: River) -> int:
+    return MAX_SIZE // (len(river.sites) + len(river.constraints))
+
+
 def check_size(river: River, branches: int) -> None:
-    if (size := branches * (len(river.sites) + len(river.constraints))) > MAX_SIZE:
-        raise InputError(
-            f"{branches} branches of this river make a programme of the size {size:,}, past the limit of {MAX_SIZE:,}"
-        )
+    if branches > (most := most_branches(river)):
+        raise InputError(f"a week of this river may have up to {most:,} branches, not {branches:,}")
 
 
 def _shares(levels: Array, values: Array) -> Array:

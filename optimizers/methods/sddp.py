@@ -9,7 +9,7 @@ import numpy as np
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.policies import Policy
-from hydro_gym.policies.cuts import MAX_CUTS, CutsPolicy, check_size
+from hydro_gym.policies.cuts import MAX_CUTS, CutsPolicy, check_size, most_branches
 from hydro_gym.policies.week_lp import DISCOUNT, WeekStage
 from hydro_gym.scoring.run import simulate
 from hydro_gym.simulator.kernel_layout import plant_of
@@ -32,23 +32,26 @@ class Settings:
     levels: int = 7  # of wetness; beside a random price there are half as many
     prices: int = 7  # levels of a random price
     branches: int = 12  # of a week, where valleys replace the levels: on several of them, without a random price
+    deciding_branches: int = 48  # that replace those once the cuts are made, or as many as the river's size allows
     trials: int = 6  # with valleys, the cuts made for each week of a path, which multiplies `cuts` too
     cuts: int = 250  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
     stress: float = 1.5  # multiplies the flow rules' room in training, on several series
     risk_weight: float = 1.5  # multiplies the risk curves, which are added to the cuts after training
-    guidance: float = 0.14  # with valleys, multiplies the guide curves, which are added too
+    guidance: float = 0.08  # with valleys, multiplies the guide curves, which are added too
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
     def __post_init__(self) -> None:
         limits = {"levels": 25, "prices": 25, "branches": 200, "trials": 20, "cuts": MAX_CUTS, "schedule_years": 200}
-        for name, most in limits.items():
+        for name, most in (limits | {"deciding_branches": limits["branches"]}).items():
             whole_number(name, getattr(self, name), 1, most)
 
 
 BUDGETS = {
-    "quick": Settings(paths=15, levels=5, prices=5, trials=2, schedule_years=6, judging_episodes=1),
+    "quick": Settings(
+        paths=15, levels=5, prices=5, deciding_branches=12, trials=2, schedule_years=6, judging_episodes=1
+    ),
     "full": Settings(),
 }
 
@@ -128,9 +131,21 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     risks = settings.risk_weight * risk_curves(problem, guide)
     if blank.valleys:
         risks += settings.guidance * guide_curves(river, guide)
+        arrays |= _finer_week(problem, blank, settings.deciding_branches)
     arrays |= {"cuts": rounded(cuts, blank), "risks": risks}
     log.note(CutsPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
     return log.result()
+
+
+def _finer_week(problem: Problem, blank: CutsPolicy, branches: int) -> dict[str, Array]:
+    """The tables of a week of more `branches`, which miss less and so need less room.
+
+    A few branches give good water values, but a request that is fitted to them alone spills or falls short.
+    """
+    branches, trained = min(branches, most_branches(problem.river)), len(blank.nodes)
+    if branches <= trained:
+        return {}
+    return valley_model(problem, branches)[0] | {"margins": blank.margins * trained / branches}
 
 
 def rounded(cuts: Array, policy: CutsPolicy) -> Array:
@@ -144,21 +159,22 @@ def rounded_valleys(arrays: dict[str, Array], policy: CutsPolicy) -> dict[str, A
     if not policy.valleys:
         return {}
     cuts = _rounded_slopes(arrays["cuts"], slice(-policy.valleys.floors.shape[1], None), policy.valleys.usual)
-    return {"cuts": cuts} | {name: _ten_bits(arrays[name]) for name in ("given", "gauges", "follows")}
+    bits = {"gauges": 10, "follows": 10, "given": 6, "shocks": 6}  # The last two are only samples.
+    return {"cuts": cuts} | {name: _to_bits(arrays[name], kept) for name, kept in bits.items()}
 
 
 def _rounded_slopes(cuts: Array, part: slice, usual: Array) -> Array:
     """Each cut keeps its height where that `part` of the state is `usual` (52, part)."""
     cuts = cuts.astype(np.float32)
-    slopes = _ten_bits(cuts[..., part])
+    slopes = _to_bits(cuts[..., part], 10)
     cuts[..., 0] += np.einsum("wncr,wr->wnc", cuts[..., part] - slopes, usual)
     cuts[..., part] = slopes
     return cuts
 
 
-def _ten_bits(numbers: Array) -> Array:
+def _to_bits(numbers: Array, bits: int) -> Array:
     fractions, powers = np.frexp(numbers)
-    return np.ldexp(np.rint(1024 * fractions) / 1024, powers)
+    return np.ldexp(np.rint(2**bits * fractions), powers - bits)
 
 
 def _sweeps(paths: int) -> list[int]:

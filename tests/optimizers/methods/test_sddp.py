@@ -158,10 +158,11 @@ def test_the_valleys_inflows_have_the_generators_means_and_long_droughts():
 
 def test_it_learns_a_river_of_two_valleys(tmp_path, borrowed_psrs):
     problem = problem_of(random_scheme(np.random.default_rng(3), 4), validation_episodes=1)
-    policy = train("sddp", problem, settings_for("sddp", "quick", {"paths": 3, "branches": 4, "schedule_years": 1}))
+    small = {"paths": 3, "branches": 4, "deciding_branches": 6, "schedule_years": 1}
+    policy = train("sddp", problem, settings_for("sddp", "quick", small))
     policy.save(tmp_path / "sddp.npz")
     loaded, years = load_policy(tmp_path / "sddp.npz"), problem.validation.with_years(slice(3))
-    assert "2 valleys" in loaded.describe()
+    assert "2 valleys" in loaded.describe() and "6 branches" in loaded.describe()
     assert simulate(loaded, years).scores[0] > simulate(train("rule", problem), years).scores[0]
     with pytest.raises(InputError, match="no negative inflow"):
         rebuilt(policy, shocks=-policy.shocks)
