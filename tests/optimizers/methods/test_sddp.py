@@ -156,10 +156,10 @@ def test_the_valleys_inflows_have_the_generators_means_and_long_droughts():
     assert np.allclose(np.quantile(ours, 0.05, axis=0), np.quantile(real, 0.05, axis=0), rtol=0.1)
 
 
-def test_it_learns_a_river_of_two_valleys(tmp_path, borrowed_psrs):
+def test_it_learns_a_river_of_two_valleys_and_decides_on_as_many_branches_as_fit(tmp_path, borrowed_psrs, monkeypatch):
     problem = problem_of(random_scheme(np.random.default_rng(3), 4), validation_episodes=1)
-    small = {"paths": 3, "branches": 4, "deciding_branches": 6, "schedule_years": 1}
-    policy = train("sddp", problem, settings_for("sddp", "quick", small))
+    monkeypatch.setattr("hydro_gym.policies.cuts.MAX_SIZE", 6 * len([*problem.river.sites, *problem.river.constraints]))
+    policy = train("sddp", problem, settings_for("sddp", "quick", {"paths": 3, "branches": 4, "schedule_years": 1}))
     policy.save(tmp_path / "sddp.npz")
     loaded, years = load_policy(tmp_path / "sddp.npz"), problem.validation.with_years(slice(3))
     assert "2 valleys" in loaded.describe() and "6 branches" in loaded.describe()
