@@ -1,4 +1,4 @@
-"""SDDP as it runs: each week, one linear programme against cuts on the value of what it leaves."""
+"""SDDP as it runs: each week, the best request against cuts on the value of what it leaves."""
 
 import warnings
 
@@ -39,6 +39,7 @@ class CutsPolicy(SolverPolicy):
     - `lasts` (52, wet levels, series) is what each node usually had last week. A series that had more or less scales
       its inflows in every branch, by its `echoes` (52, series) of that.
     - With the tables of `Valleys`, each valley's wetness ends the state and scales the inflows, in place of `echoes`.
+      A search then replaces the week's linear programme.
     - `cuts` (52, nodes, cuts, 1 + state) lie over the value of starting a week with the live volumes and past flows.
     - `risks` (52, reservoirs, 11), the risk and guide curves, are costs of starting a week at the `RISK_SHARES`.
     - The other tables are a planner's for one week, and leave room for what varies within a branch.
@@ -73,6 +74,8 @@ class CutsPolicy(SolverPolicy):
         self._check_range("given", "chances", "lasts", "echoes", "risks")
         if self.nodes.min() < 0 or self.nodes.max() >= self.cuts.shape[1] or self.cuts.shape[2] > MAX_CUTS:
             raise InputError(f"its branches must lead to its nodes, which may have up to {MAX_CUTS:,} cuts each")
+        if self.valleys and (levels != (1, 1) or river.random_price):
+            raise InputError("with valleys, it must have one node and no random price")
         if levels[1] > 1 and not river.random_price:
             raise InputError("it has levels of a price that is not random")
 
@@ -97,13 +100,14 @@ class CutsPolicy(SolverPolicy):
     def requests(self, reading: Reading) -> Array:
         from hydro_gym.policies.stage_lp import NoSolution  # HiGHS and SciPy's optimisers are slow to import.
         from hydro_gym.policies.week_lp import WeekStage
+        from hydro_gym.policies.week_search import WeekSearch
 
         live = np.clip(reading.volumes, self.river.dead_volumes, self.river.full_volumes) - self.river.dead_volumes
         chances, factors, wetness = self.outlook(reading)
         states, requests = np.hstack([live, reading.past_flows, wetness]), np.empty(live.shape)
         for n, week in enumerate((reading.week - 1).tolist()):
             if week not in self._solvers:
-                self._solvers[week] = WeekStage(self, week)
+                self._solvers[week] = WeekSearch(self, self.valleys, week) if self.valleys else WeekStage(self, week)
             try:
                 cuts = list(self.cuts[(week + 1) % WEEKS])
                 requests[n] = self._solvers[week].requests(states[n], chances[n], factors[n], cuts)
@@ -134,11 +138,12 @@ class CutsPolicy(SolverPolicy):
 
     def describe(self) -> str:
         nodes, cuts = self.cuts.shape[1:3]
-        memory = f"at each of {nodes} nodes"
+        way, memory = "solves a linear programme of", f"at each of {nodes} nodes"
         if self.valleys:
+            way = "searches for the best request over"
             memory = f"on the volumes and the wetness of {self.valleys.floors.shape[1]} valleys"
         return (
-            f"An SDDP policy for the river {self.river.name}. Each week it solves a linear programme of "
+            f"An SDDP policy for the river {self.river.name}. Each week it {way} "
             f"{len(self.nodes)} branches, against up to {cuts:,} cuts {memory}."
         )
 

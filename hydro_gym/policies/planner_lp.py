@@ -149,7 +149,7 @@ def storage_worth(tables: Tables, r: int, weeks: Array, room: float = 1.0) -> tu
     """
     river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
-    dead, full, best_yield = reservoir.dead, reservoir.full, concave_pieces(site)[1][0]
+    dead, full = reservoir.dead, reservoir.full
     headroom, reserve = (room * each[weeks[0], :, r, None] for each in (tables.headroom, tables.reserve))
     rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
     ceilings = [rule for rule in river.constraints if rule.kind == "max_volume" and rule.site == site.name]
@@ -167,7 +167,7 @@ def storage_worth(tables: Tables, r: int, weeks: Array, room: float = 1.0) -> tu
     corners += [top - headroom * (0, 1, 2) for top in maxima] + [top + (full - dead) * 0.03 for top in maxima]
     volumes = np.sort(np.clip(np.hstack(corners), dead, full))
 
-    worth = (river.prices * tables.usual_flows[:, r])[following, None] * best_yield * site.relative_heads(volumes)
+    worth = head_worth(tables, r, following, volumes)
     worth -= tables.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
     worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
     for rule, floor in zip(rules, minima, strict=True):
@@ -183,6 +183,14 @@ def storage_worth(tables: Tables, r: int, weeks: Array, room: float = 1.0) -> tu
         rises = np.diff(worth[t])[real] / widths[t, real]
         slopes[t, real] = isotonic_regression(rises, weights=widths[t, real], increasing=False).x  # made concave
     return widths, slopes
+
+
+def head_worth(tables: Tables, r: int, weeks: Array, volumes: Array) -> Array:
+    """What the usual flow earns in each of `weeks`, at the heads of those `volumes` (weeks, n)."""
+    river = tables.river
+    site = river.sites[river.dams[r]]
+    best_yield = concave_pieces(site)[1][0]
+    return (river.prices * tables.usual_flows[:, r])[weeks, None] * best_yield * site.relative_heads(volumes)
 
 
 def _expected_excess(mean: Array, spread: Array) -> Array:

@@ -59,7 +59,7 @@ class WeekStage(Stage):
         past = programme.columns(0.0, np.full(plant.past.stop - plant.past.start, np.inf))
         # From 1 and the wetness, to the factors on a branch's inflows and to the next wetness.
         follows = tables.valleys.follows[week] if tables.valleys else np.ones((1, wet.shape[1]))
-        self._scales, lasting = np.split(follows, [wet.shape[1]], axis=1)
+        scales, lasting = np.split(follows, [wet.shape[1]], axis=1)
         wetness = programme.columns(0.0, np.full(lasting.shape[1], np.inf))
         self._requests = programme.columns(-1e-6 * worth, river.top_flows)
         earlier = np.zeros((passed_weeks(river, week), len(river.sites)), int)
@@ -75,7 +75,7 @@ class WeekStage(Stage):
 
         ends, outgoing, shorts, spills, balances = [programme.width], [], [], [], []
         for k, given in enumerate(tables.given[week]):
-            own = wet[k] * self._scales @ river.joins
+            own = wet[k] * scales @ river.joins
             outflow, balance, _ = routing = route(programme, river, own[:1] - river.takes[weeks], unlimited)
             programme.add(balance, wetness[:, None], -own[1:])
             balances.append(balance)
@@ -132,15 +132,13 @@ class WeekStage(Stage):
         self._takes, self._live = river.takes[week], live
 
     def requests(self, state: Array, chances: Array, factors: Array, cuts: list[Array]) -> Array:
-        """The best requests in m³/s, with `factors` on each series' inflows, whatever was solved before."""
+        """The best requests in m³/s, with `factors` on each series' inflows, whatever was solved before. No valleys."""
         river, held = self.river, state[: len(self._live)] / HM3_PER_FLOW_WEEK
         dams, own = list(river.dams), (self._inflows * factors) @ river.joins
         gained, above = own - self._takes, self._reaches[dams] & ~np.eye(len(dams), dtype=bool)
         short = (river.top_flows - np.maximum(held + gained[:, dams], 0)) * self._may_run_dry
         spill = held + own @ self._reaches + river.top_flows @ above - self._live / HM3_PER_FLOW_WEEK
         most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
-        by_wetness = state[len(state) + 1 - len(self._scales) :] @ self._scales[1:]  # which the programme adds itself
-        gained -= self._inflows * by_wetness @ river.joins
         self.forget()
         self.highs.changeRowsBounds(gained.size, self._balances, gained.ravel(), gained.ravel())
         self.highs.changeColsBounds(len(most), self._recourse, np.zeros(len(most)), most)

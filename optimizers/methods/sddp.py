@@ -32,13 +32,13 @@ class Settings:
     levels: int = 7  # of wetness; beside a random price there are half as many
     prices: int = 7  # levels of a random price
     branches: int = 12  # of a week, where valleys replace the levels: on several of them, without a random price
-    deciding_branches: int = 48  # that replace those once the cuts are made, or as many as the river's size allows
+    deciding_branches: int = 100  # that replace those once the cuts are made, or as many as the river's size allows
     trials: int = 6  # with valleys, the cuts made for each week of a path, which multiplies `cuts` too
     cuts: int = 250  # kept for each node in each week
     margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
     stress: float = 1.5  # multiplies the flow rules' room in training, on several series
     risk_weight: float = 1.5  # multiplies the risk curves, which are added to the cuts after training
-    guidance: float = 0.08  # with valleys, multiplies the guide curves, which are added too
+    guidance: float = 0.14  # with valleys, multiplies the guide curves, which are added too
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
@@ -50,7 +50,7 @@ class Settings:
 
 BUDGETS = {
     "quick": Settings(
-        paths=15, levels=5, prices=5, deciding_branches=12, trials=2, schedule_years=6, judging_episodes=1
+        paths=15, levels=5, prices=5, deciding_branches=32, trials=2, schedule_years=6, judging_episodes=1
     ),
     "full": Settings(),
 }
@@ -131,21 +131,11 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     risks = settings.risk_weight * risk_curves(problem, guide)
     if blank.valleys:
         risks += settings.guidance * guide_curves(river, guide)
-        arrays |= _finer_week(problem, blank, settings.deciding_branches)
+        # A few branches give good water values, but a request that is fitted to them alone spills or falls short.
+        arrays |= valley_model(problem, min(settings.deciding_branches, most_branches(river)))[0]
     arrays |= {"cuts": rounded(cuts, blank), "risks": risks}
     log.note(CutsPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
     return log.result()
-
-
-def _finer_week(problem: Problem, blank: CutsPolicy, branches: int) -> dict[str, Array]:
-    """The tables of a week of more `branches`, which miss less and so need less room.
-
-    A few branches give good water values, but a request that is fitted to them alone spills or falls short.
-    """
-    branches, trained = min(branches, most_branches(problem.river)), len(blank.nodes)
-    if branches <= trained:
-        return {}
-    return valley_model(problem, branches)[0] | {"margins": blank.margins * trained / branches}
 
 
 def rounded(cuts: Array, policy: CutsPolicy) -> Array:
@@ -155,11 +145,11 @@ def rounded(cuts: Array, policy: CutsPolicy) -> Array:
 
 
 def rounded_valleys(arrays: dict[str, Array], policy: CutsPolicy) -> dict[str, Array]:
-    """Likewise, the slopes by any valleys' wetness, and the large tables of their inflows."""
+    """Likewise, the slopes by any valleys' wetness, and the other large tables."""
     if not policy.valleys:
         return {}
     cuts = _rounded_slopes(arrays["cuts"], slice(-policy.valleys.floors.shape[1], None), policy.valleys.usual)
-    bits = {"gauges": 10, "follows": 10, "given": 6, "shocks": 6}  # The last two are only samples.
+    bits = {"risks": 12, "follows": 10, "gauges": 8, "given": 4, "shocks": 4}  # The last two are only samples.
     return {"cuts": cuts} | {name: _to_bits(arrays[name], kept) for name, kept in bits.items()}
 
 

@@ -15,6 +15,7 @@ from optimizers.training.problem import Problem, Stream
 YEARS = 2000
 _LAG = 4  # weeks
 _DRAWS = 500  # sets of branches, of which the most typical is kept
+_ALIKE = 3e-4  # Series that differ less than this would get vast and opposite weights, which rounding ruins.
 _MISSED = 0.2  # of a week's spread: what the branches are taken to miss
 
 
@@ -82,7 +83,7 @@ def valley_model(problem: Problem, branches: int) -> tuple[dict[str, Array], Arr
 
 def _gauge(signs: Array, coming: Array) -> Array:
     """Weights whose exponentials follow `coming`, with a mean of 1."""
-    weights = np.linalg.lstsq(signs, np.log(coming + 0.02 * coming.mean(axis=0) + 1e-9), rcond=1e-6)[0]
+    weights = np.linalg.lstsq(signs, np.log(coming + 0.02 * coming.mean(axis=0) + 1e-9), rcond=_ALIKE)[0]
     weights[0] -= np.log(np.exp(signs @ weights).mean(axis=0))
     return weights
 
