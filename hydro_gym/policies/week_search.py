@@ -18,7 +18,7 @@ from hydro_gym.simulator.physics import advance
 
 _REACHES = (1.0, 0.4, 0.15, 0.05, 0.02)  # of each sweep's lines, as shares of a top flow
 _NEAREST = 48  # cuts that a sweep looks at in each branch: the lowest where that ended in the sweep before
-_STEPS = np.r_[0.0, np.delete(np.linspace(-1, 1, LANES + 1), [0, LANES // 2])]  # Of equals, staying comes first.
+_STEPS = np.r_[0.0, np.delete(np.linspace(-1, 1, LANES + 1), [0, LANES // 2])]  # along a line; the first stays
 
 
 class WeekSearch:
@@ -29,6 +29,7 @@ class WeekSearch:
         self._plant, self._week, self._lines = plant_of(river), week, _lines(river)
         self._given, self._guess = tables.given[week], tables.usual_flows[week]
         self._lasting, self._shocks = valleys.follows[week][:, len(river.joins) :], valleys.shocks[week]
+        self._thrift = 1e-7 * river.usual_income / WEEKS / river.top_flows  # Of equal requests, the least is taken.
         # What the cuts leave out is a curve on each lake's own volume, as a sum of hinges.
         live, following = river.full_volumes - river.dead_volumes, np.array([(week + 1) % WEEKS])
         knots = river.dead_volumes[:, None] + np.outer(live, RISK_SHARES)
@@ -54,16 +55,18 @@ class WeekSearch:
             for line in self._lines:
                 tried = np.clip(best[:, None] + np.outer(reach * line, _STEPS), 0, tops)
                 _try(*week, tried, heights, slopes, near, *self._hinges, lanes, ledger, values, ends)
-                best = tried[:, values.argmax()]
+                best = tried[:, (values - self._thrift @ tried).argmax()]
         return best
 
 
 def _lines(river: River) -> Array:
-    """(lines, reservoirs) in m³/s: each request alone, and each traded for as much energy from the mightiest lake."""
+    """(lines, reservoirs) in m³/s: each request traded for as much of the mightiest lake's energy, passed on, alone."""
     tops, worths = river.top_flows, river.water_values + 1e-12
     alone, main = np.diag(tops), int((tops * worths).argmax())
     traded = alone - np.outer(tops * worths / worths[main], np.arange(len(tops)) == main)
-    return np.vstack([alone[main], np.delete(traded, main, axis=0), np.delete(alone, main, axis=0)])
+    below = np.array([np.isin(river.dams, river.downstream(i)) for i in river.dams])
+    passed = (alone + tops[:, None] * below)[below.any(axis=1)]
+    return np.vstack([alone[main], np.delete(traded, main, axis=0), passed, np.delete(alone, main, axis=0)])
 
 
 @kernel
