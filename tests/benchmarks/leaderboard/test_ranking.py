@@ -179,7 +179,7 @@ def test_the_docs_give_the_repositorys_board_and_nothing_on_it_passes_the_bound(
         assert (entry.scores[:, :count] <= anchors.bound[:count]).all()
 
 
-def test_only_the_large_rivers_searches_lack_the_full_budget(tmp_path, monkeypatch):
+def test_every_shipped_policy_has_the_full_budget(tmp_path, monkeypatch):
     asked = []
 
     def train(name, problem, *_, **__):
@@ -190,5 +190,6 @@ def test_only_the_large_rivers_searches_lack_the_full_budget(tmp_path, monkeypat
     monkeypatch.setattr(remake.catalogue, "train", train)
     for id in remake.SUITE:
         remake.remake_policies(id, None, "full", again=False, threads=1)
-    large = remake.get_task("HydroCascadeLarge-v0").river
-    assert asked == [(name, large) for name in ("cma-psr",)]
+    assert not asked
+    remake.remake_policies("HydroSingle-v0", ["dp"], "full", again=True, threads=1)
+    assert asked == [("dp", remake.get_task("HydroSingle-v0").river)]
