@@ -16,8 +16,9 @@ from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of, unpack, views
 from hydro_gym.simulator.physics import advance
 
-_REACHES = (1.0, 0.4, 0.15, 0.05, 0.02)  # of each sweep's lines, as shares of a top flow
-_NEAREST = 48  # cuts that a sweep looks at in each branch: the lowest where that ended in the sweep before
+_REACHES = (1.0, 0.5, 0.3, 0.2, 0.1, 0.1)  # of each sweep's lines, as shares of a top flow
+_NEAREST = 24  # cuts that a sweep looks at in each branch: the lowest where that ended in the sweep before
+_PARTNERS = 3  # of the mightiest lakes, with which the others trade in turn
 _STEPS = np.r_[0.0, np.delete(np.linspace(-1, 1, LANES + 1), [0, LANES // 2])]  # along a line; the first stays
 
 
@@ -26,7 +27,8 @@ class WeekSearch:
 
     def __init__(self, tables: WeekTables, valleys: Valleys, week: int) -> None:
         self._river = river = tables.river
-        self._plant, self._week, self._lines = plant_of(river), week, _lines(river)
+        self._plant, self._week = plant_of(river), week
+        self._sweeps = [reach * _lines(river, k % _PARTNERS) for k, reach in enumerate(_REACHES)]
         self._given, self._guess = tables.given[week], tables.usual_flows[week]
         self._lasting, self._shocks = valleys.follows[week][:, len(river.joins) :], valleys.shocks[week]
         self._thrift = 1e-7 * river.usual_income / WEEKS / river.top_flows  # Of equal requests, the least is taken.
@@ -50,19 +52,19 @@ class WeekSearch:
         lanes, ledger = np.zeros((plant.state_rows, LANES)), np.zeros((plant.ledger_rows, LANES))
         best, ends, values = self._guess, np.tile(start, (len(chances), 1)), np.empty((1, LANES))
         count = min(_NEAREST, len(slopes))
-        for reach in _REACHES:
+        for lines in self._sweeps:
             near = np.argpartition(heights + ends @ slopes.T, count - 1)[:, :count].copy()
-            for line in self._lines:
-                tried = np.clip(best[:, None] + np.outer(reach * line, _STEPS), 0, tops)
+            for line in lines:
+                tried = np.clip(best[:, None] + np.outer(line, _STEPS), 0, tops)
                 _try(*week, tried, heights, slopes, near, *self._hinges, lanes, ledger, values, ends)
                 best = tried[:, (values - self._thrift @ tried).argmax()]
         return best
 
 
-def _lines(river: River) -> Array:
-    """(lines, reservoirs) in m³/s: each request traded for as much of the mightiest lake's energy, passed on, alone."""
+def _lines(river: River, rank: int) -> Array:
+    """(lines, reservoirs) in m³/s: each request traded for the energy of the lake of that `rank`; passed on; alone."""
     tops, worths = river.top_flows, river.water_values + 1e-12
-    alone, main = np.diag(tops), int((tops * worths).argmax())
+    alone, main = np.diag(tops), np.argsort(-tops * worths, kind="stable")[rank % len(tops)]
     traded = alone - np.outer(tops * worths / worths[main], np.arange(len(tops)) == main)
     below = np.array([np.isin(river.dams, river.downstream(i)) for i in river.dams])
     passed = (alone + tops[:, None] * below)[below.any(axis=1)]
