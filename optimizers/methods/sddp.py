@@ -19,7 +19,7 @@ from optimizers.training.log import Log, Trained
 from optimizers.training.markov_chain import markov_chain
 from optimizers.training.planning import Caution, Tables
 from optimizers.training.problem import Problem
-from optimizers.training.risk_curves import guide_curves, risk_curves
+from optimizers.training.risk_curves import guide_curves, markdown_curves, risk_curves
 from optimizers.training.trial_states import FRESH, TrialStates
 from optimizers.training.valley_model import valley_model, valley_weights
 
@@ -39,6 +39,7 @@ class Settings:
     stress: float = 1.5  # multiplies the flow rules' room in training, on several series
     risk_weight: float = 1.5  # multiplies the risk curves, which are added to the cuts after training
     guidance: float = 0.14  # with valleys, multiplies the guide curves, which are added too
+    markdown: float = 0.045  # with valleys, the share of the score's value of water that is taken off the cuts'
     schedule_years: int = 12  # of the best schedule, around which heads are made linear
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
@@ -130,7 +131,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     guide = np.array([trials.fills(visited[len(visited) // 2 :]) for visited in planes.visited])
     risks = settings.risk_weight * risk_curves(problem, guide)
     if blank.valleys:
-        risks += settings.guidance * guide_curves(river, guide)
+        risks += settings.guidance * guide_curves(river, guide) + settings.markdown * markdown_curves(river)
         # A few branches give good water values, but a request that is fitted to them alone spills or falls short.
         arrays |= valley_model(problem, min(settings.deciding_branches, most_branches(river)))[0]
     arrays |= {"cuts": rounded(cuts, blank), "risks": risks}

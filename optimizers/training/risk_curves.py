@@ -1,6 +1,6 @@
 """What operators add to SDDP's cuts: curves on each lake's own volume, in the form of `CutsPolicy.risks`.
 
-Each takes a `guide` (52, reservoirs): the share of its live volume with which a lake usually begins a week.
+A `guide` (52, reservoirs) is the share of its live volume with which a lake usually begins a week.
 """
 
 import numpy as np
@@ -23,6 +23,11 @@ def guide_curves(river: River, guide: Array) -> Array:
     """
     worth = river.water_values * (river.full_volumes - river.dead_volumes)
     return worth[:, None] * (RISK_SHARES - guide[..., None]) ** 2 / 2
+
+
+def markdown_curves(river: River) -> Array:
+    """(reservoirs, shares): water is cheaper by its whole value at every volume. Cuts alone keep the lakes too full."""
+    return np.outer(river.water_values * (river.full_volumes - river.dead_volumes), RISK_SHARES)
 
 
 def risk_curves(problem: Problem, guide: Array) -> Array:

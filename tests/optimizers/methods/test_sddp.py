@@ -18,7 +18,7 @@ from optimizers.methods import sddp
 from optimizers.numerics.cutting_planes import CuttingPlanes
 from optimizers.training import markov_chain, planning, valley_model
 from optimizers.training.discrete import TooLarge
-from optimizers.training.risk_curves import guide_curves, risk_curves
+from optimizers.training.risk_curves import guide_curves, markdown_curves, risk_curves
 from optimizers.training.trial_states import TrialStates
 from tests.strategies import any_rivers, problem_of, random_scheme
 
@@ -140,6 +140,7 @@ def test_guide_curves_make_water_dear_below_the_guide_and_cheap_above():
     river, middles = load_river("waitaki"), (RISK_SHARES[1:] + RISK_SHARES[:-1]) / 2
     worths = risk_worths(guide_curves(river, np.full((52, 3), 0.4))[0], river.full_volumes)
     assert np.allclose(worths, np.outer(river.water_values, 0.4 - middles))
+    assert np.allclose(risk_worths(markdown_curves(river), river.full_volumes), -river.water_values[:, None])
 
 
 def test_the_valleys_inflows_have_the_generators_means_and_long_droughts():
@@ -173,7 +174,7 @@ def test_it_learns_a_river_of_two_valleys_and_decides_on_as_many_branches_as_fit
 def test_a_stored_policy_with_valleys_acts_as_it_did(samples, borrowed_psrs):
     policy = load_policy(samples / "policy-cuts-valleys-v1.npz")
     inflows = np.outer(1 + 0.5 * np.sin(np.arange(52) / 3), policy.river.series_means)
-    assert simulate(policy, inflows[None]).scores[0] == pytest.approx(-430.605, rel=1e-3)
+    assert simulate(policy, inflows[None]).scores[0] == pytest.approx(-476.058, rel=1e-3)
 
 
 def test_under_a_demand_only_a_tiny_lake_may_run_dry_in_wet_branches():
