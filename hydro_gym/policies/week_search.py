@@ -64,8 +64,10 @@ class WeekSearch:
 def _lines(river: River, rank: int) -> Array:
     """(lines, reservoirs) in m³/s: each request traded for the energy of the lake of that `rank`; passed on; alone."""
     tops, worths = river.top_flows, river.water_values + 1e-12
-    alone, main = np.diag(tops), np.argsort(-tops * worths, kind="stable")[rank % len(tops)]
-    traded = alone - np.outer(tops * worths / worths[main], np.arange(len(tops)) == main)
+    alone, powers = np.diag(tops), tops * worths
+    able = np.count_nonzero(powers >= 0.1 * powers.max())  # A weaker lake would be thrown from shut to wide open.
+    main = np.argsort(-powers, kind="stable")[rank % able]
+    traded = alone - np.outer(powers / worths[main], np.arange(len(tops)) == main)
     below = np.array([np.isin(river.dams, river.downstream(i)) for i in river.dams])
     passed = (alone + tops[:, None] * below)[below.any(axis=1)]
     return np.vstack([alone[main], np.delete(traded, main, axis=0), passed, np.delete(alone, main, axis=0)])
