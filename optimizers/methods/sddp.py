@@ -44,8 +44,16 @@ class Settings:
     judging_episodes: int = 2  # of the validation episodes, since a decision is slow
 
     def __post_init__(self) -> None:
-        limits = {"levels": 25, "prices": 25, "branches": 200, "trials": 20, "cuts": MAX_CUTS, "schedule_years": 200}
-        for name, most in (limits | {"deciding_branches": limits["branches"]}).items():
+        limits = {
+            "levels": 25,
+            "prices": 25,
+            "branches": 200,
+            "deciding_branches": 200,
+            "trials": 20,
+            "cuts": MAX_CUTS,
+            "schedule_years": 200,
+        }
+        for name, most in limits.items():
             whole_number(name, getattr(self, name), 1, most)
 
 
