@@ -176,7 +176,7 @@ def test_a_stored_policy_with_valleys_acts_as_it_did(samples, borrowed_psrs):
     inflows = np.outer(1 + 0.5 * np.sin(np.arange(52) / 3), policy.river.series_means)
     run = simulate(policy, inflows[None])
     # The first rule is on a lake whose water the cuts do not value, so the least rounding changes its cost.
-    assert run.scores[0] + run.costs[..., 0].sum() == pytest.approx(-405.46, rel=3e-3)
+    assert run.scores[0] + run.costs[..., 0].sum() == pytest.approx(-405.46, rel=1e-3)
 
 
 def test_under_a_demand_only_a_tiny_lake_may_run_dry_in_wet_branches():
