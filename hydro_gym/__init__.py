@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hydro_gym.scoring.run import Run, simulate
     from hydro_gym.tasks import Task, get_task, make_task
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Evaluation",
