@@ -22,7 +22,7 @@ def show(
 ) -> None:
     """Say what is read from a gauge file and why, and draw it. It need not hold a complete year."""
     from benchmarks.record_view.account import account, usable_years
-    from hydro_gym.inflows.records.reader import read_gauges
+    from hydro_gym.records.reader import read_gauges
 
     if out:
         options.check_picture(out, overwrite)

@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
-from hydro_gym.inflows.records.gauge import Gauge
-from hydro_gym.inflows.records.joining import VARIES, by_series, joint_facts, joint_record
-from hydro_gym.inflows.records.years import years_text
+from hydro_gym.records.gauge import Gauge
+from hydro_gym.records.joining import VARIES, by_series, joint_facts, joint_record
+from hydro_gym.records.years import years_text
 
 
 def usable_years(gauges: Sequence[Gauge]) -> tuple[tuple[int, ...], Sequence[str]]:

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from benchmarks.output.pages import figure_style, png
 from hydro_gym.base.units import Array
-from hydro_gym.inflows.records.days import year_of
-from hydro_gym.inflows.records.gauge import Gauge
-from hydro_gym.inflows.records.joining import joint_facts
+from hydro_gym.records.days import year_of
+from hydro_gym.records.gauge import Gauge
+from hydro_gym.records.joining import joint_facts
 
 _USED, _UNUSED, _MISSING, _DROPPED, _DOUBTFUL = "#0b5f9e", "#8795a1", "#b3261e", "#1c2730", "#e8a200"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hydro_gym.base.files import MEGABYTE
-from hydro_gym.inflows.records import read_record
+from hydro_gym.records import read_record
 
 
 def measure() -> dict[str, float]:

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from hydro_gym.inflows import records
+from hydro_gym import records
 from hydro_gym.inflows.catalogue import fit_model, load_model
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.inflows.records import Record
+from hydro_gym.records import Record
 
 if TYPE_CHECKING:
-    from hydro_gym.inflows.records import read_prices, read_record
+    from hydro_gym.records import read_prices, read_record
 
 __all__ = ["InflowModel", "Record", "fit_model", "load_model", "read_prices", "read_record"]
 

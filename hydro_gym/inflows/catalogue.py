@@ -16,8 +16,8 @@ from hydro_gym.inflows.joint import Joint
 from hydro_gym.inflows.joint_fit import fit_joint
 from hydro_gym.inflows.model import FORMAT, VERSION, InflowModel
 from hydro_gym.inflows.par1 import PAR1
-from hydro_gym.inflows.records import Record
 from hydro_gym.inflows.snowpack import Snowpack
+from hydro_gym.records import Record
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.seasons import smooth_weekly
 

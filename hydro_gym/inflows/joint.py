@@ -29,7 +29,7 @@ from hydro_gym.base.simd_packs import (
 )
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.inflows.model import InflowModel, Noise, draw_normal
-from hydro_gym.inflows.records.record import places_of
+from hydro_gym.records.record import places_of
 from hydro_gym.rivers.river import MAX_SERIES, River
 
 KNOTS, REACH = 33, 3.2

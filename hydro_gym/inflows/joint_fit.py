@@ -5,7 +5,7 @@ import numpy as np
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.inflows.joint import ENTRY, PARTS, SCORES, Joint, moments, transitions
 from hydro_gym.inflows.model import describe_record
-from hydro_gym.inflows.records import Record
+from hydro_gym.records import Record
 
 _SMALL = 0.02  # A factor with less variance than this share of the mean one's is left out, which spares its draws.
 _LONGEST = 0.98  # The most that a regression may add up to, so that a trend in the record cannot run away.

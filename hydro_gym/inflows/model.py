@@ -11,8 +11,8 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, write_file
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.inflows.records import Record
-from hydro_gym.inflows.records.record import places_of
+from hydro_gym.records import Record
+from hydro_gym.records.record import places_of
 from hydro_gym.rivers.river import River
 
 FORMAT = "inflow model"

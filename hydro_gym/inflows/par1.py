@@ -15,7 +15,7 @@ from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.model import InflowModel, Noise, describe_record, week_before
-from hydro_gym.inflows.records import Record
+from hydro_gym.records import Record
 
 Transform = Literal["log", "gamma"]
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hydro_gym import records
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.inflows import records
 from hydro_gym.inflows.model import InflowModel, Noise
 from hydro_gym.inflows.prices import PriceModel
-from hydro_gym.inflows.records import Record
+from hydro_gym.records import Record
 from hydro_gym.rivers.checks import MAX_NUMBER
 from hydro_gym.rivers.river import River
 

@@ -5,9 +5,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from hydro_gym import records
 from hydro_gym.base.errors import InputWarning
 from hydro_gym.base.files import PathLike
-from hydro_gym.inflows import records
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.replay import Replay

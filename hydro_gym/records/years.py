@@ -1,0 +1,78 @@
+"""From days to complete years of weeks, and what the gaps cost."""
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.records.dates import day_text
+from hydro_gym.records.days import week_of, year_of
+from hydro_gym.records.filler import find_filler
+
+
+def complete_years(
+    days: Array, flows: Array, span: tuple[int, int] | None, fill_gaps: int, notes: list[str]
+) -> tuple[tuple[int, ...], Array]:
+    """The years within `span` that are no filler and in which no day lacks a flow, and their weekly means."""
+    years = year_of(days)
+    known = np.flatnonzero(~np.isnan(flows))
+    extent = f"its flows run from {day_text(days[known[0]])} to {day_text(days[known[-1]])}"
+    wanted = np.ones(len(days), bool) if span is None else (years >= span[0]) & (years <= span[1])
+    if span and not wanted.any():
+        raise InputError(f"--years {span[0]}-{span[1]} is outside the record: {extent}.")
+
+    # The length of the gap in which each day lies; zero for a day with a flow, or beyond the record's ends.
+    gap = np.zeros(len(days), np.int64)
+    steps = np.diff(known)
+    gap[known[0] : known[-1]] = np.repeat(steps - 1, steps)
+    gap[known] = 0
+    filled, left = wanted & (gap > 0) & (gap <= fill_gaps), wanted & (gap > fill_gaps)
+    if filled.any():
+        flows = np.where(filled, np.interp(days, days[known], flows[known]), flows)
+        notes.append(f"Filled {gaps_text(filled)} by straight lines, in {years_text(years[filled])}.")
+    weekly = (np.bincount(week := week_of(days), flows) / np.bincount(week)).reshape(-1, WEEKS)
+    every, whole = np.unique(years), ~np.isnan(weekly).any(axis=1)
+    complete = np.isin(every, years[wanted]) & whole
+
+    losses = []
+    for why, filler in find_filler(weekly[whole], every[whole]).items():  # years beyond the span are evidence too
+        if (dropped := complete & np.isin(every, filler)).any():
+            losses.append(f"Left out as filler, {why}: {years_text(every[dropped])}.")
+            complete &= ~dropped
+    if left.any():
+        longest = int(np.argmax(gap * left))
+        start = days[known[np.searchsorted(known, longest) - 1]] + 1
+        losses.append(
+            f"Lost to {gaps_text(left)}: {years_text(years[left])}. "
+            f"The longest gap lasts {_count(gap[longest], 'day')} from {day_text(start)}. "
+            "--fill-gaps DAYS fills those of up to that many days."
+        )
+    if len(ends := np.setdiff1d(years[wanted & np.isnan(flows)], years[left])):
+        losses.append(f"Left out as partial years at the record's ends: {years_text(ends)}.")
+    if not complete.any():
+        within = f" in {span[0]}-{span[1]}" if span else ""
+        why = f"it has no complete calendar year{within}, with a flow for every day: {extent}."
+        raise InputError(" ".join([why, *losses]))
+    if span and (span[0] < years[0] or span[1] > years[-1]):
+        notes.append(f"--years {span[0]}-{span[1]} reaches beyond the record: {extent}.")
+    notes += losses
+    return tuple(every[complete].tolist()), weekly[complete]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def gaps_text(missing: Array) -> str:
+    """The days that these flags mark, as "2 gaps (9 days)"."""
+    if not missing.any():
+        return "no day"
+    runs = int((np.diff(missing.astype(np.int8), prepend=0) == 1).sum())
+    return f"{_count(runs, 'gap')} ({_count(int(missing.sum()), 'day')})"
+
+
+def years_text(years: Array, most: int = 12) -> str:
+    """Years as "1960, 1971-1974", cut short when there are many."""
+    years = np.unique(years)
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:most])
+    return text + (f" and {_count(sum(map(len, runs[most:])), 'more year')}" if len(runs) > most else "")
