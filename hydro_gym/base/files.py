@@ -1,9 +1,10 @@
 """Reading users' files within limits, and writing ours so that nothing is lost."""
 
-import codecs
 import io
 import json
+import math
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ PathLike = str | os.PathLike[str]
 DATA = Path(__file__).parents[1] / "data"
 MEGABYTE = 1_000_000
 MAX_ARCHIVE_BYTES = 200 * MEGABYTE
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 
 
 def read_bytes(path: PathLike, what: str, limit: int) -> bytes:
@@ -44,19 +46,24 @@ def read_bytes(path: PathLike, what: str, limit: int) -> bytes:
 
 
 def read_text(path: PathLike, what: str, limit: int) -> str:
-    """A TOML or JSON file's text, as any editor saves it: UTF-8 or UTF-16 with or without a mark, or Windows-1252."""
-    content = read_bytes(path, what, limit)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    """The text of a file that a person saved."""
+    return decode(read_bytes(path, what, limit), path)
+
+
+def decode(content: bytes, source: object) -> str:
+    """Text in one of `ENCODINGS`, with every line ended by a line feed."""
+    from charset_normalizer import from_bytes  # slow to import, and the shipped files do not need it
+
+    # Tables are mostly digits and signs, which the default threshold takes for noise.
+    match = from_bytes(content, cp_isolation=ENCODINGS, threshold=math.inf).best()
+    if match is None:
+        raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    return str(match).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def without_controls(text: str) -> str:
+    """A user's text with a space for each character that could steer a terminal. Tabs and line feeds stay."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", text)
 
 
 def check_writable(path: PathLike, overwrite: bool) -> None:
@@ -106,9 +113,9 @@ def check_format(header: object, source: object, what: str, newest: int) -> dict
 
 def read_json(path: PathLike, what: str, newest: int, limit: int = 50 * MEGABYTE) -> dict[str, Any]:
     """A versioned JSON file of ours."""
-    text = read_text(path, what, limit)
+    saved = read_bytes(path, what, limit)
     try:
-        content = json.loads(text)
+        content = json.loads(saved)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a hydro-gym {what} file: it is not valid JSON ({error}).") from None
     return check_format(content, path, what, newest)

@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from hydro_gym.base.errors import InputError, InputWarning, unknown
-from hydro_gym.base.files import MEGABYTE, PathLike, read_text
+from hydro_gym.base.files import MEGABYTE, PathLike, read_text, without_controls
 from hydro_gym.rivers.checks import Part
 from hydro_gym.rivers.market import Market, Offer, RandomPrice
 from hydro_gym.rivers.plausibility import doubts
@@ -89,7 +89,7 @@ def shipped_name(river: River) -> str | None:
 
 @cache
 def _shipped(name: str) -> River:
-    return _read(FOLDER / f"{name}.toml")
+    return _convert(tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8")), name)
 
 
 def _read(path: PathLike) -> River:
@@ -103,7 +103,7 @@ def _read(path: PathLike) -> River:
         line = re.search(r"line (\d+)", str(error))
         quoted = f": {text.split(chr(10))[int(line[1]) - 1].strip()[:80]}" if line else ""
         raise InputError(
-            f"{path} is not valid TOML. {error}{quoted}\n"
+            f"{path} is not valid TOML. {error}{without_controls(quoted)}\n"
             'Text needs straight quotes ("), and numbers need a decimal point and no unit.'
         ) from None
     _mend_keywords(content)
@@ -154,10 +154,12 @@ def _convert(content: Mapping[str, Any], source: str, strict: bool = True) -> Ri
         )
     fields["version"] = int(version)
     fields = {key: value for key, value in fields.items() if value is not None}
+    if isinstance(fields.get("origin"), str):  # the one text that no check restricts
+        fields["origin"] = without_controls(fields["origin"])
     try:
         return msgspec.convert(fields, River, strict=strict)
     except msgspec.ValidationError as error:
-        raise InputError(f"{source}: {_explain(str(error), fields)}") from None
+        raise InputError(f"{source}: {without_controls(_explain(str(error), fields))}") from None
 
 
 def _explain(message: str, fields: dict[str, Any]) -> str:

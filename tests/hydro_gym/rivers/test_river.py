@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 
 from hydro_gym import InputError, load_river
+from hydro_gym.base.files import DATA
 from hydro_gym.rivers.river_file import river_to_dict, shipped_rivers
 from hydro_gym.rivers.seasons import week_indices
 from tests.strategies import rivers
@@ -93,6 +94,35 @@ def test_a_river_reads_the_same_from_any_editor(tmp_path, encoding):
     (tmp_path / "mine.toml").write_bytes(STARTER.replace("My river", "Rivière").replace("\n", "\r\n").encode(encoding))
     river = load_river(tmp_path / "mine.toml")
     assert river.name == "Rivière" and river.sites == load_river(FIRST_STARTER).sites
+
+
+@pytest.mark.parametrize("name", ["Rivière", "Ångermanälven", "Волга", "长江"])
+def test_utf_8_is_never_taken_for_another_encoding(tmp_path, name):
+    starter = (DATA / "starter.toml").read_text(encoding="utf-8")
+    (tmp_path / "mine.toml").write_text(starter.replace("My river", name), encoding="utf-8")
+    assert load_river(tmp_path / "mine.toml").name == name
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('origin = "', r'origin = "\u001b[2J\u009b\r'),
+        ('origin = "', 'origin = "\x1b[2J'),
+        ('name = "My river"', r'name = "\u001b[2J"'),
+        ('name = "My river"', 'name = "A"\n' + r'"\u001b[2J\n" = 1'),
+        ('flows_to = "Lower"', r'flows_to = "\u001b[2J"'),
+        ('weeks = "26-35"', r'weeks = "\u001b[2J"'),
+    ],
+)
+def test_control_characters_reach_neither_a_description_nor_an_error(tmp_path, old, new):
+    assert old in STARTER
+    (tmp_path / "mine.toml").write_text(STARTER.replace(old, new), encoding="utf-8")
+    try:
+        said = load_river(tmp_path / "mine.toml").origin
+    except InputError as error:
+        said = str(error)
+    assert "[2J" in said or "one line" in said
+    assert said.replace("\n", "").isprintable()
 
 
 @pytest.mark.parametrize(
