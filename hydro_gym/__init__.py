@@ -14,13 +14,14 @@ from hydro_gym import former_names
 if TYPE_CHECKING:
     from hydro_gym import wrappers
     from hydro_gym.base.errors import InputError, InputWarning
+    from hydro_gym.evaluation.protocol import Evaluation, evaluate
+    from hydro_gym.evaluation.run import Run
+    from hydro_gym.evaluation.simulation import simulate
     from hydro_gym.inflows import fit_model, load_model, read_record
     from hydro_gym.onnx_export import export_onnx
     from hydro_gym.policies import Policy, load_policy
     from hydro_gym.rivers.river import River
     from hydro_gym.rivers.river_file import load_river
-    from hydro_gym.scoring.protocol import Evaluation, evaluate
-    from hydro_gym.scoring.run import Run, simulate
     from hydro_gym.tasks import Task, get_task, make_task
 
 __version__ = "0.2.0"
@@ -47,14 +48,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Evaluation": "scoring.protocol",
+    "Evaluation": "evaluation.protocol",
     "InputError": "base.errors",
     "InputWarning": "base.errors",
     "Policy": "policies",
     "River": "rivers.river",
-    "Run": "scoring.run",
+    "Run": "evaluation.run",
     "Task": "tasks",
-    "evaluate": "scoring.protocol",
+    "evaluate": "evaluation.protocol",
     "export_onnx": "onnx_export",
     "fit_model": "inflows",
     "get_task": "tasks",
@@ -63,7 +64,7 @@ _HOMES = {
     "load_river": "rivers.river_file",
     "make_task": "tasks",
     "read_record": "inflows",
-    "simulate": "scoring.run",
+    "simulate": "evaluation.simulation",
 }
 
 

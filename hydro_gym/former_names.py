@@ -13,10 +13,10 @@ MOVED = {
     "hydro_gym.grid": "hydro_gym.policies.state_grid",
     "hydro_gym.observation": "hydro_gym.simulator.observation",
     "hydro_gym.plant": "hydro_gym.simulator.kernel_layout",
-    "hydro_gym.protocol": "hydro_gym.scoring.protocol",
+    "hydro_gym.protocol": "hydro_gym.evaluation.protocol",
     "hydro_gym.river": "hydro_gym.rivers.river",
     "hydro_gym.river_file": "hydro_gym.rivers.river_file",
-    "hydro_gym.run": "hydro_gym.scoring.run",
+    "hydro_gym.run": "hydro_gym.evaluation.run",
     "hydro_gym.shaping": "hydro_gym.episodes.shaping",
 }
 

@@ -18,8 +18,8 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import MEGABYTE, PathLike, read_bytes
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
+from hydro_gym.evaluation.protocol import BLOCK, Evaluation, normalised, open_policy, run_protocol
 from hydro_gym.rivers.river_file import load_river, river_to_dict
-from hydro_gym.scoring.protocol import BLOCK, Evaluation, normalised, open_policy, run_protocol
 from hydro_gym.tasks import STANDARD, Seed, Task, TaskLike, get_task
 from hydro_gym.vector import HydroCascadeVectorEnv
 

@@ -80,8 +80,8 @@ def bound(
 
 def _left_to_win(task: Any, budget: str, seed: int) -> dict[str, Any]:
     from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
+    from hydro_gym.evaluation.best_known import best_known
     from hydro_gym.policies import load_policy
-    from hydro_gym.scoring.best_known import best_known
 
     best = best_known(task.id).name
     with bar("left to win") as progress:

@@ -13,7 +13,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable, write_file
 
 if TYPE_CHECKING:
-    from hydro_gym.scoring.run import Run
+    from hydro_gym.evaluation.run import Run
 
 
 @options.with_options
@@ -77,10 +77,10 @@ def evaluate(
     """Score a policy on a record, or else on held-out generated years."""
     from benchmarks.comparison.measures import EFFORTS, estimate
     from benchmarks.output.text import summary_text
+    from hydro_gym.evaluation.simulation import simulate
     from hydro_gym.inflows.catalogue import model_for
     from hydro_gym.policies import load_policy
     from hydro_gym.rivers.river_file import load_river
-    from hydro_gym.scoring.run import simulate
     from hydro_gym.tasks import STANDARD, task_of
     from optimizers.training.problem import Problem, Stream
 

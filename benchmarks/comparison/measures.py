@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
+from hydro_gym.evaluation.run import Run, volumes_from_start
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import Run, volumes_from_start
 from hydro_gym.statistics import mean_interval
 
 SHOWN_YEARS = 60

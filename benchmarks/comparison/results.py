@@ -13,10 +13,10 @@ from benchmarks.comparison.history import History
 from benchmarks.comparison.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
 from hydro_gym.base.files import PathLike, read_json
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
 from hydro_gym.policies.lookahead import LookaheadPolicy
 from hydro_gym.rivers.river_file import river_to_dict
-from hydro_gym.scoring.run import simulate
 from hydro_gym.statistics import interquartile_mean
 from optimizers.training.problem import Problem, Stream
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.comparison.measures import measure
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import NetworkPolicy
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import simulate
 from optimizers.bounds.relaxation import upper_bound
 from optimizers.bounds.schedule import best_schedule
 from optimizers.jobs.store import Tree

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.course.cases import CASES, Case
 from hydro_gym.base.errors import unknown
 from hydro_gym.base.units import Array
-from hydro_gym.scoring.run import simulate
+from hydro_gym.evaluation.simulation import simulate
 
 
 class NotYet(AssertionError):

@@ -14,9 +14,9 @@ from benchmarks.course.variant import QUICK, class_task, is_quick
 from benchmarks.leaderboard.entry import seen_in
 from benchmarks.output.progress import say
 from hydro_gym.base.errors import InputError
+from hydro_gym.evaluation.anchors import Anchors
+from hydro_gym.evaluation.protocol import Evaluation
 from hydro_gym.referee import Limits, Refused, printable, score_content
-from hydro_gym.scoring.anchors import Anchors
-from hydro_gym.scoring.protocol import Evaluation
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.output.text import table
 from hydro_gym.base.units import WEEKS, Array, decimals_for
-from hydro_gym.scoring.protocol import Evaluation
-from hydro_gym.scoring.run import Run
+from hydro_gym.evaluation.protocol import Evaluation
+from hydro_gym.evaluation.run import Run
 
 _WEEKS = np.arange(1, WEEKS + 1)
 

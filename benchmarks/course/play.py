@@ -13,12 +13,13 @@ from benchmarks.output.text import table
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.env import HydroCascadeEnv
+from hydro_gym.evaluation.run import Run
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.catalogue import load_policy, shipped_policies
 from hydro_gym.render.text import amount, broken, demand, describe_week, name_week
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import Run, simulate
 from hydro_gym.simulator.observation import Reading
 from hydro_gym.simulator.score import score
 from hydro_gym.tasks import Task

@@ -16,8 +16,8 @@ from benchmarks.course.notebooks import build
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.output.progress import bar
 from hydro_gym.base.units import Array
-from hydro_gym.scoring.anchors import Anchors
-from hydro_gym.scoring.protocol import evaluate
+from hydro_gym.evaluation.anchors import Anchors
+from hydro_gym.evaluation.protocol import evaluate
 from hydro_gym.tasks import Task
 from optimizers.catalogue import train
 from optimizers.training.problem import Problem

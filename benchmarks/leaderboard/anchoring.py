@@ -7,10 +7,10 @@ from scipy.special import stdtrit
 
 from hydro_gym.agents.plain_agent import as_actor
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
+from hydro_gym.evaluation.protocol import run_protocol
 from hydro_gym.policies import load_policy
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.anchors import Anchors, shipped_anchors
-from hydro_gym.scoring.protocol import run_protocol
 from hydro_gym.tasks import Seed, Task
 from optimizers import catalogue
 from optimizers.bounds.relaxation import upper_bound

@@ -14,7 +14,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import read_json
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import Sight
-from hydro_gym.scoring.protocol import Evaluation
+from hydro_gym.evaluation.protocol import Evaluation
 from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
 from hydro_gym.wrappers.step_count import MAX_STEPS
 

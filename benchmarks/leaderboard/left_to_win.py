@@ -7,9 +7,9 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.network import NetworkPolicy
-from hydro_gym.scoring.run import simulate
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
 from optimizers.bounds.futures import Futures

@@ -12,10 +12,10 @@ from benchmarks.leaderboard import tracks
 from benchmarks.leaderboard.contest import Contest
 from benchmarks.leaderboard.entry import DECIMALS, Entry
 from hydro_gym.base.units import Array
+from hydro_gym.evaluation.anchors import Anchors
+from hydro_gym.evaluation.best_known import best_known
+from hydro_gym.evaluation.protocol import evaluate
 from hydro_gym.policies.catalogue import shipped_path
-from hydro_gym.scoring.anchors import Anchors
-from hydro_gym.scoring.best_known import best_known
-from hydro_gym.scoring.protocol import evaluate
 from hydro_gym.statistics import kept_seeds, probability_of_improvement
 from hydro_gym.tasks import SUITE, Seed, Task
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.evaluation.run import Run, volumes_from_start
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
-from hydro_gym.scoring.run import Run, simulate, volumes_from_start
 from hydro_gym.simulator import adjoint
 from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 from hydro_gym.simulator.recall import recall_along

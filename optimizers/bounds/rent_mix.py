@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.evaluation.run import Run, usual_volumes
 from hydro_gym.rivers.seasons import harmonics
-from hydro_gym.scoring.run import Run, usual_volumes
 from optimizers.bounds.penalty import Penalty
 from optimizers.bounds.relaxation import charged_bound
 from optimizers.numerics.soap import Climber

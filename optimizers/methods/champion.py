@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.simd_packs import LANES
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import simulate
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases

@@ -8,10 +8,10 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
 from hydro_gym.policies.cuts import MAX_CUTS, CutsPolicy, check_size, most_branches
 from hydro_gym.policies.week_lp import DISCOUNT, WeekStage
-from hydro_gym.scoring.run import simulate
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers.numerics.cutting_planes import CuttingPlanes
 from optimizers.training.discrete import TooLarge

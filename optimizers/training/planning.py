@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.evaluation.run import usual_volumes
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.planner import PlannerPolicy, signs
 from hydro_gym.policies.river_lp import concave_pieces
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import usual_volumes
 from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.bounds.schedule import best_schedule
 from optimizers.training.problem import Problem

@@ -11,6 +11,7 @@ import numpy as np
 
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import DEFAULT_YEARS
+from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows.catalogue import default_model
@@ -19,7 +20,6 @@ from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.base import PolicyForecast
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.run import simulate
 
 T = TypeVar("T")
 _LOCK = threading.RLock()

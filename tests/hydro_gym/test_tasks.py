@@ -11,8 +11,8 @@ import hydro_gym
 from hydro_gym import InputError, get_task, make_task
 from hydro_gym.base.files import read_archive
 from hydro_gym.base.fixed_noise import FixedNoise
+from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
-from hydro_gym.scoring.anchors import shipped_anchors
 from hydro_gym.tasks import STANDARD, SUITE, checksum
 from optimizers.bounds.relaxation import upper_bound
 from optimizers.catalogue import METHODS
@@ -153,5 +153,5 @@ def test_the_anchors_are_the_rule_and_the_bound(id):
 
 
 def test_the_first_format_of_anchors_opens(samples):
-    header, arrays = read_archive(samples / "anchors-v1.npz", "anchors", hydro_gym.scoring.anchors.VERSION)
+    header, arrays = read_archive(samples / "anchors-v1.npz", "anchors", hydro_gym.evaluation.anchors.VERSION)
     assert header["solved"] == 2 and (arrays["bound"] > arrays["rule"]).all()

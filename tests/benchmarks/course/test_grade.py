@@ -10,7 +10,7 @@ from benchmarks.cli import main
 from benchmarks.course import grading, scales, variant
 from benchmarks.course.assignments import ASSIGNMENTS
 from hydro_gym.base.files import write_file
-from hydro_gym.scoring.anchors import Anchors
+from hydro_gym.evaluation.anchors import Anchors
 from optimizers import Problem, settings_for, train
 
 SEED = "a secret of the teacher's"

@@ -17,8 +17,8 @@ from benchmarks.leaderboard import board as boards
 from benchmarks.leaderboard.entry import check_text, folder_name
 from hydro_gym import InputError
 from hydro_gym.base.files import read_json
+from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.referee import LIMITS
-from hydro_gym.scoring.anchors import shipped_anchors
 
 SINGLE = "HydroSingle-v0"
 

@@ -13,7 +13,7 @@ from benchmarks.leaderboard.board import entry_folder
 from benchmarks.leaderboard.tables import as_text
 from hydro_gym import get_task
 from hydro_gym.base.files import write_file
-from hydro_gym.scoring.anchors import Anchors, shipped_anchors
+from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
 
 TASK = get_task("HydroSingle-v0")
 MONEY = get_task("HydroNewZealand-v0")

@@ -9,8 +9,8 @@ from benchmarks.leaderboard.board import entries
 from benchmarks.leaderboard.entry import Seen
 from benchmarks.leaderboard.overall import overall
 from hydro_gym import evaluate, get_task, load_policy, make_task
+from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
-from hydro_gym.scoring.anchors import Anchors, shipped_anchors
 from hydro_gym.statistics import iqm_interval
 from hydro_gym.tasks import SUITE
 from optimizers.bounds.relaxation import upper_bound

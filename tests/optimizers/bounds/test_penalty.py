@@ -7,7 +7,7 @@ from benchmarks.cli import main
 from benchmarks.comparison import measures
 from benchmarks.leaderboard import left_to_win
 from hydro_gym import evaluate, get_task, load_model, load_policy, simulate
-from hydro_gym.scoring.best_known import BestKnown, best_known
+from hydro_gym.evaluation.best_known import BestKnown, best_known
 from hydro_gym.tasks import SUITE
 from optimizers import Problem
 from optimizers.bounds.futures import Futures

@@ -17,13 +17,14 @@ from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.files import PathLike
 from hydro_gym.base.units import WEEKS, Array, decimals_for
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
+from hydro_gym.evaluation.anchors import shipped_anchors
+from hydro_gym.evaluation.best_known import best_known
+from hydro_gym.evaluation.run import Run, sea_flow
+from hydro_gym.evaluation.simulation import joined, replay_weeks
 from hydro_gym.forecast.catalogue import make_forecast
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.rivers.river import River
-from hydro_gym.scoring.anchors import shipped_anchors
-from hydro_gym.scoring.best_known import best_known
-from hydro_gym.scoring.run import Run, joined, replay_weeks, sea_flow
 from hydro_gym.simulator.observation import Observer
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import PROTOCOL, STANDARD, Seed, Task, TaskLike, get_task

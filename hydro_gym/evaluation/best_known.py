@@ -8,7 +8,7 @@ import numpy as np
 
 from hydro_gym.base.files import pack_archive, read_archive
 from hydro_gym.base.units import Array
-from hydro_gym.scoring.anchors import FOLDER
+from hydro_gym.evaluation.anchors import FOLDER
 
 FORMAT, VERSION = "best policy's record", 1
 

@@ -8,9 +8,9 @@ import pytest
 import hydro_gym
 from hydro_gym import Evaluation, InputError, evaluate, get_task, load_policy, make_task
 from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.evaluation import protocol
+from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.scoring import protocol
-from hydro_gym.scoring.anchors import shipped_anchors
 
 SINGLE = "HydroSingle-v0"
 SMALL = make_task("single", episodes=3, years=2)
