@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 import hydro_gym_names
-from hydro_gym import former_names
 
 if TYPE_CHECKING:
     from hydro_gym import wrappers
@@ -103,5 +102,4 @@ def _register() -> None:
 
 
 _register()
-former_names.keep()
 hydro_gym_names.share()  # A user's own `benchmarks` or `optimizers` would hide ours.

@@ -11,7 +11,9 @@ from scipy import sparse
 from scipy.optimize import isotonic_regression
 
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.rivers.river import Constraint, River, Site
+from hydro_gym.rivers.constraint import Constraint
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.site import Site
 
 MAX_PIECES = 8
 

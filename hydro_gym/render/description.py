@@ -3,8 +3,10 @@
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.render.layout import tributaries
 from hydro_gym.render.text import align, amount, binding, name_weeks, site_kind, span
-from hydro_gym.rivers.river import Constraint, River, Site
+from hydro_gym.rivers.constraint import Constraint
+from hydro_gym.rivers.river import River
 from hydro_gym.rivers.seasons import weekly
+from hydro_gym.rivers.site import Site
 
 NONE = "–"
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.units import WEEKS
-from hydro_gym.rivers.river import Constraint, River, Site
+from hydro_gym.rivers.constraint import Constraint
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.site import Site
 
 MONTHS = "January February March April May June July August September October November December"
 BAR = 20  # characters

@@ -12,14 +12,11 @@ from msgspec import structs
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array, decimals_for
 from hydro_gym.rivers.checks import Part, check_list, check_name, require, within
-from hydro_gym.rivers.constraint import Constraint, Season
+from hydro_gym.rivers.constraint import Constraint
 from hydro_gym.rivers.market import Market, RandomPrice
 from hydro_gym.rivers.network import upstream_first
 from hydro_gym.rivers.seasons import Seasonal, check_seasonal, weekly
-from hydro_gym.rivers.site import PowerCurve, Reservoir, Site
-
-# Pickles of the first release look for every part here.
-__all__ = ["Constraint", "PowerCurve", "Reservoir", "River", "Season", "Series", "Site"]
+from hydro_gym.rivers.site import Reservoir, Site
 
 VERSION = 2
 MAX_SITES = 200

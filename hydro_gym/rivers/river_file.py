@@ -16,10 +16,12 @@ import msgspec
 from hydro_gym.base.errors import InputError, InputWarning, unknown
 from hydro_gym.base.files import MEGABYTE, PathLike, read_text, without_controls
 from hydro_gym.rivers.checks import Part
+from hydro_gym.rivers.constraint import Constraint, Season
 from hydro_gym.rivers.market import Market, Offer, RandomPrice
 from hydro_gym.rivers.plausibility import doubts
-from hydro_gym.rivers.river import VERSION, Constraint, PowerCurve, Reservoir, River, Season, Series, Site
+from hydro_gym.rivers.river import VERSION, River, Series
 from hydro_gym.rivers.seasons import Wave
+from hydro_gym.rivers.site import PowerCurve, Reservoir, Site
 
 MAX_FILE_BYTES = 1 * MEGABYTE
 STANDARD = "romaine"

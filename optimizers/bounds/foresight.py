@@ -23,7 +23,8 @@ from hydro_gym.policies.river_lp import (
     penalty_pieces,
     route,
 )
-from hydro_gym.rivers.river import River, Site
+from hydro_gym.rivers.river import River
+from hydro_gym.rivers.site import Site
 from optimizers.bounds.side_streams import SideStreams
 
 MAX_POINTS = 4_000_000

@@ -9,7 +9,7 @@ from hydro_gym import InputError, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.linear import LinearPolicy, weights_shape
 from hydro_gym.policies.river_lp import penalty_pieces
-from hydro_gym.rivers.river import PowerCurve
+from hydro_gym.rivers.site import PowerCurve
 from optimizers.bounds.foresight import future_of
 from optimizers.bounds.relaxation import relax, upper_bound
 from optimizers.bounds.schedule import best_schedule

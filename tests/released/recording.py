@@ -1,20 +1,15 @@
-"""What a release offers, in a form that can be stored. To record one, run this file with that release installed:
+"""A release's seeded episodes and saved specs. To record them, run this file with that release installed:
 
-python tests/released/surface.py tests/released/vN
+python tests/released/recording.py tests/released/vN
 """
 
-import inspect
 import json
-import pkgutil
-import re
 import sys
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import typer.main
 
-import hydro_gym
 from hydro_gym import wrappers
 
 IDS = ["HydroCascade-v0", "HydroSingle-v0", "HydroCascadeSnowpack-v0", "HydroCascadeDry-v0", "HydroCascadeLarge-v0"]
@@ -63,45 +58,8 @@ def specs():
     return [env.spec.to_json() for env in made]
 
 
-def parameters(thing):
-    """[name, kind, whether it is required] for each, or None for what cannot be called."""
-    try:
-        found = inspect.signature(thing).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    return [[each.name, each.kind.name, each.default is each.empty] for each in found]
-
-
-def public_names(api_page):
-    """Every name on the API page, with the names in its modules' `__all__` and the members that it shows."""
-    names = []
-    for name, options in re.findall(r"^::: (\S+)\n((?: .*\n)*)", api_page, re.M):
-        thing, listed = pkgutil.resolve_name(name), re.search(r"members: (.*)", options.replace("_members", ""))
-        if inspect.ismodule(thing):
-            members = thing.__all__
-        elif listed:
-            members = re.findall(r"\w+", listed[1].replace("false", ""))
-        else:
-            members = [key for key in vars(thing) if not key.startswith("_")] if inspect.isclass(thing) else []
-        names += [name, *(f"{name}.{member}" for member in members)]
-    return names
-
-
-def commands(command=None, path="hydro-gym"):
-    """Each command's flags, and the names of its arguments."""
-    from benchmarks.cli import app
-
-    command = command or typer.main.get_command(app)
-    found = {path: sorted(flag for parameter in command.params for flag in parameter.opts)}
-    for name, inner in getattr(command, "commands", {}).items():
-        found |= commands(inner, f"{path} {name}")
-    return found
-
-
 if __name__ == "__main__":
-    folder, page = Path(sys.argv[1]), Path(hydro_gym.__file__).parents[1] / "docs" / "api.md"
-    names = {name: parameters(pkgutil.resolve_name(name)) for name in public_names(page.read_text(encoding="utf-8"))}
-    content = {"names": names, "commands": commands(), "specs": specs()}
-    (folder / "surface.json").write_text(json.dumps(content) + "\n", encoding="utf-8")
+    folder = Path(sys.argv[1])
+    (folder / "specs.json").write_text(json.dumps(specs(), indent=0) + "\n", encoding="utf-8")
     played = {f"{id} {route}": values for id in IDS for route, values in episodes(id).items()}
     np.savez_compressed(folder / "episodes.npz", **played)
