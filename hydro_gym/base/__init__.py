@@ -1,1 +1,1 @@
-"""What every room stands on: units, errors, safe files, fixed noise, compiling and SIMD packs."""
+"""What everything else stands on: units, errors, safe files and fixed noise."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
-from hydro_gym.base.machine_code import NO_CODE
-from hydro_gym.base.simd_packs import LANES, aligned
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.machine_code import NO_CODE
+from hydro_gym.compiler.simd_packs import LANES, aligned
 from hydro_gym.episodes.forecast_columns import ForecastColumns, Sight
 from hydro_gym.episodes.inflow_years import Lanes, years_of
 from hydro_gym.episodes.own_streams import OwnStreams

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import kernel
 from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.forecast.catalogue import NAMES, forecast_label, make_forecast

@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, pack_archive, read_archive, write_file
-from hydro_gym.base.simd_packs import (
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import inline, kernel
+from hydro_gym.compiler.simd_packs import (
     LANES,
     aligned,
     fma,
@@ -20,7 +21,6 @@ from hydro_gym.base.simd_packs import (
     one_pack,
     zero,
 )
-from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.forecast.base import Forecast
 
 VERSION = 1

@@ -5,8 +5,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from hydro_gym.base.rebinding import rebound
 from hydro_gym.base.units import Array
+from hydro_gym.compiler.rebinding import rebound
 
 _NAMES = {
     "np": jnp,

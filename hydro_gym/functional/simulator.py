@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro_gym.base.errors import InputError, unknown, whole_number
-from hydro_gym.base.rebinding import Rows
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.rebinding import Rows
 from hydro_gym.episodes.batch import MAX_YEARS, info_rows
 from hydro_gym.functional.backends import Kind, backend_named
 from hydro_gym.functional.tracing import Number, on_numbers

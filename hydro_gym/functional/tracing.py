@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from hydro_gym.base.rebinding import rebound
+from hydro_gym.compiler.rebinding import rebound
 from hydro_gym.functional.backends import backend_named
 
 

@@ -12,9 +12,10 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.simd_packs import (
+from hydro_gym.base.units import MEMORIES, WEEKS, Array
+from hydro_gym.compiler.kernels import inline, kernel
+from hydro_gym.compiler.simd_packs import (
     LANES,
     aligned,
     column,
@@ -27,7 +28,6 @@ from hydro_gym.base.simd_packs import (
     packed,
     zero,
 )
-from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.inflows.model import InflowModel, Noise, draw_normal
 from hydro_gym.records.record import places_of
 from hydro_gym.rivers.river import MAX_SERIES, River

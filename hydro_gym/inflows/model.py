@@ -167,7 +167,7 @@ def draw_normal(rng: Noise, shape: tuple[int, int]) -> Array:
     """`rng.standard_normal(shape)`. Compiled, the same draws come three times as fast, but the call itself is slow."""
     if not isinstance(rng, np.random.Generator) or shape[0] * shape[1] < 3000:
         return rng.standard_normal(shape)
-    from hydro_gym.inflows.ziggurat import fill_normal
+    from hydro_gym.compiler.ziggurat import fill_normal
 
     noise = np.empty(shape)
     with rng.bit_generator.lock:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import kernel
 from hydro_gym.inflows.model import Noise, draw_normal
 from hydro_gym.rivers.market import RandomPrice
 from hydro_gym.rivers.seasons import Wave, weekly

@@ -11,9 +11,9 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import inline, kernel
 from hydro_gym.inflows.model import InflowModel, Noise, describe_record, week_before
 from hydro_gym.records import Record
 

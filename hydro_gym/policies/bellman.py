@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.compiling import inline, kernel
-from hydro_gym.base.simd_packs import (
+from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import inline, kernel
+from hydro_gym.compiler.simd_packs import (
     LANES,
     aligned,
     floor,
@@ -23,7 +24,6 @@ from hydro_gym.base.simd_packs import (
     packed,
     zero,
 )
-from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.state_grid import Grid
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import Layout, Water, plant_of, unpack, views

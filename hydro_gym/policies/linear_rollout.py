@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.compiling import kernel
 from hydro_gym.base.errors import InputError
-from hydro_gym.base.machine_code import WIDTH, Form, compile_year, run_code
-from hydro_gym.base.rebinding import Rows
-from hydro_gym.base.recording import Recorder
-from hydro_gym.base.simd_packs import LANES, aligned, fma, maximum
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import kernel
+from hydro_gym.compiler.machine_code import WIDTH, Form, compile_year, run_code
+from hydro_gym.compiler.rebinding import Rows
+from hydro_gym.compiler.recording import Recorder
+from hydro_gym.compiler.simd_packs import LANES, aligned, fma, maximum
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.hold import holds_of

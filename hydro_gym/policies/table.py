@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hydro_gym.base.compiling import kernel
-from hydro_gym.base.simd_packs import column
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import kernel
+from hydro_gym.compiler.simd_packs import column
 from hydro_gym.policies.base import PolicyForecast, shaped
 from hydro_gym.policies.gridded import GridPolicy
 from hydro_gym.policies.state_grid import between

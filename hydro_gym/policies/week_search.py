@@ -5,9 +5,9 @@ It takes a small part of a linear programme's time for each branch, and so can a
 
 import numpy as np
 
-from hydro_gym.base.compiling import kernel
-from hydro_gym.base.simd_packs import LANES, fma, maximum, minimum, packed, zero
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import kernel
+from hydro_gym.compiler.simd_packs import LANES, fma, maximum, minimum, packed, zero
 from hydro_gym.policies.planner_lp import head_worth
 from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.valleys import Valleys

@@ -6,9 +6,9 @@ which branch was taken. A name that starts with `d_` is the derivative of the su
 
 from typing import Any
 
-from hydro_gym.base.compiling import inline, kernel
-from hydro_gym.base.simd_packs import LANES, column, packed, sqrt
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.compiler.kernels import inline, kernel
+from hydro_gym.compiler.simd_packs import LANES, column, packed, sqrt
 from hydro_gym.simulator.kernel_layout import (
     DEMAND,
     ENERGY,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.compiling import inline, table_reader
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.compiler.kernels import inline, table_reader
 from hydro_gym.rivers.checks import MAX_CURVE_POINTS
 from hydro_gym.rivers.river import MAX_SERIES, River
 

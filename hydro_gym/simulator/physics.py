@@ -5,9 +5,9 @@ Every function here compiles for plain numbers and for packs of them (see `simd_
 
 from typing import Any
 
-from hydro_gym.base.compiling import inline
-from hydro_gym.base.simd_packs import fma, maximum, minimum, sqrt, zero
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK
+from hydro_gym.compiler.kernels import inline
+from hydro_gym.compiler.simd_packs import fma, maximum, minimum, sqrt, zero
 from hydro_gym.simulator.kernel_layout import (
     COST,
     DEMAND,

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.compiling import inline, kernel
-from hydro_gym.base.simd_packs import column, fma, zero
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
+from hydro_gym.compiler.kernels import inline, kernel
+from hydro_gym.compiler.simd_packs import column, fma, zero
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, Layout, plant_of, unpack

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.compiling import inline, kernel
-from hydro_gym.base.machine_code import WIDTH, Form, compile_year, run_code
-from hydro_gym.base.rebinding import Rows
-from hydro_gym.base.recording import Recipe, Recorder
-from hydro_gym.base.simd_packs import LANES, column, maximum, minimum, packed
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.kernels import inline, kernel
+from hydro_gym.compiler.machine_code import WIDTH, Form, compile_year, run_code
+from hydro_gym.compiler.rebinding import Rows
+from hydro_gym.compiler.recording import Recipe, Recorder
+from hydro_gym.compiler.simd_packs import LANES, column, maximum, minimum, packed
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import Layout, plant_of, unpack, views
 from hydro_gym.simulator.observation import SEASON_SIZE, SEASONS, Observer

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from hydro_gym.base.simd_packs import LANES
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.simd_packs import LANES
 from hydro_gym.inflows.model import InflowModel, Noise
 from hydro_gym.inflows.prices import PriceModel
 from hydro_gym.inflows.replay import Replay

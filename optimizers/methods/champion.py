@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hydro_gym.base.errors import whole_number
-from hydro_gym.base.simd_packs import LANES
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.simd_packs import LANES
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
 from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy

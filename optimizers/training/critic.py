@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hydro_gym.base.simd_packs import LANES
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.compiler.simd_packs import LANES
 from hydro_gym.policies.network import NetworkPolicy
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases

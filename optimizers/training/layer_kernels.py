@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.units import Array
+from hydro_gym.compiler.kernels import inline, kernel
 
 
 @inline

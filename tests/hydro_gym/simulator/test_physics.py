@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import hydro_gym
 from benchmarks.speed.scaling import _chain
 from hydro_gym import load_river, simulate
-from hydro_gym.base import machine_code
+from hydro_gym.compiler import machine_code
 from hydro_gym.policies import linear_rollout as rollout
 from hydro_gym.policies.linear import LinearPolicy
 from hydro_gym.policies.linear_rollout import Rollout

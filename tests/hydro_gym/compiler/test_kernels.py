@@ -7,13 +7,13 @@ import sys
 import numba
 import pytest
 
-from hydro_gym.base import compiling as compiled
 from hydro_gym.base.errors import InputError
+from hydro_gym.compiler import kernels as compiled
 
 FILES = {
     "__init__.py": "",
     "room/__init__.py": "",
-    "room/kernels.py": "from hydro_gym.base.compiling import kernel\nfrom toy.middle import (\n    STEP,\n)\n"
+    "room/kernels.py": "from hydro_gym.compiler.kernels import kernel\nfrom toy.middle import (\n    STEP,\n)\n"
     "@kernel\ndef add(x):\n    return x + STEP\n",
     "middle.py": "from . import far\nSTEP = far.STEP",
     "far.py": "STEP = 1",

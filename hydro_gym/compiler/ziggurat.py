@@ -11,8 +11,8 @@ import numpy as np
 from numba.np.random import _constants as tables
 from numba.np.random.generator_core import next_double, next_uint64
 
-from hydro_gym.base.compiling import inline, kernel
 from hydro_gym.base.units import Array
+from hydro_gym.compiler.kernels import inline, kernel
 
 _SIGNED_WIDTHS = np.r_[tables.wi_double, -tables.wi_double]
 _INNER, _HEIGHTS = tables.ki_double.astype(np.int64), tables.fi_double

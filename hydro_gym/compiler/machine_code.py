@@ -16,9 +16,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from hydro_gym.base.recording import Recipe
-from hydro_gym.base.simd_packs import maximum_of, minimum_of
 from hydro_gym.base.units import Array
+from hydro_gym.compiler.recording import Recipe
+from hydro_gym.compiler.simd_packs import maximum_of, minimum_of
 
 WIDTH = 16
 """Lanes that run together. With fewer, a week waits on its own square roots; with more, AVX2 runs out of registers."""

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from hydro_gym.base.rebinding import Rows, rebound
+from hydro_gym.compiler.rebinding import Rows, rebound
 
 
 class Recipe(NamedTuple):
