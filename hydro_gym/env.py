@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
-from hydro_gym.episodes.env_base import METADATA, EnvBase, open_cascade
+from hydro_gym.episodes.env_base import METADATA, EnvBase, open_batch
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows.sources import InflowsLike
@@ -125,7 +125,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         weights: Mapping[str, float] | None = None,
         render_mode: str | None = None,
     ) -> None:
-        cascade = open_cascade(
+        batch = open_batch(
             river,
             inflows,
             prices,
@@ -138,25 +138,25 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
             start_week=start_week,
             start_volumes=start_volumes,
         )
-        super().__init__(cascade, render_mode)
+        super().__init__(batch, render_mode)
         self.observation_space, self.action_space = self._spaces()
         self._action_shape = (len(self.river.dams),)
-        self._replaying = cascade.replaying
+        self._replaying = batch.replaying
         self._runnable = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        start = self.cascade.read_options(options)
+        start = self.batch.read_options(options)
         super().reset(seed=seed)
-        self.cascade.reset(self.np_random, start)
+        self.batch.reset(self.np_random, start)
         self._runnable = True
         self._show(None, ALL)
-        return self.cascade.observe()[0], self._info(self.cascade.blank_ledger())
+        return self.batch.observe()[0], self._info(self.batch.blank_ledger())
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if not self._runnable:
             raise gym.error.ResetNeeded("No episode has begun, or the replayed inflows have ended. Call reset().")
         actions = read_actions(action, self._action_shape)[None]
-        observations, ledger, events = self.cascade.step(actions, self.np_random)
+        observations, ledger, events = self.batch.step(actions, self.np_random)
         truncated = events >= TRUNCATED
         if truncated and self._replaying:
             self._runnable = False
@@ -165,23 +165,23 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         return observations[0], ledger.item(REWARD), False, truncated, self._info(ledger)
 
     def _info(self, ledger: Array) -> dict[str, Any]:
-        values, cascade = ledger.ravel(), self.cascade
+        values, batch = ledger.ravel(), self.batch
         info = {}
-        for key, rows in cascade.rows:
+        for key, rows in batch.rows:
             info[key] = values[rows]  # NumPy's floats and not Python's, since TorchRL reads each value's dtype.
-        if cascade.drawn:
-            info |= {key: drawn[0].copy() for key, drawn in cascade.drawn.items()}
+        if batch.drawn:
+            info |= {key: drawn[0].copy() for key, drawn in batch.drawn.items()}
         return info
 
     @property
     def volumes(self) -> Array:
         """What each reservoir holds now, in hm³."""
-        return self.cascade.state[self.cascade.plant.volume, 0].copy()
+        return self.batch.state[self.batch.plant.volume, 0].copy()
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of this environment, or of one made with the same arguments."""
-        self.cascade.restore(snapshot, self.np_random)
-        self._runnable = self.cascade.runnable()
+        self.batch.restore(snapshot, self.np_random)
+        self._runnable = self.batch.runnable()
         self._show(None, ALL)
 
     def with_outermost(self, function: Callable[[gym.Env[Any, Any]], Any]) -> Any:

@@ -11,7 +11,7 @@ from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
-from hydro_gym.episodes.env_base import METADATA, EnvBase, open_cascade
+from hydro_gym.episodes.env_base import METADATA, EnvBase, open_batch
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.inflows.sources import InflowsLike
@@ -59,7 +59,7 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-        cascade = open_cascade(
+        batch = open_batch(
             river,
             inflows,
             prices,
@@ -73,7 +73,7 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
             start_volumes=start_volumes,
             max_weeks=max_episode_steps,
         )
-        super().__init__(cascade, render_mode)
+        super().__init__(batch, render_mode)
         self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -85,13 +85,13 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         options = dict(options or {})
         mask = self._read_mask(options.pop("reset_mask", None))
-        start = self.cascade.read_options(options)
+        start = self.batch.read_options(options)
         self._seed(seed, mask)
         lanes = ALL if mask is None else np.flatnonzero(mask)
-        self.cascade.reset(self.np_random, start, lanes)
+        self.batch.reset(self.np_random, start, lanes)
         self._waiting = bool(self.ended.any())
         self._show(None, lanes)
-        return self.cascade.observe(), self._info(self.cascade.blank_ledger(), mask)
+        return self.batch.observe(), self._info(self.batch.blank_ledger(), mask)
 
     def _read_mask(self, mask: Any) -> Array | None:
         if mask is None:
@@ -101,7 +101,7 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
             raise InputError(
                 f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} of the shape {mask.shape}."
             )
-        if not (mask | self.cascade.started).all():
+        if not (mask | self.batch.started).all():
             raise gym.error.ResetNeeded("The first reset must start every environment. Leave out reset_mask.")
         return mask
 
@@ -118,23 +118,23 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         if mask is not None and not mask.all():
             lanes = [lane for lane in np.flatnonzero(mask).tolist() if not several or seed[lane] is not None]
             spawn = np.random.SeedSequence
-            self.cascade.seed_apart({k: spawn(seed[k]) if several else spawn(seed, spawn_key=[k]) for k in lanes})
+            self.batch.seed_apart({k: spawn(seed[k]) if several else spawn(seed, spawn_key=[k]) for k in lanes})
         elif given:
-            self.cascade.streams = None
+            self.batch.streams = None
             super().reset(seed=int(np.random.SeedSequence(given).generate_state(1, np.uint64)[0] if several else seed))
 
     @property
     def ended(self) -> Array:
         """Which environments' episodes are over."""
-        return self.cascade.clock[WEEKS_LEFT] <= 0
+        return self.batch.clock[WEEKS_LEFT] <= 0
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        cascade, ended = self.cascade, None
+        batch, ended = self.batch, None
         if self._waiting:
-            if self.autoreset_mode is not AutoresetMode.NEXT_STEP or not cascade.started.all():
+            if self.autoreset_mode is not AutoresetMode.NEXT_STEP or not batch.started.all():
                 raise gym.error.ResetNeeded("Some environments have not begun, or have ended. Call reset() for them.")
             ended = np.flatnonzero(self.ended)
-        observations, ledger, events = cascade.step(read_actions(actions, self._action_shape), self.np_random)
+        observations, ledger, events = batch.step(read_actions(actions, self._action_shape), self.np_random)
         if ended is not None:  # Their step is discarded for the start of a new episode.
             observations = self._restart(ended, ledger)
         truncated = self.ended if events & TRUNCATED else np.zeros(self.num_envs, bool)
@@ -159,33 +159,33 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
     def _restart(self, lanes: Array, ledger: Array) -> Array:
         """Begin new episodes in `lanes`, blank their part of `ledger`, and return all observations."""
         which = ALL if len(lanes) == self.num_envs else lanes  # A slice is quicker.
-        self.cascade.reset(self.np_random, lanes=which)
-        ledger[:, which] = self.cascade.blank_ledger()[:, which]
-        return self.cascade.observe()
+        self.batch.reset(self.np_random, lanes=which)
+        ledger[:, which] = self.batch.blank_ledger()[:, which]
+        return self.batch.observe()
 
     def _info(self, ledger: Array, mask: Array | None = None) -> dict[str, Any]:
         values = ledger[:, : self.num_envs]
         by_env = values.T
-        masks = np.empty((len(self.cascade.mask_keys), self.num_envs), bool)
+        masks = np.empty((len(self.batch.mask_keys), self.num_envs), bool)
         masks[:] = True if mask is None else mask
-        info = dict(zip(self.cascade.mask_keys, masks, strict=False))
-        for key, row in self.cascade.number_rows.items():
+        info = dict(zip(self.batch.mask_keys, masks, strict=False))
+        for key, row in self.batch.number_rows.items():
             info[key] = values[row]
-        for key, rows in self.cascade.vector_rows.items():
+        for key, rows in self.batch.vector_rows.items():
             info[key] = by_env[:, rows]
-        if self.cascade.drawn:
-            for key, drawn in self.cascade.drawn.items():
+        if self.batch.drawn:
+            for key, drawn in self.batch.drawn.items():
                 info[key], info[f"_{key}"] = drawn.copy(), masks[0].copy()
         return info
 
     @property
     def volumes(self) -> Array:
         """What each environment's reservoirs hold now, in hm³, as (num_envs, reservoirs)."""
-        return self.cascade.state[self.cascade.plant.volume, : self.num_envs].T.copy()
+        return self.batch.state[self.batch.plant.volume, : self.num_envs].T.copy()
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of this environment, or of one made with the same arguments."""
-        self.cascade.restore(snapshot, self.np_random)
+        self.batch.restore(snapshot, self.np_random)
         self._waiting = bool(self.ended.any())
         self._show(None, ALL)
 

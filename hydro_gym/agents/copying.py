@@ -65,7 +65,7 @@ class Blueprint:
     """Makes copies of `layers`, less the bookkeepers. What lies under them, a cascade or a container, is not copied."""
 
     def __init__(self, layers: list[Any]) -> None:
-        bottom = layers[-1] if is_container(layers[-1]) else layers[-1].cascade
+        bottom = layers[-1] if is_container(layers[-1]) else layers[-1].batch
         shared: dict[int, Any] = {}
 
         class Sharing(_Pickler):

@@ -56,7 +56,7 @@ def _play(stack: Stack, episodes: int) -> tuple[bytes, list[Any]]:
 def _state(layer: Any) -> dict[str, bytes]:
     state = {}
     for name, value in {} if is_container(layer) else vars(layer).items():
-        if not (is_env(value) or name in ("cascade", "_cached_spec") or name.endswith(("_space", "np_random"))):
+        if not (is_env(value) or name in ("batch", "_cached_spec") or name.endswith(("_space", "np_random"))):
             try:
                 state[name] = pickle.dumps(value)
             except Exception:  # A function or the like, which holds no statistics.

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.episodes.batch import ALL, MAX_YEARS, Cascade
+from hydro_gym.episodes.batch import ALL, MAX_YEARS, EpisodeBatch
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.episodes.variation import Start
@@ -16,14 +16,14 @@ from hydro_gym.simulator.step_kernels import WEEKS_LEFT
 from hydro_gym.tasks import Task
 
 
-class Rehearsal(Cascade):
+class Rehearsal(EpisodeBatch):
     """Runs given episodes of the task's river from the task's start, and notes the actions that reach it.
 
     No wrapper can move its start or cut it short: at a later reset the river just runs on. The noted actions are then
     scored without any wrapper, so none can change a score but through them.
     """
 
-    def __init__(self, task: Task, inflows: Replay, sight: Sight, like: Cascade) -> None:
+    def __init__(self, task: Task, inflows: Replay, sight: Sight, like: EpisodeBatch) -> None:
         shown = sight if like.shown else Sight()
         super().__init__(task.river, inflows, shown, None, len(inflows), forecast_model=task.known)
         if like.followed and not like.shown:

@@ -12,7 +12,7 @@ from hydro_gym.agents.layers import descends, is_container, is_env, keeps_books,
 from hydro_gym.agents.rehearsal import Rehearsal
 from hydro_gym.agents.rig import Rig
 from hydro_gym.base.errors import InputError, InputWarning
-from hydro_gym.episodes.batch import Cascade
+from hydro_gym.episodes.batch import EpisodeBatch
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.rivers.river import River
@@ -33,7 +33,7 @@ class Stack:
         if is_container(inner[-1]):
             self._outer, self._container = Blueprint(inner), inner[-1]
             inner = _first_of_like(members(inner[-1]))
-        self._inner, self._like = Blueprint(inner), inner[-1].cascade
+        self._inner, self._like = Blueprint(inner), inner[-1].batch
         self.task, self.sight = task, _sight(self._like, stated)
         _check_river(self._like.river, task)
         self.width = self._container.num_envs if self._container else self._like.lanes
@@ -109,7 +109,7 @@ def _first_of_like(envs: list[list[Any]]) -> list[Any]:
     kinds = {
         (
             *(type(layer).__qualname__ for layer in layers if not keeps_books(layer)),
-            str(layers[-1].cascade.sight.labels),
+            str(layers[-1].batch.sight.labels),
         )
         for layers in envs
     }
@@ -118,7 +118,7 @@ def _first_of_like(envs: list[list[Any]]) -> list[Any]:
     return envs[0]
 
 
-def _sight(cascade: Cascade, stated: Sight) -> Sight:
+def _sight(cascade: EpisodeBatch, stated: Sight) -> Sight:
     """Another forecast may stand in the same columns."""
     if stated.forecast is None:
         return cascade.sight

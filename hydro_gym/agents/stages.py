@@ -58,7 +58,7 @@ def _known(layer: Any, inner: Any, forecast_columns: int) -> Stage | None:
     name = kind.__name__ if library(layer) in ("gymnasium", "stable_baselines3", "hydro_gym") else ""
     rewards = (gym.RewardWrapper, gym.vector.VectorRewardWrapper, gym.Wrapper, gym.vector.VectorWrapper)
     if kind in (HydroCascadeEnv, HydroCascadeVectorEnv):
-        hidden = 0 if layer.cascade.shown else forecast_columns  # until `PSRForecast` adds them
+        hidden = 0 if layer.batch.shown else forecast_columns  # until `PSRForecast` adds them
         return replace(_seeing(lambda plain: plain[..., :-hidden]), local=False) if hidden else Stage(local=False)
     if is_container(layer) or name.endswith("Reward") or any(_runs_as(layer, base) for base in rewards):
         return Stage()

@@ -41,7 +41,7 @@ class Snapshot:
     streams: OwnStreams | None = None
 
 
-class Cascade:
+class EpisodeBatch:
     """Lanes that each run their own episode. Every result is in new arrays, which the caller may keep."""
 
     def __init__(

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydro_gym.base.errors import unknown
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.episodes.batch import Cascade, Snapshot
+from hydro_gym.episodes.batch import EpisodeBatch, Snapshot
 from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.episodes.space_marks import marked
 from hydro_gym.inflows.catalogue import model_for
@@ -24,41 +24,41 @@ if TYPE_CHECKING:
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
 
 
-def open_cascade(
+def open_batch(
     river: RiverLike,
     inflows: InflowsLike,
     prices: Any,
     forecast_model: Any,
     weights: Mapping[str, float] | None,
     **others: Any,
-) -> Cascade:
-    """The door of both environments: a user's spellings become the one type each that a `Cascade` takes."""
+) -> EpisodeBatch:
+    """The door of both environments: a user's spellings become the one type each that an `EpisodeBatch` takes."""
     river = load_river(river) if weights is None else load_river(river).weighted(weights)
     source = resolve_inflows(inflows, river)
     model = None if forecast_model is None else model_for(river, forecast_model)
     prices = None if prices is None else check_prices(prices, river)
-    return Cascade(river, source, prices=prices, forecast_model=model, **others)
+    return EpisodeBatch(river, source, prices=prices, forecast_model=model, **others)
 
 
 class EnvBase:
-    """What Gymnasium sees of a `Cascade`. It comes before Gymnasium's class among an environment's bases."""
+    """What Gymnasium sees of an `EpisodeBatch`. It comes before Gymnasium's class among an environment's bases."""
 
     metadata: dict[str, Any]
     _renderer: "Renderer | None" = None
 
-    def __init__(self, cascade: Cascade, render_mode: str | None) -> None:
+    def __init__(self, batch: EpisodeBatch, render_mode: str | None) -> None:
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
-        self.cascade, self.render_mode = cascade, render_mode
-        self.river, self.years, self.observation_names = cascade.river, cascade.years, cascade.observer.names
+        self.batch, self.render_mode = batch, render_mode
+        self.river, self.years, self.observation_names = batch.river, batch.years, batch.observer.names
         # What `render` shows of each lane: a week, from 1, and its ledger.
-        self._shown_weeks = np.ones(cascade.lanes, int)
-        self._shown = cascade.blank_ledger()[:, : cascade.lanes]
+        self._shown_weeks = np.ones(batch.lanes, int)
+        self._shown = batch.blank_ledger()[:, : batch.lanes]
 
     def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
         """Of one environment's observation and action."""
         actions = gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
-        observations = marked(self.cascade.observer.space(), river=self.river.name, **self.cascade.sight.labels)
+        observations = marked(self.batch.observer.space(), river=self.river.name, **self.batch.sight.labels)
         return observations, marked(actions, wrappers=())
 
     def decode(self, observation: Array) -> Reading:
@@ -66,23 +66,23 @@ class EnvBase:
 
         Where the river has them, there are also `last_inflows` by series, `last_price` and `mean_inflows`.
         """
-        return self.cascade.observer.decode(observation)
+        return self.batch.observer.decode(observation)
 
     def snapshot(self) -> Snapshot:
         """A copy of every episode as it stands, with the random stream and the forecast's state."""
-        return self.cascade.snapshot(self.np_random)  # type: ignore[attr-defined]
+        return self.batch.snapshot(self.np_random)  # type: ignore[attr-defined]
 
     def _show(self, ledger: Array | None, begun: Lanes | None = None) -> None:
         """Keep for `render` the week that gave `ledger`, and then the start of the lanes that have just `begun`."""
         if self.render_mode is None:
             return
-        cascade = self.cascade
-        coming = cascade.clock[WEEK]
+        batch = self.batch
+        coming = batch.clock[WEEK]
         if ledger is not None:
-            self._shown_weeks, self._shown = (coming - 1) % WEEKS + 1, ledger[:, : cascade.lanes].copy()
+            self._shown_weeks, self._shown = (coming - 1) % WEEKS + 1, ledger[:, : batch.lanes].copy()
         if begun is not None:
             self._shown_weeks[begun] = coming[begun] + 1
-            self._shown[:, begun] = cascade.blank_ledger()[:, : cascade.lanes][:, begun]
+            self._shown[:, begun] = batch.blank_ledger()[:, : batch.lanes][:, begun]
         if self.render_mode == "human":
             self._draw(0)
 
@@ -94,7 +94,7 @@ class EnvBase:
             from hydro_gym.render import Renderer
 
             self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
-        info = {key: self._shown[row, lane] for key, row in self.cascade.rows}
+        info = {key: self._shown[row, lane] for key, row in self.batch.rows}
         return self._renderer.draw(int(self._shown_weeks[lane]), info)
 
     def _close_renderer(self) -> None:

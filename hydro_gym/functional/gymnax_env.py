@@ -75,16 +75,16 @@ class GymnaxEnv:
     def __init__(self, id: str, **arguments: Any) -> None:
         for name in arguments.keys() - set(_ARGUMENTS):
             raise unknown("argument", name, _ARGUMENTS)
-        cascade = make_env(task=id, **arguments).cascade  # So both read and check their arguments alike.
-        self.name, self.observation_names = id.removeprefix("hydro_gym:"), cascade.observer.names
-        self.simulator, self.num_actions = Simulator(cascade.river, "jax"), len(cascade.river.dams)
-        self._weeks, self._start, self._told = cascade.weeks, cascade.read_options(None), tuple(cascade.drawn)
+        batch = make_env(task=id, **arguments).batch  # So both read and check their arguments alike.
+        self.name, self.observation_names = id.removeprefix("hydro_gym:"), batch.observer.names
+        self.simulator, self.num_actions = Simulator(batch.river, "jax"), len(batch.river.dams)
+        self._weeks, self._start, self._told = batch.weeks, batch.read_options(None), tuple(batch.drawn)
         self._water = read_water(arguments["water"] if "water" in self._told else 1)
-        self._sources = [source_for(years) for years in cascade.sources]
-        self._record_years = len(self._sources[0].model) if cascade.replaying else None
-        self._forecast = cascade.shown and forecast_for(cascade.shown)
-        self._twin = Twin(cascade) if "Shaped-v" in id else None
-        self._space = (self._twin.standardiser if self._twin else cascade.observer).space()
+        self._sources = [source_for(years) for years in batch.sources]
+        self._record_years = len(self._sources[0].model) if batch.replaying else None
+        self._forecast = batch.shown and forecast_for(batch.shown)
+        self._twin = Twin(batch) if "Shaped-v" in id else None
+        self._space = (self._twin.standardiser if self._twin else batch.observer).space()
 
     @property
     def default_params(self) -> EnvParams:

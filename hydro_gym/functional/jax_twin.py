@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.episodes.action_ranges import ActionRanges
-from hydro_gym.episodes.batch import Cascade
+from hydro_gym.episodes.batch import EpisodeBatch
 from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
 from hydro_gym.episodes.standardising import Standardiser
 from hydro_gym.functional.jax_numpy import in_jax, table
@@ -21,9 +21,9 @@ def _call(owner: Any, method: str, *arguments: Any) -> Any:
 class Twin:
     """Weeks are the coming ones, and count from 0."""
 
-    def __init__(self, cascade: Cascade) -> None:
-        self.standardiser = Standardiser.of(cascade.observer, cascade.model)
-        self._ranges, self._shaping = ActionRanges(cascade.river), Shaping(cascade.river, **FOR_LEARNING)
+    def __init__(self, batch: EpisodeBatch) -> None:
+        self.standardiser = Standardiser.of(batch.observer, batch.model)
+        self._ranges, self._shaping = ActionRanges(batch.river), Shaping(batch.river, **FOR_LEARNING)
 
     def observation(self, plain: Any, week: Any) -> Any:
         return _call(self.standardiser, "__call__", plain, week)

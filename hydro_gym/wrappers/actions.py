@@ -49,7 +49,7 @@ class MinimumFlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordC
         self.action_space = ranged_actions(env.action_space, self._base.river, self)
 
     def action(self, action: Array) -> Array:
-        return self.ranges.in_week(read_actions(action, self._shape), self._base.cascade.clock[WEEK, 0])
+        return self.ranges.in_week(read_actions(action, self._shape), self._base.batch.clock[WEEK, 0])
 
 
 class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.env import HydroCascadeEnv
-from hydro_gym.episodes.batch import Cascade
+from hydro_gym.episodes.batch import EpisodeBatch
 from hydro_gym.episodes.space_marks import derived
 from hydro_gym.episodes.standardising import Standardiser
 from hydro_gym.rivers.river import River
@@ -31,12 +31,14 @@ def flat_box(space: gym.Space[Any], wrapper: object, what: str, size: int | None
     return space
 
 
-def standardiser_for(cascade: Cascade, space: gym.Space[Any], wrapper: object) -> tuple[Standardiser, gym.spaces.Box]:
+def standardiser_for(
+    batch: EpisodeBatch, space: gym.Space[Any], wrapper: object
+) -> tuple[Standardiser, gym.spaces.Box]:
     """The standardiser of the plain observations of `space`, and the space of its results."""
-    observer = Observer(cascade.river, cascade.sight.names)
+    observer = Observer(batch.river, batch.sight.names)
     if space != observer.space():
         raise InputError(f"{type(wrapper).__name__} needs the plain observation. Apply it before what changes that.")
-    standardiser = Standardiser.of(observer, cascade.model)
+    standardiser = Standardiser.of(observer, batch.model)
     return standardiser, derived(standardiser.space(), space, "StandardisedObservation")
 
 

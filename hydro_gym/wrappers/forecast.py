@@ -24,9 +24,9 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
         base = base_of(env, self, 'pass forecast="psr", forecast_horizon= and forecast_spread= to gym.make_vec')
         gym.ObservationWrapper.__init__(self, env)
         space = flat_box(env.observation_space, self, "observation")
-        if base.cascade.followed:
+        if base.batch.followed:
             raise InputError("This environment has a forecast already. Use forecast= or PSRForecast, not both.")
-        self._base, sight = base, base.cascade.follow(Sight("psr", horizon, spread)).sight
+        self._base, sight = base, base.batch.follow(Sight("psr", horizon, spread)).sight
         self.observation_names = (*env.get_wrapper_attr("observation_names"), *sight.names)
         added = np.zeros(len(sight.names), space.dtype)
         wider = gym.spaces.Box(np.r_[space.low, added], np.r_[space.high, added + FLOW_CEILING])
@@ -36,6 +36,6 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
     def observation(self, observation: Array) -> Array:
         out = np.empty(self._shape, np.float32)
         out[0, : len(observation)] = observation
-        cascade = self._base.cascade
-        cascade.followed[0].write(cascade.clock[WEEK], out)
+        batch = self._base.batch
+        batch.followed[0].write(batch.clock[WEEK], out)
         return out[0]

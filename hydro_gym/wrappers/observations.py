@@ -37,7 +37,7 @@ class StandardisedObservation(gym.ObservationWrapper[Array, Any, Array], gym.uti
         gym.utils.RecordConstructorArgs.__init__(self)
         base = base_of(env, self, "use wrappers.vector.StandardisedObservation")
         gym.ObservationWrapper.__init__(self, env)
-        self.standardiser, self.observation_space = standardiser_for(base.cascade, env.observation_space, self)
+        self.standardiser, self.observation_space = standardiser_for(base.batch, env.observation_space, self)
 
     def observation(self, observation: Array) -> Array:
         return self.standardiser(observation)

@@ -39,7 +39,7 @@ class StandardisedObservation(NativeWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self.standardiser, space = standardiser_for(self._base.cascade, env.single_observation_space, self)
+        self.standardiser, space = standardiser_for(self._base.batch, env.single_observation_space, self)
         self.single_observation_space = space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -53,7 +53,7 @@ class StandardisedObservation(NativeWrapper):
             final, ended = info["final_obs"], np.flatnonzero(info["_final_obs"])
             for lane, seen in zip(ended, self.standardiser(np.stack(final[ended])), strict=True):
                 final[lane] = seen
-        return self.standardiser(observations, self._base.cascade.clock[WEEK]), rewards, terminated, truncated, info
+        return self.standardiser(observations, self._base.batch.clock[WEEK]), rewards, terminated, truncated, info
 
 
 class MinimumFlowActions(NativeWrapper):
@@ -66,7 +66,7 @@ class MinimumFlowActions(NativeWrapper):
         self._shape = (self.num_envs, len(self._base.river.dams))
 
     def step(self, actions: Any) -> Step:
-        return self.env.step(self.ranges.in_week(read_actions(actions, self._shape), self._base.cascade.clock[WEEK]))
+        return self.env.step(self.ranges.in_week(read_actions(actions, self._shape), self._base.batch.clock[WEEK]))
 
 
 class ShapedReward(NativeWrapper):

@@ -116,9 +116,9 @@ def test_a_twin_is_of_order_one_and_does_not_force_a_lake_open(id):
     envs = gym.make_vec(id.replace("-v", "Shaped-v"), 40, forecast="psr")
     policy, plain = load_policy("rule", task=id), envs.unwrapped
     envs.reset(seed=0)
-    found = [envs.step(policy(plain.cascade.observe()[:, :-1])) for _ in range(104)]
+    found = [envs.step(policy(plain.batch.observe()[:, :-1])) for _ in range(104)]
     seen, rewards = (np.concatenate([each[k] for each in found]) for k in (0, 1))
-    flows = seen[:, plain.cascade.observer.last_inflow :]
+    flows = seen[:, plain.batch.observer.last_inflow :]
     assert np.abs(flows.mean(axis=0)).max() < 0.7 and 0.4 < flows.std(axis=0).min() < flows.std(axis=0).max() < 1.8
     assert abs(np.median(rewards)) < 0.5 and envs.env.ranges.least.max() < 0.3
 

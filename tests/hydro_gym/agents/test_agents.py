@@ -149,7 +149,7 @@ def by_hand(act, make, trained, episode=1):
     normalisers = ([layer for layer in layers(each) if "obs_rms" in vars(layer)] for each in (env, trained))
     for new, old in zip(*normalisers, strict=True):
         new.obs_rms, new.training, new.update_running_mean = copy.deepcopy(old.obs_rms), False, False
-    cascade, ledgers = list(layers(env))[-1].cascade, []
+    cascade, ledgers = list(layers(env))[-1].batch, []
     step = cascade.step
     cascade.step = lambda *args: ledgers.append(step(*args)) or ledgers[-1]
     env = env if isinstance(env, vec_env.VecEnv | gym.vector.VectorEnv) else dummy(env)
@@ -163,7 +163,7 @@ def by_hand(act, make, trained, episode=1):
 
 def state_of(model):
     kept = [vars(layer).get(key) for layer in layers(model.get_env()) for key in ("obs_rms", "training", "last")]
-    cascade = list(layers(model.get_env()))[-1].cascade
+    cascade = list(layers(model.get_env()))[-1].batch
     return pickle.dumps([kept, cascade.state, cascade.clock, model.policy.training, torch.get_rng_state().numpy()])
 
 
@@ -325,7 +325,7 @@ class Peeking(gym.Wrapper):
 
 class Refilling(gym.Wrapper):
     def step(self, action):
-        self.unwrapped.cascade.state[0] += 1
+        self.unwrapped.batch.state[0] += 1
         return self.env.step(action)
 
 

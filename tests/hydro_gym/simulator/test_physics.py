@@ -112,19 +112,19 @@ def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, co
     rng = np.random.default_rng(seed)
     inflows = rough_inflows(rng, river, 35, 1)
     special, general = (HydroCascadeVectorEnv(35, river=river, inflows=inflows) for _ in range(2))
-    general.cascade._code = code
+    general.batch._code = code
     for envs in special, general:
         envs.reset(seed=seed, options={"volumes": "random"})
     for actions in rng.uniform(-1.2, 1.2, (52, *special.action_space.shape)):
         np.testing.assert_equal(special.step(actions), general.step(actions))
-    assert len(special.cascade._code) == 52
+    assert len(special.batch._code) == 52
 
 
 @given(any_rivers(), seeds)
 def test_water_is_conserved_and_stays_within_bounds(river, seed):
     rng = np.random.default_rng(seed)
     envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, river, 35, 1))
-    envs.cascade._code = machine_code.NO_CODE  # Each river's own gives the same, and is slow to compile for so many.
+    envs.batch._code = machine_code.NO_CODE  # Each river's own gives the same, and is slow to compile for so many.
     _, before = envs.reset(seed=seed, options={"volumes": "random"})
     for _ in range(52):
         observations, _, _, _, info = envs.step(rng.uniform(-2, 2, envs.action_space.shape))

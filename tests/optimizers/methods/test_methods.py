@@ -130,7 +130,7 @@ def test_an_exported_policy_acts_as_the_learner_does(mine, method, given, tmp_pa
     method.export(learner, mine).save(tmp_path / "policy.npz")
     policy, view = load_policy(tmp_path / "policy.npz"), learner.env.envs
     seen, _ = view.reset(seed=0, options={"volumes": "random", "week": "random"})
-    observations = view.unwrapped.cascade.observe()
+    observations = view.unwrapped.batch.observe()
     expected = view.env.ranges(learner.predict(seen, deterministic=True)[0], observations)
     assert np.ptp(expected) > 0.01
     np.testing.assert_allclose(policy(observations), expected, atol=1e-5)
