@@ -144,7 +144,7 @@ class Running:
 
     def executor(self, own_cores: bool = False) -> AbstractContextManager["Executor | None"]:
         """With `own_cores`, a job that names no workers still gets a process for each core, up to `MOST_PROCESSES`."""
-        from hydro_gym.policies.linear_rollout import cores
+        from hydro_gym.base.cores import cores
         from optimizers.jobs.cluster import Cluster
         from optimizers.jobs.processes import Processes
 

@@ -15,7 +15,7 @@ from hydro_gym.base.files import PathLike, read_json
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
-from hydro_gym.policies.lookahead import LookaheadPolicy
+from hydro_gym.policies.sdp import SdpPolicy
 from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.statistics import interquartile_mean
 from optimizers.training.problem import Problem, Stream
@@ -124,7 +124,7 @@ class Findings:
     def _water_values(self) -> dict[str, Any]:
         """By reservoir, with the others at their mean volumes of the week."""
         policy = self.policies.get("sdp")
-        if not isinstance(policy, LookaheadPolicy):
+        if not isinstance(policy, SdpPolicy):
             return {}
         usual = np.roll(simulate(policy, self.inflows[:10]).volumes.mean(axis=(0, 1)), 1, axis=0)
         tables = {name: policy.water_values(r, usual) for r, name in enumerate(policy.river.reservoir_names)}

@@ -25,7 +25,7 @@ from hydro_gym.base.units import Array
 from hydro_gym.forecast import make_forecast
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.catalogue import shipped_policies
-from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.tasks import STANDARD, task_of
 from optimizers import catalogue
 from optimizers.jobs.store import Store, Tree
@@ -247,7 +247,7 @@ class Comparison(Findings):
                 self._add_score(label, policy, partial(keep, strictness))
 
         def train(start: Policy) -> None:
-            if isinstance(start, NetworkPolicy):
+            if isinstance(start, ChampionPolicy):
                 arguments = (self.problem, catalogue.settings_for("champion", self.budget), start)
                 key = catalogue.unit_key("frontier", "champion")
                 self._work.add(Unit(key, work_units.frontier, arguments, score, progress, urgent=True))

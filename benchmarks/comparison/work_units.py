@@ -8,7 +8,7 @@ from benchmarks.comparison.measures import measure
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
-from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.rivers.river import River
 from optimizers.bounds.relaxation import upper_bound
 from optimizers.bounds.schedule import best_schedule
@@ -24,7 +24,7 @@ def score(policy: Policy, problem: Problem, episodes: int, few: int, replays: di
     return {where: vars(measure(simulate(policy, replay))) for where, replay in replays.items()}
 
 
-def frontier(problem: Problem, settings: Any, start: NetworkPolicy, leg: Leg) -> Tree:
+def frontier(problem: Problem, settings: Any, start: ChampionPolicy, leg: Leg) -> Tree:
     return list(champion.frontier(problem, settings, start, leg.progress))
 
 

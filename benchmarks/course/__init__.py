@@ -7,8 +7,8 @@ from benchmarks.course.checks import NotYet, check
 from benchmarks.course.pictures import mark_months, plot_run, score_table
 from benchmarks.course.variant import class_rng, class_task, size
 from hydro_gym.policies.bids import BidPolicy
+from hydro_gym.policies.dp import TablePolicy
 from hydro_gym.policies.rule import RulePolicy
-from hydro_gym.policies.table import TablePolicy
 from optimizers.catalogue import settings_for, train
 from optimizers.training.linear_space import LinearSpace
 from optimizers.training.problem import Problem

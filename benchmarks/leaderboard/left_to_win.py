@@ -9,7 +9,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy, load_policy
-from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
 from optimizers.bounds.futures import Futures
@@ -40,7 +40,7 @@ EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 3000, 100, 100)}
 def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Progress = ignore) -> dict[str, float]:
     """Both bounds' mean distances above `policy` on fresh episodes of a suite's task, with 95% half-widths."""
     river, problem, guide = task.river, Problem(task.river, task.model, seed), load_policy("champion", task.id)
-    if not isinstance(guide, NetworkPolicy):
+    if not isinstance(guide, ChampionPolicy):
         raise InputError(f"The shipped champion of {task.id} is damaged. Install hydro-gym afresh.")
     learning, fitting, solving = shares_of(progress, 3)
     critic = learn_critic(replace(problem, model=task.known), guide, effort.updates, learning)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from hydro_gym.base.cores import cores
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.protocol import Evaluation
-from hydro_gym.policies.linear_rollout import cores
 from hydro_gym.referee import Limits, score_content
 from hydro_gym.tasks import Seed
 

@@ -6,8 +6,8 @@ import platform
 from typing import Any
 
 from benchmarks.output.progress import bar
+from hydro_gym.base.cores import cores
 from hydro_gym.base.errors import unknown
-from hydro_gym.policies.linear_rollout import cores
 from hydro_gym.rivers.river_file import RiverLike, load_river
 
 PARTS = {

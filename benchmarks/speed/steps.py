@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.output.text import table
 from benchmarks.speed.timing import Contender, interleave, spread, spread_text
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.policies.linear import CONSTANT
-from hydro_gym.policies.linear_rollout import Rollout
+from hydro_gym.policies.linear.policy import CONSTANT
+from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.river import River
 from hydro_gym.tasks import get_task
 

@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 import hydro_gym
-from hydro_gym.policies.linear_rollout import cores
+from hydro_gym.base.cores import cores
 from optimizers import catalogue
 from optimizers.jobs.cluster import Cluster
 from optimizers.jobs.store import Tree

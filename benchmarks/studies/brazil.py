@@ -11,8 +11,8 @@ import numpy as np
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.files import MEGABYTE, read_text
 from hydro_gym.base.units import Array
-from hydro_gym.policies.river_lp import Programme
-from hydro_gym.policies.stage_lp import Branches, Stage
+from hydro_gym.policies.lp.programme import Programme
+from hydro_gym.policies.sddp.stage import Branches, Stage
 from optimizers.numerics.cutting_planes import CuttingPlanes
 
 REGIONS, DISCOUNT, SPILL_COST = 4, 0.9906, 0.001

@@ -131,3 +131,11 @@ def shaped(name: str, array: Any, *shape: int | None, dtype: Any = float) -> Arr
     if array.ndim != len(shape) or not all(fits):
         raise InputError(f"the policy's {name!r} has the shape {array.shape}, where its river needs {shape}")
     return array
+
+
+def between(levels: Array, values: Array) -> tuple[Array, Array]:
+    """The level below each value, and the share of the way to the next. `levels` is one row, or a row a value."""
+    levels = np.broadcast_to(levels, (*values.shape, levels.shape[-1]))
+    low = (levels[..., 1:-1] <= values[..., None]).sum(axis=-1)
+    under, over = (np.take_along_axis(levels, low[..., None] + k, axis=-1)[..., 0] for k in (0, 1))
+    return low, np.clip((values - under) / np.maximum(over - under, 1e-300), 0, 1)

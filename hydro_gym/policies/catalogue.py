@@ -1,6 +1,6 @@
 """Loading a policy, by its shipped name or from its file."""
 
-import importlib
+import pkgutil
 from pathlib import Path
 
 from hydro_gym.base.errors import InputError, unknown
@@ -14,17 +14,17 @@ from hydro_gym.tasks import STANDARD, SUITE, task_id
 
 FOLDER = DATA / "policies"
 
-# A file's `kind` only ever selects from this table. Each class is in the module of that name, imported when needed.
+# A file's `kind` only ever selects from this table. A class is imported when it is needed.
 _KINDS = {
-    "rule": "RulePolicy",
-    "bids": "BidPolicy",
-    "linear": "LinearPolicy",
-    "table": "TablePolicy",
-    "lookahead": "LookaheadPolicy",
-    "network": "NetworkPolicy",
-    "twin": "TwinPolicy",
-    "planner": "PlannerPolicy",
-    "cuts": "CutsPolicy",
+    "rule": "rule:RulePolicy",
+    "bids": "bids:BidPolicy",
+    "linear": "linear.policy:LinearPolicy",
+    "table": "dp:TablePolicy",
+    "lookahead": "sdp:SdpPolicy",
+    "network": "champion:ChampionPolicy",
+    "twin": "ppo:PpoPolicy",
+    "planner": "mpc.policy:MpcPolicy",
+    "cuts": "sddp.policy:SddpPolicy",
 }
 
 
@@ -53,7 +53,7 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
     kind, forecast = str(header.get("kind")), header.get("forecast")
     if kind not in _KINDS:
         raise InputError(f"{source} holds a policy of the kind {kind!r}, which this release lacks. Upgrade hydro-gym.")
-    policy_class = getattr(importlib.import_module(f"hydro_gym.policies.{kind}"), _KINDS[kind])
+    policy_class = pkgutil.resolve_name(f"hydro_gym.policies.{_KINDS[kind]}")
     try:
         if not (isinstance(header.get("river"), dict) and isinstance(header.get("about"), dict)):
             raise InputError("its header lacks `river` or `about`")

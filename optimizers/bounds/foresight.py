@@ -13,8 +13,8 @@ from msgspec import structs
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.policies.river_lp import (
-    Programme,
+from hydro_gym.policies.lp.programme import Programme
+from hydro_gym.policies.lp.river import (
     add_demand,
     add_flow_rules,
     add_spills,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
-from hydro_gym.policies.river_lp import concave_pieces
+from hydro_gym.policies.lp.river import concave_pieces
 from hydro_gym.rivers.river import River
 from optimizers.bounds.foresight import Foresight, Future, Points, effort_of, future_of, head_corners, operating_points
 from optimizers.bounds.penalty import Penalty

@@ -8,7 +8,7 @@ from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.evaluation.run import Run
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.policies.river_lp import concave_pieces
+from hydro_gym.policies.lp.river import concave_pieces
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Observer
 from optimizers.bounds.foresight import Foresight, Points, effort_of, future_of, head_corners, operating_points

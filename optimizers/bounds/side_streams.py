@@ -11,7 +11,8 @@ import numpy as np
 from hydro_gym.base.units import Array
 from hydro_gym.inflows.joint import Joint
 from hydro_gym.inflows.model import InflowModel
-from hydro_gym.policies.river_lp import Programme, add_demand, concave_pieces, most_energy, penalty_pieces
+from hydro_gym.policies.lp.programme import Programme
+from hydro_gym.policies.lp.river import add_demand, concave_pieces, most_energy, penalty_pieces
 from hydro_gym.rivers.river import River
 
 KEPT = 8  # draws of each week that the programme sees

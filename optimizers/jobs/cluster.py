@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
 import hydro_gym
+from hydro_gym.base.cores import cores
 from hydro_gym.base.errors import InputError, whole_number
-from hydro_gym.policies.linear_rollout import cores
 
 T = TypeVar("T")
 LOOPBACK = "127.0.0.1"

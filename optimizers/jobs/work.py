@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from hydro_gym.base.cores import cores
 from hydro_gym.base.errors import InputError
-from hydro_gym.policies.linear_rollout import cores
 from optimizers.jobs.cluster import Cluster
 from optimizers.jobs.processes import Processes
 from optimizers.jobs.store import Store, Tree

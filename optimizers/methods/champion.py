@@ -13,7 +13,8 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.simd_packs import LANES
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
-from hydro_gym.policies.network import MAX_DEPTH, MAX_WIDTH, NetworkPolicy
+from hydro_gym.policies.champion import ChampionPolicy
+from hydro_gym.policies.layers import MAX_DEPTH, MAX_WIDTH
 from hydro_gym.rivers.river import River
 from optimizers.jobs.store import Tree
 from optimizers.numerics.soap import Climber
@@ -89,7 +90,7 @@ class _LeftoverValue:
         return np.maximum(self.nominal + weights.T @ self._features(volumes), 0)
 
 
-def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy | None = None) -> Trained:
+def train(problem: Problem, settings: Settings, log: Log, start: ChampionPolicy | None = None) -> Trained:
     river, fixed = problem.river, standardisation(problem)
     net = _initial(problem, settings, fixed["centre"].shape[1], log.rng)
     if start is not None:
@@ -142,7 +143,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
         multipliers.follow(update, unrolled.ledgers[:, unrolled.plant.breach])
         log.progress(update / settings.updates)
         if update in checks:
-            policy = NetworkPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))
+            policy = ChampionPolicy(river, problem.forecast, **fixed, **net, squash=np.array(True), hold=np.array(True))
             log.note(policy, update * lanes * weeks, judge)
             # In a rare episode the releases swing from week to week. Its vast gradient can throw the network to where
             # they always do, and there is no climbing back. So training goes on from the best policy.
@@ -156,7 +157,7 @@ def train(problem: Problem, settings: Settings, log: Log, start: NetworkPolicy |
 
 
 def frontier(
-    problem: Problem, settings: Settings, start: NetworkPolicy, progress: Callable[[float], None]
+    problem: Problem, settings: Settings, start: ChampionPolicy, progress: Callable[[float], None]
 ) -> Iterator[tuple[float, Policy]]:
     """Short further trainings of a champion under other penalties: the trade of energy against broken years."""
     for k, strictness in enumerate(FRONTIER):
@@ -172,4 +173,4 @@ def frontier(
         with threadpool_limits(1):
             policy = train(problem, short, log, start).policy
         yield strictness, policy
-        start = policy if strictness > 1 and isinstance(policy, NetworkPolicy) else start
+        start = policy if strictness > 1 and isinstance(policy, ChampionPolicy) else start

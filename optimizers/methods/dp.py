@@ -10,8 +10,8 @@ import numpy as np
 
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS
-from hydro_gym.policies.bellman import Backup, Week, steady_weeks
-from hydro_gym.policies.table import TablePolicy
+from hydro_gym.policies.dp import TablePolicy
+from hydro_gym.policies.grid.bellman import Backup, Week, steady_weeks
 from hydro_gym.rivers.constraint import Constraint
 from hydro_gym.rivers.river import River
 from optimizers.training.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid

@@ -8,8 +8,8 @@ import numpy as np
 
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import Array
-from hydro_gym.policies.network import MAX_WIDTH
-from hydro_gym.policies.twin import TwinPolicy
+from hydro_gym.policies.layers import MAX_WIDTH
+from hydro_gym.policies.ppo import PpoPolicy
 from optimizers.jobs.store import Tree
 from optimizers.training import stable_baselines
 from optimizers.training.log import Log, Trained
@@ -56,7 +56,7 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
     )
 
 
-def export(learner: Any, problem: Problem) -> TwinPolicy:
+def export(learner: Any, problem: Problem) -> PpoPolicy:
     """The learner's mean action."""
     layers = [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]
     return twin_policy(learner, problem, list(map(arrays_of, layers)))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
-from hydro_gym.policies.network import MAX_WIDTH
-from hydro_gym.policies.twin import TwinPolicy
+from hydro_gym.policies.layers import MAX_WIDTH
+from hydro_gym.policies.ppo import PpoPolicy
 from optimizers.training import stable_baselines
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem
@@ -70,7 +70,7 @@ def _tanh() -> Any:
     return torch.nn.Tanh()
 
 
-def export(learner: Any, problem: Problem) -> TwinPolicy:
+def export(learner: Any, problem: Problem) -> PpoPolicy:
     """The actor's mode. SAC squashes its output, which becomes one more layer of tanh units, most of them idle."""
     *hidden, (weights, bias) = map(arrays_of, [*learner.actor.latent_pi[::2], learner.actor.mu])
     choose = np.eye(*weights.shape)

@@ -10,8 +10,8 @@ from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
-from hydro_gym.policies.cuts import MAX_CUTS, CutsPolicy, check_size, most_branches
-from hydro_gym.policies.week_lp import DISCOUNT, WeekStage
+from hydro_gym.policies.sddp.policy import MAX_CUTS, SddpPolicy, check_size, most_branches
+from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekStage
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers.numerics.cutting_planes import CuttingPlanes
 from optimizers.training.discrete import TooLarge
@@ -65,7 +65,7 @@ BUDGETS = {
 }
 
 
-def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
+def untrained(problem: Problem, settings: Settings) -> SddpPolicy:
     """The inflows' model and the linearised river, with one cut that says nothing."""
     river, priced = problem.river, bool(problem.river.random_price)
     wet, dear = ((settings.levels + 1) // 2, settings.prices) if priced else (settings.levels, 1)
@@ -85,7 +85,7 @@ def untrained(problem: Problem, settings: Settings) -> CutsPolicy:
     past = plant_of(river).past
     state = len(river.dams) + past.stop - past.start + valleys * by_valley
     cuts = np.zeros((WEEKS, chance["nodes"].max() + 1, 1, 1 + state))
-    return CutsPolicy(river, problem.forecast, **arrays, **chance, cuts=cuts)
+    return SddpPolicy(river, problem.forecast, **arrays, **chance, cuts=cuts)
 
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
@@ -94,7 +94,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     blank = saved.get("blank") or untrained(problem, settings)
     arrays = {name: getattr(blank, name) for name in blank.stored}
     stress = settings.stress if river.series else 1.0
-    stressed = CutsPolicy(river, blank.forecast, **arrays | {"margins": stress * blank.margins})
+    stressed = SddpPolicy(river, blank.forecast, **arrays | {"margins": stress * blank.margins})
     stages = [WeekStage(stressed, week) for week in range(WEEKS)]
     chances = blank.chances.reshape(WEEKS, -1, len(blank.nodes))
     planes = CuttingPlanes.under(_ceiling(blank), stages, list(chances))
@@ -143,17 +143,17 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
         # A few branches give good water values, but a request that is fitted to them alone spills or falls short.
         arrays |= valley_model(problem, min(settings.deciding_branches, most_branches(river)))[0]
     arrays |= {"cuts": rounded(cuts, blank), "risks": risks}
-    log.note(CutsPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
+    log.note(SddpPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
     return log.result()
 
 
-def rounded(cuts: Array, policy: CutsPolicy) -> Array:
+def rounded(cuts: Array, policy: SddpPolicy) -> Array:
     """With water values of ten bits, so that the file compresses. Each cut keeps its height at the usual volumes."""
     river = policy.river
     return _rounded_slopes(cuts, slice(1, 1 + len(river.dams)), policy.usual_volumes - river.dead_volumes)
 
 
-def rounded_valleys(arrays: dict[str, Array], policy: CutsPolicy) -> dict[str, Array]:
+def rounded_valleys(arrays: dict[str, Array], policy: SddpPolicy) -> dict[str, Array]:
     """Likewise, the slopes by any valleys' wetness, and the other large tables."""
     if not policy.valleys:
         return {}
@@ -181,7 +181,7 @@ def _sweeps(paths: int) -> list[int]:
     return sorted({math.ceil(paths / _GROWTH**k) for k in range(int(math.log(paths, _GROWTH)) + 2)})
 
 
-def _ceiling(blank: CutsPolicy) -> float:
+def _ceiling(blank: SddpPolicy) -> float:
     """More than any state is worth: for ever, full power at the top price and all the water twice over."""
     river = blank.river
     price = (

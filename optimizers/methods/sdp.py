@@ -6,8 +6,8 @@ import numpy as np
 
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS
-from hydro_gym.policies.bellman import Backup, steady_weeks
-from hydro_gym.policies.lookahead import LookaheadPolicy
+from hydro_gym.policies.grid.bellman import Backup, steady_weeks
+from hydro_gym.policies.sdp import SdpPolicy
 from optimizers.training.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
 from optimizers.training.log import Log, Trained
 from optimizers.training.problem import Problem
@@ -42,7 +42,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
 
     arrays = {"volumes": grid.volumes, "sizes": grid.sizes, "levels": levels, "chances": chances, "held": held}
     size = settings.levels * grid.count * np.where(elapsed, settings.held, 1).sum()
-    table = LookaheadPolicy(river, None, **arrays, values=np.zeros(size))
+    table = SdpPolicy(river, None, **arrays, values=np.zeros(size))
     table.values_in(0)[:] = grid.nodes() @ river.water_values
     backup = Backup(river, grid, settings.resolution)
     plant = backup.plant
@@ -59,5 +59,5 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
             values[:] = step * np.rint((best - best.max()) / step).reshape(values.shape)  # Only differences matter.
             log.progress((year + 1 - w / WEEKS) / settings.years)
         if year or settings.years == 1:
-            log.note(LookaheadPolicy(river, None, **arrays, values=table.values), backup.weeks)
+            log.note(SdpPolicy(river, None, **arrays, values=table.values), backup.weeks)
     return log.result()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.base.units import Array
-from hydro_gym.policies.stage_lp import Stage
+from hydro_gym.policies.sddp.stage import Stage
 
 
 @dataclass

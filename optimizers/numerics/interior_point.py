@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
-from hydro_gym.policies.river_lp import Programme
+from hydro_gym.policies.lp.programme import Programme
 
 MAX_STEPS = 100
 MAX_BAND = 100_000_000  # numbers

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.policies.champion import TRIM
 from hydro_gym.policies.hold import holds_of
-from hydro_gym.policies.network import TRIM
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.seasons import harmonics
 from hydro_gym.simulator import adjoint
@@ -16,11 +16,11 @@ from hydro_gym.simulator.recall import given_rows
 from optimizers.training.layer_kernels import activate, add_rows, standardise_rows, through_tanh
 
 Parameters = dict[str, Array]
-"""The arrays of a `NetworkPolicy` that are learnt."""
+"""The arrays of a `ChampionPolicy` that are learnt."""
 
 
 class Unrolled:
-    """A `NetworkPolicy` with `squash` and `hold`, run for `weeks` in `lanes` episodes, keeping what gradients need."""
+    """A `ChampionPolicy` with `squash` and `hold`, run for `weeks` in `lanes` episodes, keeping what gradients need."""
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.simd_packs import LANES
-from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.policies.champion import ChampionPolicy
 from optimizers.numerics.soap import Climber
 from optimizers.training.backprop import Parameters, Unrolled, seasonal_biases
 from optimizers.training.problem import Problem, Stream
@@ -21,7 +21,7 @@ _TRACE = 0.85
 class Critic:
     """Two layers on a policy's inputs, without the forecast. The output is a logarithm, since droughts are dear."""
 
-    def __init__(self, policy: NetworkPolicy, rng: np.random.Generator) -> None:
+    def __init__(self, policy: ChampionPolicy, rng: np.random.Generator) -> None:
         values, (inputs, outputs) = policy.river.water_values, (policy.centre.shape[1] - 1, len(policy.river.dams))
         self._centre, self._scale = policy.centre[:, :-1, None], policy.scale[:, :-1, None]
         self.usual = np.maximum(values, 0.05 * values.max() + 1e-12)[:, None]
@@ -58,7 +58,7 @@ class Critic:
 
 
 def learn_critic(
-    problem: Problem, policy: NetworkPolicy, updates: int, progress: Callable[[float], None] = lambda _: None
+    problem: Problem, policy: ChampionPolicy, updates: int, progress: Callable[[float], None] = lambda _: None
 ) -> Critic:
     """On training inflows, a year at a time, for a policy of `champion`'s kind."""
     river, critic = problem.river, Critic(policy, problem.rng(Stream.SEARCH, 0, 0, 1))

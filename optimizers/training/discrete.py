@@ -5,7 +5,8 @@ from scipy.special import ndtr
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.policies.state_grid import MAX_RESERVOIRS, Grid, between
+from hydro_gym.policies.base import between
+from hydro_gym.policies.grid.states import MAX_RESERVOIRS, Grid
 from hydro_gym.rivers.river import River
 from optimizers.training.problem import Problem
 

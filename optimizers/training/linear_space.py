@@ -3,8 +3,8 @@
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
-from hydro_gym.policies.linear import BELOW, CONSTANT, FORECAST, OWN, PRICE, LinearPolicy, reservoirs_below
-from hydro_gym.policies.linear_rollout import Rollout
+from hydro_gym.policies.linear.policy import BELOW, CONSTANT, FORECAST, OWN, PRICE, LinearPolicy, reservoirs_below
+from hydro_gym.policies.linear.rollout import Rollout
 from optimizers.training.problem import Problem
 
 _MOST_WEEKS = 1000  # of the mean inflow. In a larger lake, single precision rounds away too much of a week's change.

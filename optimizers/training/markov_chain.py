@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.policies.cuts import unusual, wetness_signs
+from hydro_gym.policies.sddp.policy import unusual, wetness_signs
 from hydro_gym.simulator.recall import given_rows, recall_along, usual_recall
 from optimizers.training.problem import Problem
 
@@ -22,7 +22,7 @@ def history(problem: Problem, years: int) -> tuple[Array, Array]:
 
 
 def markov_chain(problem: Problem, wet: int, dear: int) -> tuple[dict[str, Array], Array]:
-    """`CutsPolicy`'s tables of chance, and the covariances (52, series, series) of the inflows within a branch.
+    """`SddpPolicy`'s tables of chance, and the covariances (52, series, series) of the inflows within a branch.
 
     A branch is the node that a week leads to, out of `wet` × `dear`.
     """

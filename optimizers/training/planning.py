@@ -7,8 +7,8 @@ import numpy as np
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.evaluation.run import usual_volumes
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.policies.planner import PlannerPolicy, signs
-from hydro_gym.policies.river_lp import concave_pieces
+from hydro_gym.policies.lp.river import concave_pieces
+from hydro_gym.policies.mpc.policy import MpcPolicy, signs
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.bounds.schedule import best_schedule
@@ -52,7 +52,7 @@ class Tables:
 
         self.outlook: Array | None = None
         self.covariances = self.spreads[..., None, None] ** 2  # of those errors, between the series
-        if "outlook" in PlannerPolicy.stored_for(river):
+        if "outlook" in MpcPolicy.stored_for(river):
             self.outlook, self.covariances = _outlook(problem, replay, horizon)
 
         # The first and the last year are left out, since the starting volumes and the end of the run bend them.
@@ -69,9 +69,9 @@ class Tables:
         """(52, horizon, k): the spread of the error in some `shares` (series, k), summed up to each week ahead."""
         return np.sqrt(np.maximum(np.einsum("sk,whst,tk->whk", shares, self.covariances, shares, optimize=True), 0))
 
-    def planner(self, caution: Caution) -> PlannerPolicy:
+    def planner(self, caution: Caution) -> MpcPolicy:
         arrays = {"persistence": self.persistence, "outlook": self.outlook, **self.arrays(caution)}
-        return PlannerPolicy(self.problem.river, self.problem.forecast, **arrays)
+        return MpcPolicy(self.problem.river, self.problem.forecast, **arrays)
 
     def arrays(self, caution: Caution) -> dict[str, Array]:
         """The tables of a `SolverPolicy`."""

@@ -1,4 +1,4 @@
-"""What operators add to SDDP's cuts: curves on each lake's own volume, in the form of `CutsPolicy.risks`.
+"""What operators add to SDDP's cuts: curves on each lake's own volume, in the form of `SddpPolicy.risks`.
 
 A `guide` (52, reservoirs) is the share of its live volume with which a lake usually begins a week.
 """
@@ -6,7 +6,7 @@ A `guide` (52, reservoirs) is the share of its live volume with which a lake usu
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.policies.risk_grid import RISK_SHARES
+from hydro_gym.policies.sddp.risk_grid import RISK_SHARES
 from hydro_gym.rivers.river import River
 from optimizers.training.problem import Problem
 

@@ -9,7 +9,7 @@ from optimizers.training.problem import Problem
 
 
 def standardisation(problem: Problem) -> dict[str, Array]:
-    """A `NetworkPolicy`'s `centre` and `scale`, for one that reads the forecast."""
+    """A `ChampionPolicy`'s `centre` and `scale`, for one that reads the forecast."""
     river, model = problem.river, problem.model
     floor = river.working_volumes
     flows = river.mean_inflow * np.repeat(river.drained_shares, plant_of(river).sites["memory"]) + 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
-from hydro_gym.policies.twin import TwinPolicy
+from hydro_gym.policies.ppo import PpoPolicy
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.vector import NativeWrapper, Step, for_learning
 from optimizers.training.log import Log
@@ -67,11 +67,11 @@ def arrays_of(layer: Any) -> tuple[Array, Array]:
     return layer.weight.detach().numpy().T, layer.bias.detach().numpy()
 
 
-def twin_policy(learner: Any, problem: Problem, layers: Sequence[tuple[Array, Array]]) -> TwinPolicy:
+def twin_policy(learner: Any, problem: Problem, layers: Sequence[tuple[Array, Array]]) -> PpoPolicy:
     """From the weights and bias of each layer. All but the last have tanh units."""
     first, *middle, last = layers
     standardiser = learner.env.envs.standardiser
-    return TwinPolicy(
+    return PpoPolicy(
         problem.river,
         problem.forecast,
         centre=standardiser.centre,
@@ -94,7 +94,7 @@ def learn(
     learner: Any,
     steps: int,
     checks: list[float],
-    export: Callable[[], TwinPolicy],
+    export: Callable[[], PpoPolicy],
     log: Log,
     between_rollouts: Callable[[], None] = lambda: None,
 ) -> None:

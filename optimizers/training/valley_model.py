@@ -7,7 +7,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.optimize import nnls
 
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.policies.valleys import MAX_VALLEYS, Valleys, log_signs
+from hydro_gym.policies.sddp.valleys import MAX_VALLEYS, Valleys, log_signs
 from hydro_gym.rivers.river import River
 from optimizers.training.markov_chain import AHEAD, history
 from optimizers.training.problem import Problem, Stream
@@ -28,7 +28,7 @@ def valley_weights(river: River) -> Array:
 
 
 def valley_model(problem: Problem, branches: int) -> tuple[dict[str, Array], Array]:
-    """`CutsPolicy`'s tables of chance, with a chain of one node, and the covariances of what a branch misses."""
+    """`SddpPolicy`'s tables of chance, with a chain of one node, and the covariances of what a branch misses."""
     river, (given, totals) = problem.river, history(problem, YEARS)
     signs, weights = log_signs(river, given[:-1], totals), valley_weights(river)
     years, series, by_valley = WEEKS * np.arange(1, YEARS - 2), len(river.joins), given @ weights

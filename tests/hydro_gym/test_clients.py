@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.wrappers import vector
 
 import hydro_gym
-from hydro_gym.policies.linear_rollout import Rollout
+from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.wrappers import PSRForecast, VectorReward
 
 ID = "hydro_gym:HydroCascade-v0"

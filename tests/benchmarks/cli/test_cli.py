@@ -27,7 +27,7 @@ def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(EFFORTS, "quick", Effort(12, 3))
     monkeypatch.setitem(catalogue.VALIDATION_EPISODES, "quick", 6)
-    monkeypatch.setattr("hydro_gym.policies.linear_rollout.cores", lambda: 1)  # Starting processes takes seconds.
+    monkeypatch.setattr("hydro_gym.base.cores.cores", lambda: 1)  # Starting processes takes seconds.
     usual = catalogue.settings_for
     monkeypatch.setattr(
         catalogue, "settings_for", lambda n, b="quick", c=None: usual(n, b, SMALL.get(n, {}) | (c or {}))
@@ -91,7 +91,7 @@ def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path, mon
 @pytest.mark.usefixtures("no_pictures")
 def test_a_seed_gives_the_same_results_on_any_cores_and_no_run_replaces_another(cli, tmp_path, monkeypatch):
     for seed, cores in (0, 2), (0, 1), (1, 1):
-        monkeypatch.setattr("hydro_gym.policies.linear_rollout.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("hydro_gym.base.cores.cores", lambda cores=cores: cores)
         code, out, err = cli(f"compare --river single --methods rule,linear-psr,dp --seed {seed}")
         assert code == 0 and ("all methods" in err) == (cores > 1)
         final = [line.split()[:4] for line in out.splitlines()[1:5]]

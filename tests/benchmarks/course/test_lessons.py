@@ -105,7 +105,9 @@ def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, tmp_path, 
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
     monkeypatch.setenv("HYDRO_GYM_COURSE_QUICK", "1")
     # SDDP's own tests run its programmes, which are slow to build. Its water values here are the shipped ones.
-    monkeypatch.setattr("hydro_gym.policies.cuts.CutsPolicy.requests", lambda self, now: self.usual_flows[now.week - 1])
+    monkeypatch.setattr(
+        "hydro_gym.policies.sddp.policy.SddpPolicy.requests", lambda self, now: self.usual_flows[now.week - 1]
+    )
     names = run_solution(assignment, VARIANT, tmp_path)
     task, (saved,) = class_task(VARIANT, assignment.river), tmp_path.iterdir()
     assert names["river"] == task.river and saved.name == assignment.file

@@ -10,7 +10,7 @@ from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import pack_archive, read_archive, write_file
 from hydro_gym.forecast import make_forecast
 from hydro_gym.policies.catalogue import shipped_policies
-from hydro_gym.policies.linear import LinearPolicy
+from hydro_gym.policies.linear.policy import LinearPolicy
 
 KINDS = ["rule", "linear", "table", "lookahead", "network", "twin", "planner", "cuts"]
 TARGETS = {

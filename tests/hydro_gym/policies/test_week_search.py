@@ -4,9 +4,9 @@ from scipy.optimize import minimize
 
 from hydro_gym import InputError, load_policy
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.policies.risk_grid import RISK_SHARES
-from hydro_gym.policies.week_lp import DISCOUNT
-from hydro_gym.policies.week_search import WeekSearch
+from hydro_gym.policies.sddp.risk_grid import RISK_SHARES
+from hydro_gym.policies.sddp.week_programme import DISCOUNT
+from hydro_gym.policies.sddp.week_search import WeekSearch
 from hydro_gym.vector import HydroCascadeVectorEnv
 
 

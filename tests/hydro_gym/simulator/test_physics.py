@@ -12,9 +12,9 @@ import hydro_gym
 from benchmarks.speed.scaling import _chain
 from hydro_gym import load_river, simulate
 from hydro_gym.compiler import machine_code
-from hydro_gym.policies import linear_rollout as rollout
-from hydro_gym.policies.linear import LinearPolicy
-from hydro_gym.policies.linear_rollout import Rollout
+from hydro_gym.policies.linear import rollout as rollout
+from hydro_gym.policies.linear.policy import LinearPolicy
+from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.seasons import weekly
 from hydro_gym.simulator.step_kernels import step_code
 from hydro_gym.vector import HydroCascadeVectorEnv

@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 
 from hydro_gym import InputError, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.policies.linear import LinearPolicy, weights_shape
-from hydro_gym.policies.river_lp import penalty_pieces
+from hydro_gym.policies.linear.policy import LinearPolicy, weights_shape
+from hydro_gym.policies.lp.river import penalty_pieces
 from hydro_gym.rivers.site import PowerCurve
 from optimizers.bounds.foresight import future_of
 from optimizers.bounds.relaxation import relax, upper_bound

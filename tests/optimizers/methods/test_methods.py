@@ -7,8 +7,8 @@ from benchmarks.studies.claim import resized
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.policies.linear_rollout import Rollout
-from hydro_gym.policies.table import TablePolicy
+from hydro_gym.policies.dp import TablePolicy
+from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, settings_for, train
 from optimizers.methods import ppo, sac

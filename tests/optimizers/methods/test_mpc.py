@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
-from hydro_gym.policies.planner import PlannerPolicy
+from hydro_gym.policies.mpc.policy import MpcPolicy
 from hydro_gym.simulator.observation import SEASONS
 from optimizers.bounds.relaxation import upper_bound
 from optimizers.methods import mpc
@@ -88,11 +88,11 @@ def test_copies_and_files_act_alike(planner, tmp_path):
 def test_damaged_tables_are_refused(planner, change, message):
     arrays = {name: getattr(planner, name) for name in planner.stored}
     with pytest.raises(InputError, match=message):
-        PlannerPolicy(planner.river, **{"forecast": "psr", **arrays, **change})
+        MpcPolicy(planner.river, **{"forecast": "psr", **arrays, **change})
 
 
 def test_a_failed_solve_is_told(planner, monkeypatch):
-    from hydro_gym.policies import river_lp as plan
+    from hydro_gym.policies.lp import highs as plan
 
     monkeypatch.setitem(plan._OPTIONS, "simplex_iteration_limit", 1)
     with pytest.warns(RuntimeWarning, match="no plan"):

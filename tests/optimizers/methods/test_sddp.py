@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 from benchmarks.studies.__main__ import main
 from hydro_gym import InputError, load_policy, load_river, simulate
-from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
-from hydro_gym.policies.week_lp import WeekStage, _may_run_dry
+from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
+from hydro_gym.policies.sddp.week_programme import WeekStage, _may_run_dry
 from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers import settings_for, train
@@ -159,7 +159,9 @@ def test_the_valleys_inflows_have_the_generators_means_and_long_droughts():
 
 def test_it_learns_a_river_of_two_valleys_and_decides_on_as_many_branches_as_fit(tmp_path, borrowed_psrs, monkeypatch):
     problem = problem_of(random_scheme(np.random.default_rng(3), 4), validation_episodes=1)
-    monkeypatch.setattr("hydro_gym.policies.cuts.MAX_SIZE", 6 * len([*problem.river.sites, *problem.river.constraints]))
+    monkeypatch.setattr(
+        "hydro_gym.policies.sddp.policy.MAX_SIZE", 6 * len([*problem.river.sites, *problem.river.constraints])
+    )
     policy = train("sddp", problem, settings_for("sddp", "quick", {"paths": 3, "branches": 4, "schedule_years": 1}))
     policy.save(tmp_path / "sddp.npz")
     loaded, years = load_policy(tmp_path / "sddp.npz"), problem.validation.with_years(slice(3))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from hydro_gym import load_river, simulate
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.policies.network import NetworkPolicy
+from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.methods import champion
 from optimizers.numerics.soap import Soap
@@ -35,7 +35,7 @@ def set_up(river, seed):
 @settings(max_examples=10)
 def test_training_sees_the_rewards_of_the_exported_policy(river, seed):
     _, fixed, net, unrolled, episodes, run = set_up(river, seed)
-    policy = NetworkPolicy(river, borrowed_psr(river.mean_inflow), **fixed, **net, squash=True, hold=True)
+    policy = ChampionPolicy(river, borrowed_psr(river.mean_inflow), **fixed, **net, squash=True, hold=True)
     expected = simulate(policy, episodes).reward.sum(axis=(1, 2))
     np.testing.assert_allclose(unrolled.forward(net, *run), expected, rtol=1e-4, atol=0.1)
 

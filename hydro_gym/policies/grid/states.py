@@ -6,6 +6,7 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
+from hydro_gym.policies.base import between
 
 MAX_RESERVOIRS = 4
 
@@ -35,11 +36,3 @@ class Grid:
             nodes = np.hstack([nodes + low * stride, nodes + (low + 1) * stride])
             weights = np.hstack([weights * (1 - share), weights * share])
         return nodes, weights
-
-
-def between(levels: Array, values: Array) -> tuple[Array, Array]:
-    """The level below each value, and the share of the way to the next. `levels` is one row, or a row a value."""
-    levels = np.broadcast_to(levels, (*values.shape, levels.shape[-1]))
-    low = (levels[..., 1:-1] <= values[..., None]).sum(axis=-1)
-    under, over = (np.take_along_axis(levels, low[..., None] + k, axis=-1)[..., 0] for k in (0, 1))
-    return low, np.clip((values - under) / np.maximum(over - under, 1e-300), 0, 1)

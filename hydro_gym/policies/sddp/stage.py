@@ -7,7 +7,8 @@ import highspy
 import numpy as np
 
 from hydro_gym.base.units import Array
-from hydro_gym.policies.river_lp import Programme, loaded
+from hydro_gym.policies.lp.highs import loaded
+from hydro_gym.policies.lp.programme import Programme
 
 _FIRST_CUTS = 4  # that a branch starts with
 _MOST_CUTS = 8  # for each branch, past which the slack ones leave the solver

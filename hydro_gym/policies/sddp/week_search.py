@@ -8,10 +8,10 @@ import numpy as np
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.kernels import kernel
 from hydro_gym.compiler.simd_packs import LANES, fma, maximum, minimum, packed, zero
-from hydro_gym.policies.planner_lp import head_worth
-from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
-from hydro_gym.policies.valleys import Valleys
-from hydro_gym.policies.week_lp import DISCOUNT, WeekTables
+from hydro_gym.policies.lp.linearised import head_worth
+from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
+from hydro_gym.policies.sddp.valleys import Valleys
+from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekTables
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of, unpack, views
 from hydro_gym.simulator.physics import advance

@@ -1,13 +1,12 @@
-"""The paper's dynamic programme as it runs: a table of releases."""
+"""`dp`, the paper's dynamic programme, as it runs: a table of releases."""
 
 import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.kernels import kernel
 from hydro_gym.compiler.simd_packs import column
-from hydro_gym.policies.base import PolicyForecast, shaped
-from hydro_gym.policies.gridded import GridPolicy
-from hydro_gym.policies.state_grid import between
+from hydro_gym.policies.base import PolicyForecast, between, shaped
+from hydro_gym.policies.grid.policy import GridPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of, unpack, views
 from hydro_gym.simulator.observation import Reading

@@ -1,15 +1,15 @@
 """A week of a river as a stage of SDDP: one request, and then a branch for each inflow and price that may come."""
 
-from typing import Protocol
-
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.policies.planner_lp import Tables, add_turbines, passed_weeks, storage_worth
-from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
-from hydro_gym.policies.river_lp import Programme, add_demand, add_flow_rules, add_spills, add_unmet_losses, route
-from hydro_gym.policies.stage_lp import Branches, Stage
-from hydro_gym.policies.valleys import Valleys
+from hydro_gym.policies.lp.linearised import add_turbines, passed_weeks, storage_worth
+from hydro_gym.policies.lp.policy import SolverPolicy
+from hydro_gym.policies.lp.programme import Programme
+from hydro_gym.policies.lp.river import add_demand, add_flow_rules, add_spills, add_unmet_losses, route
+from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
+from hydro_gym.policies.sddp.stage import Branches, Stage
+from hydro_gym.policies.sddp.valleys import Valleys
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
 
@@ -21,8 +21,8 @@ _DRY = 0.3  # the share of the branches, by chance, that count as dry
 _ROOMS = 6  # a lake is too small for a branch if the wettest brings more by this many times its live volume
 
 
-class WeekTables(Tables, Protocol):
-    """A planner's tables for one week ahead, and what may come. `CutsPolicy` explains them."""
+class WeekTables(SolverPolicy):
+    """A planner's tables for one week ahead, and what may come. `SddpPolicy` explains them."""
 
     given: Array
     nodes: Array

@@ -5,7 +5,7 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
-from hydro_gym.policies.state_grid import Grid
+from hydro_gym.policies.grid.states import Grid
 from hydro_gym.rivers.river import River
 
 

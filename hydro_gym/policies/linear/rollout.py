@@ -17,7 +17,7 @@ from hydro_gym.compiler.simd_packs import LANES, aligned, fma, maximum
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.hold import holds_of
-from hydro_gym.policies.linear import (
+from hydro_gym.policies.linear.policy import (
     BELOW,
     CONSTANT,
     FORECAST,
@@ -31,11 +31,6 @@ from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, Layout, in_force, plant_of, views
 from hydro_gym.simulator.physics import advance
 from hydro_gym.simulator.score import score
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -24,7 +24,7 @@ from hydro_gym.compiler.simd_packs import (
     packed,
     zero,
 )
-from hydro_gym.policies.state_grid import Grid
+from hydro_gym.policies.grid.states import Grid
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import Layout, Water, plant_of, unpack, views
 from hydro_gym.simulator.physics import income, penalise, route, unsteadiness

@@ -1,4 +1,4 @@
-"""A network that was trained on a twin for learning, with the twin's wrappers inside. It runs on NumPy alone."""
+"""`ppo` and `sac` as they run: a network that was trained on a twin for learning, with the twin's wrappers inside."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.standardising import Standardiser
 from hydro_gym.policies.base import PolicyForecast, shaped
-from hydro_gym.policies.network import LayeredPolicy, inputs_of
+from hydro_gym.policies.layers import LayeredPolicy, inputs_of
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import SEASONS, Reading
 
 
-class TwinPolicy(LayeredPolicy):
+class PpoPolicy(LayeredPolicy):
     """Layers of tanh units between `StandardisedObservation` and `MinimumFlowActions`."""
 
     kind = "twin"

@@ -6,11 +6,12 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
-from hydro_gym.policies.base import PolicyForecast, shaped
-from hydro_gym.policies.planner import SolverPolicy
-from hydro_gym.policies.risk_grid import RISK_SHARES, risk_worths
-from hydro_gym.policies.state_grid import between
-from hydro_gym.policies.valleys import Valleys, log_signs
+from hydro_gym.policies.base import PolicyForecast, between, shaped
+from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
+from hydro_gym.policies.sddp.stage import NoSolution
+from hydro_gym.policies.sddp.valleys import Valleys, log_signs
+from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekStage, WeekTables
+from hydro_gym.policies.sddp.week_search import WeekSearch
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import plant_of
 from hydro_gym.simulator.observation import Reading
@@ -29,7 +30,7 @@ def unusual(flows: Array, usual: Array) -> Array:
     return np.minimum((flows + 1e-9) / (usual + 1e-9) - 1, 2.0)
 
 
-class CutsPolicy(SolverPolicy):
+class SddpPolicy(WeekTables):
     """Inflow and price memory are a Markov chain, whose *nodes* are a level of wetness and a level of price.
 
     - `wetness` (52, signs) weighs `wetness_signs` as a week begins. `wet_levels` and `price_levels` (52, levels) are
@@ -47,7 +48,7 @@ class CutsPolicy(SolverPolicy):
 
     kind = "cuts"
     stored = (
-        *SolverPolicy.shared,
+        *WeekTables.shared,
         *("wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "lasts", "echoes", "cuts", "risks"),
         *Valleys._fields,
     )
@@ -98,10 +99,6 @@ class CutsPolicy(SolverPolicy):
         return chances, np.maximum(factors, 0.0), factors[:, :0]
 
     def requests(self, reading: Reading) -> Array:
-        from hydro_gym.policies.stage_lp import NoSolution  # HiGHS and SciPy's optimisers are slow to import.
-        from hydro_gym.policies.week_lp import WeekStage
-        from hydro_gym.policies.week_search import WeekSearch
-
         live = np.clip(reading.volumes, self.river.dead_volumes, self.river.full_volumes) - self.river.dead_volumes
         chances, factors, wetness = self.outlook(reading)
         states, requests = np.hstack([live, reading.past_flows, wetness]), np.empty(live.shape)
@@ -121,8 +118,6 @@ class CutsPolicy(SolverPolicy):
 
         They are (wet levels, price levels, …, reservoirs), in the river's unit, after usual weeks.
         """
-        from hydro_gym.policies.week_lp import DISCOUNT
-
         reservoirs, volumes, past = len(self.river.dams), np.asarray(volumes, float), self.usual_memory(week - 1)
         cuts = self.cuts[week - 1].astype(float)
         heights = np.einsum("ncr,...r->n...c", cuts[..., 1 : 1 + reservoirs], volumes - self.river.dead_volumes)

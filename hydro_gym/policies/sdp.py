@@ -1,13 +1,12 @@
-"""Stochastic dynamic programming as it runs: a table of values, and a fine search for releases every week."""
+"""`sdp`, stochastic dynamic programming, as it runs: a table of values, and a fine search for releases every week."""
 
 import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.policies.base import PolicyForecast, shaped
-from hydro_gym.policies.bellman import Backup, Week, steady_weeks
-from hydro_gym.policies.gridded import GridPolicy
-from hydro_gym.policies.state_grid import between
+from hydro_gym.policies.base import PolicyForecast, between, shaped
+from hydro_gym.policies.grid.bellman import Backup, Week, steady_weeks
+from hydro_gym.policies.grid.policy import GridPolicy
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Reading
 
@@ -15,7 +14,7 @@ RESOLUTION = 1e-3
 """Of the releases, as a share of the top flow."""
 
 
-class LookaheadPolicy(GridPolicy):
+class SdpPolicy(GridPolicy):
     """Chooses the releases with the best expected reward plus value of the state that they lead to.
 
     After the first week of a steady window, the state also has the flow that is being held.

@@ -5,75 +5,16 @@
 
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
-from scipy import sparse
 from scipy.optimize import isotonic_regression
 
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
+from hydro_gym.policies.lp.programme import Programme
 from hydro_gym.rivers.constraint import Constraint
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.site import Site
 
 MAX_PIECES = 8
-
-# Scaling and exact edge weights take longer to set up than so few steps save.
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-    "simplex_iteration_limit": 50_000,
-}
-
-
-class Programme:
-    """Maximise gains · x, where matrix · x = totals and 0 ≤ x ≤ limits. It is built in blocks that broadcast."""
-
-    def __init__(self) -> None:
-        self._columns: list[tuple[Array, Array]] = []
-        self._totals: list[Array] = []
-        self._entries: list[list[Array]] = []
-        self.height = self.width = 0
-
-    def columns(self, gain: Any, limit: Any) -> Array:
-        """New variables. Returns their places, in the shape of the arguments."""
-        gain, limit = np.broadcast_arrays(gain, limit)
-        self._columns.append((gain.ravel(), limit.ravel()))
-        self.width += gain.size
-        return np.arange(self.width - gain.size, self.width).reshape(gain.shape)
-
-    def rows(self, total: Array) -> Array:
-        """New equations. Returns their places, in the shape of `total`."""
-        self._totals.append(total.ravel())
-        self.height += total.size
-        return np.arange(self.height - total.size, self.height).reshape(total.shape)
-
-    def add(self, rows: Any, columns: Any, factor: Any = 1.0) -> None:
-        self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, factor)])
-
-    def arrays(self) -> tuple[Array, Any, Array, Array]:
-        """The gains, the sparse matrix by columns, the totals and the limits."""
-        gains, limits = (np.concatenate(parts, dtype=float) for parts in zip(*self._columns, strict=True))
-        rows, columns, factors = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((factors, (rows, columns)), shape=(self.height, self.width), dtype=float)
-        matrix.eliminate_zeros()
-        return gains, matrix, np.concatenate(self._totals, dtype=float), limits
-
-
-def loaded(programme: Programme) -> Any:
-    """HiGHS, set to minimise its negative by many small warm solves."""
-    gains, matrix, totals, limits = programme.arrays()
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = -gains, np.zeros_like(limits), limits
-    model.row_lower_ = model.row_upper_ = totals
-    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    highs = highspy.Highs()
-    for name, value in _OPTIONS.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(model)
-    return highs
 
 
 class Routing(NamedTuple):

@@ -1,0 +1,1 @@
+"""What `dp` and `sdp` share: a grid of states, and the Bellman backup on it."""

@@ -1,0 +1,1 @@
+"""`mpc` as it runs: its tables, and the linear programme that it solves each week."""

@@ -1,0 +1,1 @@
+"""`sddp` as it runs: its cuts, and the two ways to decide against them."""
