@@ -11,9 +11,9 @@ import hydro_gym_names
 
 if TYPE_CHECKING:
     from optimizers.catalogue import METHODS, settings_for, train
+    from optimizers.common.problem import Problem
     from optimizers.jobs.cluster import Cluster
     from optimizers.jobs.store import Store
-    from optimizers.training.problem import Problem
 
 __all__ = ["METHODS", "Cluster", "Problem", "Store", "settings_for", "train"]
 
@@ -24,5 +24,5 @@ def __getattr__(name: str) -> Any:
     """These names load when first used, so that the command line starts without Numba."""
     if name not in __all__:
         raise AttributeError(f"module 'optimizers' has no attribute {name!r}")
-    home = {"Cluster": "jobs.cluster", "Store": "jobs.store", "Problem": "training.problem"}.get(name, "catalogue")
+    home = {"Cluster": "jobs.cluster", "Store": "jobs.store", "Problem": "common.problem"}.get(name, "catalogue")
     return getattr(importlib.import_module(f"optimizers.{home}"), name)

@@ -16,10 +16,10 @@ from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies import Policy
 from hydro_gym.rivers.river_file import river_to_dict
+from optimizers.common.log import Log, Point, Trained, best_of
+from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store, Tree
 from optimizers.jobs.work import Leg, Progress, Unit, Work, fail, ignore, shares_of
-from optimizers.training.log import Log, Point, Trained, best_of
-from optimizers.training.problem import Problem
 
 
 class Method(NamedTuple):
@@ -34,18 +34,18 @@ class Method(NamedTuple):
 
 METHODS = {
     "rule": Method("rule", "an operator's guide curves", stochastic=False),
-    "linear": Method("block_search", "the paper's linear policy, by block search", {"forecast": False}),
-    "linear-psr": Method("block_search", "the same with the PSR forecast"),
-    "cma-psr": Method("cma_search", "that policy by CMA-ES", needs="linear-psr"),
+    "linear": Method("linear", "the paper's linear policy, by block search", {"forecast": False}),
+    "linear-psr": Method("linear", "the same with the PSR forecast"),
+    "cma-psr": Method("cma_psr", "that policy by CMA-ES", needs="linear-psr"),
     "ppo": Method("ppo", "Stable-Baselines3's PPO", revision=3),
     "sac": Method("sac", "Stable-Baselines3's SAC", revision=2, by_default=False),
     "dp": Method("dp", "the paper's dynamic programme"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
     "mpc": Method("mpc", "a linear programme each week, on the forecast"),
-    "sddp": Method("sddp", "stochastic dual dynamic programming, the industry's method", revision=3, by_default=False),
-    "champion": Method("champion", "a network trained by gradients through the simulator"),
+    "sddp": Method("sddp.train", "stochastic dual dynamic programming", revision=3, by_default=False),
+    "champion": Method("champion.train", "a network trained by gradients through the simulator"),
     "champion-strict": Method(
-        "champion",
+        "champion.train",
         "the same, within the paper's rates of broken years",
         {"strictness": 30.0, "rates": True},
         revision=2,

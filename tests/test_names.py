@@ -64,7 +64,7 @@ def test_the_notebooks_and_the_public_names_import(files, first, python):
 {first}
 {imports}
 import pickle, benchmarks, optimizers
-from optimizers.bounds.relaxation import upper_bound
+from optimizers.bound.relaxation import upper_bound
 assert optimizers.train is train and pickle.loads(pickle.dumps(optimizers.Problem)) is Problem
 assert not hasattr(optimizers, "absent")
 for name in {NAMES}:

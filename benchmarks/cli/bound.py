@@ -35,9 +35,9 @@ def bound(
     from hydro_gym.inflows.replay import Replay
     from hydro_gym.rivers.river_file import load_river
     from hydro_gym.tasks import get_task
-    from optimizers.bounds.relaxation import upper_bound
-    from optimizers.bounds.schedule import best_schedule
-    from optimizers.training.problem import Problem, Stream
+    from optimizers.bound.relaxation import upper_bound
+    from optimizers.common.problem import Problem, Stream
+    from optimizers.schedule import best_schedule
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to bound. Choose one.")

@@ -48,7 +48,7 @@ def compare(
     from benchmarks.comparison.text import results_text
     from hydro_gym.rivers.river_file import load_river
     from optimizers.catalogue import METHODS, VALIDATION_EPISODES
-    from optimizers.training.problem import Problem
+    from optimizers.common.problem import Problem
 
     usual = [name for name, method in METHODS.items() if method.by_default]
     wanted = usual if chosen is None else chosen.replace(",", " ").split() or [chosen]

@@ -38,7 +38,7 @@ def train(
     """Train one method on generated years. A record is only fitted, never trained on."""
     from hydro_gym.rivers.river_file import load_river
     from optimizers import catalogue
-    from optimizers.training.problem import Problem
+    from optimizers.common.problem import Problem
 
     if malformed := [change for change in changes or [] if "=" not in change]:
         raise InputError(f"--set takes NAME=VALUE, as in restarts=10, not {malformed[0]!r}.")
@@ -82,7 +82,7 @@ def evaluate(
     from hydro_gym.policies import load_policy
     from hydro_gym.rivers.river_file import load_river
     from hydro_gym.tasks import STANDARD, task_of
-    from optimizers.training.problem import Problem, Stream
+    from optimizers.common.problem import Problem, Stream
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to score on. Choose one.")

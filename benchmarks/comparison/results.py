@@ -18,7 +18,7 @@ from hydro_gym.policies import Policy
 from hydro_gym.policies.sdp import SdpPolicy
 from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.statistics import interquartile_mean
-from optimizers.training.problem import Problem, Stream
+from optimizers.common.problem import Problem, Stream
 
 VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "cma", "highspy", "stable-baselines3", "torch")

@@ -28,11 +28,11 @@ from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.tasks import STANDARD, task_of
 from optimizers import catalogue
+from optimizers.common import stable_baselines
+from optimizers.common.discrete import TooLarge, check_size
+from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store, Tree
 from optimizers.jobs.work import Progress, Unit, Work, shares_of
-from optimizers.training import stable_baselines
-from optimizers.training.discrete import TooLarge, check_size
-from optimizers.training.problem import Problem
 
 HORIZON = 12  # weeks of forecast errors
 MAX_SEEDS = 1000

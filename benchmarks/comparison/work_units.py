@@ -10,12 +10,12 @@ from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.rivers.river import River
-from optimizers.bounds.relaxation import upper_bound
-from optimizers.bounds.schedule import best_schedule
+from optimizers.bound.relaxation import upper_bound
+from optimizers.common.problem import Problem, Stream
 from optimizers.jobs.store import Tree
 from optimizers.jobs.work import Leg
-from optimizers.methods import champion
-from optimizers.training.problem import Problem, Stream
+from optimizers.methods.champion import train as champion
+from optimizers.schedule import best_schedule
 
 
 def score(policy: Policy, problem: Problem, episodes: int, few: int, replays: dict[str, Replay], leg: Leg) -> Tree:

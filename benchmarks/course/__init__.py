@@ -10,8 +10,8 @@ from hydro_gym.policies.bids import BidPolicy
 from hydro_gym.policies.dp import TablePolicy
 from hydro_gym.policies.rule import RulePolicy
 from optimizers.catalogue import settings_for, train
-from optimizers.training.linear_space import LinearSpace
-from optimizers.training.problem import Problem
+from optimizers.common.linear_space import LinearSpace
+from optimizers.common.problem import Problem
 
 __all__ = [
     "BidPolicy",

@@ -20,7 +20,7 @@ from hydro_gym.evaluation.anchors import Anchors
 from hydro_gym.evaluation.protocol import evaluate
 from hydro_gym.tasks import Task
 from optimizers.catalogue import train
-from optimizers.training.problem import Problem
+from optimizers.common.problem import Problem
 
 MARKS = {"half-open": 0, "rule": 50, "champion": 100}
 OWN_MARKS = {"starter": 0, "solution": 100}

@@ -13,8 +13,8 @@ from hydro_gym.policies import load_policy
 from hydro_gym.rivers.river import River
 from hydro_gym.tasks import Seed, Task
 from optimizers import catalogue
-from optimizers.bounds.relaxation import upper_bound
-from optimizers.training.problem import Problem
+from optimizers.bound.relaxation import upper_bound
+from optimizers.common.problem import Problem
 
 __all__ = ["anchors_for"]
 

@@ -12,13 +12,13 @@ from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.statistics import mean_interval
 from hydro_gym.tasks import Task
-from optimizers.bounds.futures import Futures
-from optimizers.bounds.penalty import penalty_for
-from optimizers.bounds.relaxation import charged_bound, upper_bound
-from optimizers.bounds.rent_mix import RentMix
+from optimizers.bound.futures import Futures
+from optimizers.bound.penalty import penalty_for
+from optimizers.bound.relaxation import charged_bound, upper_bound
+from optimizers.bound.rent_mix import RentMix
+from optimizers.common.problem import Problem, Stream
 from optimizers.jobs.work import Progress, ignore, shares_of
-from optimizers.training.critic import learn_critic
-from optimizers.training.problem import Problem, Stream
+from optimizers.methods.champion.critic import learn_critic
 
 _FITTING_YEARS = 3  # of each episode that the mix is fitted on
 _FEWEST_FITS = 100  # on any river, since fewer steps would add more noise than they remove

@@ -28,9 +28,9 @@ from hydro_gym.forecast.psr import PSR
 from hydro_gym.policies.catalogue import load_policy, retired_path, shipped_path, shipped_policies
 from hydro_gym.tasks import SUITE, get_task
 from optimizers import catalogue
+from optimizers.common.discrete import TooLarge
+from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store
-from optimizers.training.discrete import TooLarge
-from optimizers.training.problem import Problem
 
 BOARD = Path("leaderboard")
 UNFINISHED = Path("runs/remake")

@@ -7,9 +7,9 @@ import numpy as np
 
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river import River
+from optimizers.common import stable_baselines
+from optimizers.common.problem import Problem
 from optimizers.methods import ppo
-from optimizers.training import stable_baselines
-from optimizers.training.problem import Problem
 
 
 def measure(river: River) -> dict[str, Any]:

@@ -9,10 +9,10 @@ from typing import Any
 import hydro_gym
 from hydro_gym.base.cores import cores
 from optimizers import catalogue
+from optimizers.common.problem import Problem
 from optimizers.jobs.cluster import Cluster
 from optimizers.jobs.store import Tree
 from optimizers.jobs.work import Leg, Unit, Work
-from optimizers.training.problem import Problem
 
 METHOD = "linear-psr"
 CHANGES = {"restarts": 50, "years": 120}  # to the quick budget, so that both timings take under a minute

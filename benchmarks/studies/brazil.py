@@ -13,7 +13,7 @@ from hydro_gym.base.files import MEGABYTE, read_text
 from hydro_gym.base.units import Array
 from hydro_gym.policies.lp.programme import Programme
 from hydro_gym.policies.sddp.stage import Branches, Stage
-from optimizers.numerics.cutting_planes import CuttingPlanes
+from optimizers.methods.sddp.cutting_planes import CuttingPlanes
 
 REGIONS, DISCOUNT, SPILL_COST = 4, 0.9906, 0.001
 MAX_STAGES = 120

@@ -14,8 +14,8 @@ from benchmarks.output.text import table
 from hydro_gym import River, load_model, load_river, simulate
 from hydro_gym.base.files import check_writable, write_file
 from optimizers.catalogue import settings_for, train
-from optimizers.training.problem import Problem, Stream
-from optimizers.training.rates import stricter
+from optimizers.common.problem import Problem, Stream
+from optimizers.methods.champion.rates import stricter
 
 EPISODES = 200
 GRIDS = ((64, 2, 0.5), (64, 3, 0.25), (64, 4, 0.125), (125, 5, 0.06), (250, 7, 0.03), (660, 9, 0.01))

@@ -6,7 +6,7 @@ from benchmarks.comparison.measures import measure, paired
 from benchmarks.output.pages import number, percent
 from hydro_gym import Policy, load_model, load_policy, load_river, simulate
 from optimizers.catalogue import VALIDATION_EPISODES, settings_for, train
-from optimizers.training.problem import Problem, Stream
+from optimizers.common.problem import Problem, Stream
 
 EPISODES = 300
 

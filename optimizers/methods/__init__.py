@@ -1,1 +1,1 @@
-"""One file a method, and nothing else. `optimizers.catalogue` names them."""
+"""A file or a folder for each method, with all that only it uses. `optimizers.catalogue` names them."""

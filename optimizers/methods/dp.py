@@ -14,9 +14,9 @@ from hydro_gym.policies.dp import TablePolicy
 from hydro_gym.policies.grid.bellman import Backup, Week, steady_weeks
 from hydro_gym.rivers.constraint import Constraint
 from hydro_gym.rivers.river import River
-from optimizers.training.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
-from optimizers.training.log import Log, Trained
-from optimizers.training.problem import Problem
+from optimizers.common.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
+from optimizers.common.log import Log, Trained
+from optimizers.common.problem import Problem
 
 _BAND = 25 / 35  # The paper's band of 265 to 290 m³/s, as a share of its buffer.
 

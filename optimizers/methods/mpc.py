@@ -8,9 +8,9 @@ from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.mpc.policy import MAX_HORIZON, longest_horizon
-from optimizers.training.log import Log, Trained
-from optimizers.training.planning import Caution, Tables
-from optimizers.training.problem import Problem, Stream
+from optimizers.common.log import Log, Trained
+from optimizers.common.planning import Caution, Tables
+from optimizers.common.problem import Problem, Stream
 
 
 @dataclass(frozen=True)

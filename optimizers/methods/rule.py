@@ -7,8 +7,8 @@ import numpy as np
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS
 from hydro_gym.episodes.action_ranges import needed_flows
 from hydro_gym.policies.rule import RulePolicy
-from optimizers.training.log import Log, Trained
-from optimizers.training.problem import Problem
+from optimizers.common.log import Log, Trained
+from optimizers.common.problem import Problem
 
 
 @dataclass(frozen=True)

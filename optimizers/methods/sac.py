@@ -12,10 +12,10 @@ import numpy as np
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.policies.layers import MAX_WIDTH
 from hydro_gym.policies.ppo import PpoPolicy
-from optimizers.training import stable_baselines
-from optimizers.training.log import Log, Trained
-from optimizers.training.problem import Problem
-from optimizers.training.stable_baselines import arrays_of, check_steps, learn, new_learner, twin_policy
+from optimizers.common import stable_baselines
+from optimizers.common.log import Log, Trained
+from optimizers.common.problem import Problem
+from optimizers.common.stable_baselines import arrays_of, check_steps, learn, new_learner, twin_policy
 
 
 @dataclass(frozen=True)

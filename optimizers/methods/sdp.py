@@ -8,9 +8,9 @@ from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies.grid.bellman import Backup, steady_weeks
 from hydro_gym.policies.sdp import SdpPolicy
-from optimizers.training.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
-from optimizers.training.log import Log, Trained
-from optimizers.training.problem import Problem
+from optimizers.common.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
+from optimizers.common.log import Log, Trained
+from optimizers.common.problem import Problem
 
 
 @dataclass(frozen=True)

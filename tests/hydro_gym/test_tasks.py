@@ -14,7 +14,7 @@ from hydro_gym.base.fixed_noise import FixedNoise
 from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.tasks import STANDARD, SUITE, checksum
-from optimizers.bounds.relaxation import upper_bound
+from optimizers.bound.relaxation import upper_bound
 from optimizers.catalogue import METHODS
 
 DRY, SNOW, LARGE = "HydroCascadeDry-v0", "HydroCascadeSnowpack-v0", "HydroCascadeLarge-v0"

@@ -13,7 +13,7 @@ from benchmarks.comparison.results import load_results
 from hydro_gym import load_model, load_policy, load_river, simulate
 from hydro_gym.base.files import DATA
 from optimizers import catalogue
-from optimizers.training import stable_baselines
+from optimizers.common import stable_baselines
 
 SMALL = {"linear": {"restarts": 2, "years": 20, "threshold": 3}, "dp": {"nodes": 60, "levels": 5}}
 SMALL |= {"linear-psr": SMALL["linear"], "sdp": SMALL["dp"], "champion": {"updates": 30, "packs": 1, "width": 8}}
@@ -60,7 +60,7 @@ def write_record(path, years, scale=1.0):
 
 
 def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("optimizers.methods.champion.FRONTIER", (0.1, 25.0))
+    monkeypatch.setattr("optimizers.methods.champion.train.FRONTIER", (0.1, 25.0))
     assert cli("river new mine.toml")[0] == 0
     text = (tmp_path / "mine.toml").read_text(encoding="utf-8")
     (tmp_path / "mine.toml").write_text(
@@ -285,7 +285,7 @@ def test_each_method_has_a_colour_of_its_own():
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_southern_stream_is_compared_in_its_own_money(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("optimizers.methods.champion.FRONTIER", (5.0,))
+    monkeypatch.setattr("optimizers.methods.champion.train.FRONTIER", (5.0,))
     (tmp_path / "creek.toml").write_text(
         'version = 2\nname = "Creek"\nmonthly_means = [0.6, 0.5, 0.7, 1.2, 2.2, 3.4, 4, 3.8, 3, 2.2, 1.4, 0.9]\n'
         '[market]\ncurrency = "AUD"\ncounted_in = "thousands"\n'

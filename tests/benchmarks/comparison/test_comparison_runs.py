@@ -15,7 +15,7 @@ from benchmarks.comparison.run import Comparison
 from benchmarks.comparison.text import results_text
 from optimizers import METHODS, Store, train
 from optimizers.jobs.processes import Processes
-from optimizers.methods import champion
+from optimizers.methods.champion import train as champion
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits
 

@@ -13,7 +13,7 @@ from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.statistics import iqm_interval
 from hydro_gym.tasks import SUITE
-from optimizers.bounds.relaxation import upper_bound
+from optimizers.bound.relaxation import upper_bound
 from tests import rliable_figures
 
 ROOT = Path(__file__).parents[3]

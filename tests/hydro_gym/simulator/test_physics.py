@@ -18,7 +18,7 @@ from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.seasons import weekly
 from hydro_gym.simulator.step_kernels import step_code
 from hydro_gym.vector import HydroCascadeVectorEnv
-from optimizers.training.rates import stricter
+from optimizers.methods.champion.rates import stricter
 from tests.strategies import any_rivers, borrowed_psr
 
 K = 0.6048

@@ -104,7 +104,7 @@ def test_a_problem_travels_without_inflows_and_draws_them_once_where_it_arrives(
 def test_a_psr_of_its_own_travels_with_a_problem(monkeypatch):
     problem = Problem(tiny.problem().river, tiny.problem().model.scaled(1.25))
     sent = pickle.dumps(problem)
-    monkeypatch.setattr("optimizers.training.problem.psr_for", None)
+    monkeypatch.setattr("optimizers.common.problem.psr_for", None)
     assert (pickle.loads(sent).psr.means == problem.psr.means).all()
 
 

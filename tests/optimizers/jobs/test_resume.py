@@ -43,9 +43,9 @@ def test_a_search_repeats_only_its_unfinished_restarts(tmp_path):
 
 
 def test_cma_keeps_the_search_that_sets_its_evaluations(tmp_path, monkeypatch):
-    from optimizers.methods import block_search
+    from optimizers.methods import linear
 
-    monkeypatch.setitem(block_search.BUDGETS, "quick", tiny.settings("linear-psr"))
+    monkeypatch.setitem(linear.BUDGETS, "quick", tiny.settings("linear-psr"))
     stop("cma-psr", tmp_path, 4)
     policy, saved = finish("cma-psr", tmp_path)
     assert saved == [("unit", "cma-psr-3-1")]
@@ -172,9 +172,9 @@ def test_a_comparison_of_the_first_release_repeats_only_what_has_changed(samples
 
 
 def test_a_revised_method_starts_again_once_with_what_depends_on_it(tmp_path, release, monkeypatch):
-    from optimizers.methods import block_search
+    from optimizers.methods import linear
 
-    monkeypatch.setitem(block_search.BUDGETS, "quick", tiny.settings("linear-psr"))
+    monkeypatch.setitem(linear.BUDGETS, "quick", tiny.settings("linear-psr"))
     first = stop("cma-psr", tmp_path, 1)
     release("linear-psr")
     monkeypatch.setitem(tiny.CHANGES, "cma-psr", {"restarts": 2, "years": 4})

@@ -11,13 +11,13 @@ from hydro_gym.policies.dp import TablePolicy
 from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, settings_for, train
+from optimizers.common.discrete import TooLarge, inflow_chain, volume_grid
+from optimizers.common.linear_space import LinearSpace
+from optimizers.common.problem import Stream
+from optimizers.common.stable_baselines import PriceBaseline
 from optimizers.methods import ppo, sac
-from optimizers.training import rates
-from optimizers.training.backprop import Unrolled
-from optimizers.training.discrete import TooLarge, inflow_chain, volume_grid
-from optimizers.training.linear_space import LinearSpace
-from optimizers.training.problem import Stream
-from optimizers.training.stable_baselines import PriceBaseline
+from optimizers.methods.champion import rates
+from optimizers.methods.champion.backprop import Unrolled
 from tests.strategies import rivers
 
 SEARCH = {"restarts": 2, "years": 20, "threshold": 3}

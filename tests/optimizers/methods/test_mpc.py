@@ -9,10 +9,10 @@ from hydro_gym import InputError, load_model, load_policy, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.mpc.policy import MpcPolicy
 from hydro_gym.simulator.observation import SEASONS
-from optimizers.bounds.relaxation import upper_bound
+from optimizers.bound.relaxation import upper_bound
+from optimizers.common.log import Log
+from optimizers.common.problem import Problem, Stream
 from optimizers.methods import mpc
-from optimizers.training.log import Log
-from optimizers.training.problem import Problem, Stream
 from tests.strategies import any_rivers, problem_of
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no plan")

@@ -14,12 +14,13 @@ from hydro_gym.policies.sddp.week_programme import WeekStage, _may_run_dry
 from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers import settings_for, train
-from optimizers.methods import sddp
-from optimizers.numerics.cutting_planes import CuttingPlanes
-from optimizers.training import markov_chain, planning, valley_model
-from optimizers.training.discrete import TooLarge
-from optimizers.training.risk_curves import guide_curves, markdown_curves, risk_curves
-from optimizers.training.trial_states import TrialStates
+from optimizers.common import planning
+from optimizers.common.discrete import TooLarge
+from optimizers.methods.sddp import markov_chain, valley_model
+from optimizers.methods.sddp import train as sddp
+from optimizers.methods.sddp.cutting_planes import CuttingPlanes
+from optimizers.methods.sddp.risk_curves import guide_curves, markdown_curves, risk_curves
+from optimizers.methods.sddp.trial_states import TrialStates
 from tests.strategies import any_rivers, problem_of, random_scheme
 
 pytestmark = pytest.mark.filterwarnings("error:HiGHS found no")

@@ -1,0 +1,87 @@
+"""A score that no policy can pass on given inflows, even knowing them all. docs/bound.md says why it holds."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.policies.lp.river import concave_pieces
+from hydro_gym.rivers.river import River
+from optimizers.bound.foresight import Foresight, Future, Points, effort_of, future_of, head_corners, operating_points
+from optimizers.bound.penalty import Penalty
+from optimizers.numerics.interior_point import solve
+
+
+class Effort(NamedTuple):
+    cells: int  # into which a reservoir's volume is cut, at least
+    tolerance: float  # of the solver, as a share of the bound
+
+
+BUDGETS = {"quick": Effort(cells=1, tolerance=3e-5), "full": Effort(cells=8, tolerance=1e-6)}
+
+
+def upper_bound(river: River, inflows: Any, budget: str = "quick", *, prices: Any = None) -> float:
+    """In the river's unit a year, from the starting volumes. `inflows` and `prices` are one episode of `simulate`'s."""
+    effort, future = effort_of(budget, BUDGETS), future_of(river, inflows, prices)
+    return solve(relax(river, future, effort.cells).programme, effort.tolerance).ceiling / future.replay.years
+
+
+def charged_bound(river: River, penalty: Penalty, episode: int, tolerance: float | None = None) -> tuple[float, Array]:
+    """`upper_bound` on an episode's score less its charge, and the volumes (weeks + 1, reservoirs) that reach it."""
+    effort, future = BUDGETS["quick"], future_of(river, penalty.expected[episode : episode + 1])
+    future = future._replace(sides=penalty.sides, draws=penalty.draws[episode])
+    relaxed = relax(river, future, effort.cells, penalty.rents[episode], penalty.usual[episode])
+    values, ceiling = solve(relaxed.programme, tolerance or effort.tolerance)
+    return ceiling / future.replay.years, relaxed.mean(values, lambda points: points.volume)
+
+
+def relax(river: River, future: Future, cells: int, rents: Array | None = None, usual: Any = None) -> Foresight:
+    """A programme in which every real run through the `future` is feasible, and gains at least what it scores.
+
+    Both pay any `rents` (weeks + 1, reservoirs) on the volumes over the `usual` ones.
+    """
+    points = []
+    for r, i in enumerate(river.dams):
+        arriving = future.inflows @ river.drains[:, i]
+        tied = _can_tie(river, i, arriving)
+        corners = head_corners(river.sites[i], max(cells, 4 * tied))
+        plain = operating_points(river, r, future.prices, corners)
+        if rents is not None:
+            plain = plain._replace(gain=plain.gain - rents[plain.time, r] * (plain.volume - usual[plain.time, r]))
+        points.append(_tie_head(river, r, arriving, corners, plain) if tied else plain)
+    return Foresight(river, future, points)
+
+
+def _can_tie(river: River, i: int, inflows: Array) -> bool:
+    """Whether `_tie_head` holds, as the reservoir gets just its natural `inflows`, and helps, as it moves slowly."""
+    if any(i in river.downstream(other) for other in river.dams) or not river.sites[i].has_head_curve:
+        return False
+    if river.takes[:, : i + 1].any() or any(site.splits for site in river.sites[:i]):
+        return False
+    live = (river.full_volumes - river.dead_volumes)[river.dams.index(i)] / HM3_PER_FLOW_WEEK
+    return bool(live > max(3 * river.sites[i].top_flow, np.quantile(inflows, 0.99)))
+
+
+def _tie_head(river: River, r: int, inflows: Array, corners: Array, points: Points) -> Points:
+    """Stop the programme from mixing "full and running" with "empty and idle" to get a head that it does not have.
+
+    Each week also earns the change in a potential, ½ stiffness × (full − volume)², which the last week pays back. That
+    changes no real score, but cancels the product of volume and flow on which such a mix gains.
+    """
+    site, full = river.sites[river.dams[r]], river.full_volumes[r]
+    heads = site.relative_heads(corners)
+    slope = (heads[-1] - heads[0]) / (full - corners[0])
+    stiffness = river.prices.mean() * concave_pieces(site)[1][0] / HM3_PER_FLOW_WEEK * slope  # per hm³²
+
+    arriving = np.r_[inflows, 0.0][points.time]
+    room = full - points.volume
+    room_after = room - HM3_PER_FLOW_WEEK * (arriving - points.turbined)  # Below 0 it spills, and this overstates.
+
+    # Between two corners a turbine's flow bulges over the chord, and the change bends down. Allow for the most of both.
+    speeds, week_of_flow = np.sqrt(heads), HM3_PER_FLOW_WEEK * site.rated_flow
+    bulge = week_of_flow * (np.diff(speeds) ** 2 / (4 * (speeds[1:] + speeds[:-1]))).max()
+    bend = week_of_flow * (np.diff(speeds) * np.diff(corners)).max() / 2
+    running = room_after**2 + bend + 2 * bulge * np.maximum(room_after, 0.0) + bulge**2
+    final = (full - river.start_volumes[r]) ** 2 + np.diff(corners).max() ** 2 / 4
+    change = np.where(points.time < len(inflows), running, final) - room**2
+    return points._replace(gain=points.gain + stiffness / 2 * change)

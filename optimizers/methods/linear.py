@@ -1,0 +1,69 @@
+"""`linear` and `linear-psr`: the paper's Algorithm 1, a random search over blocks of weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydro_gym.base.units import Array
+from optimizers.common.linear_space import LinearSpace
+from optimizers.common.log import Log, Trained
+from optimizers.common.problem import Problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    restarts: int = 50
+    years: int = 2000  # of the one trajectory that scores every policy
+    samples: int = 32  # the paper's n: steps scored together
+    patience: int = 3  # the paper's N: rounds without a move before a block is left
+    threshold: float = 0.1  # by which a step must win, on a river of the standard one's income
+    widest: float = 0.3  # the standard deviations of a round's steps run evenly, in the logarithm, from this
+    narrowest: float = 0.01  # to this
+    most_sweeps: int = 60  # a stop for searches that creep on
+    forecast: bool = True  # the PSR's forecast as a feature
+    second_set: bool = True  # other weights just before a steady window
+    hold: bool = True  # the hold rule
+    blocks: bool = True  # without them, every round moves all the weights
+
+
+BUDGETS = {"quick": Settings(restarts=8, years=300, patience=2, threshold=0.25), "full": Settings()}
+
+
+def train(problem: Problem, settings: Settings, log: Log) -> Trained:
+    space = LinearSpace(problem, settings.years, settings.forecast, settings.second_set, settings.hold, fast=True)
+    everything = np.arange(space.size)
+    blocks = [everything]  # Stage 1
+    if settings.blocks:
+        blocks += [everything[space.turbine_of == turbine] for turbine in np.unique(space.turbine_of)]  # Stage 2
+        blocks += [everything[[j]] for j in everything]  # Stage 3
+    sigmas = np.geomspace(settings.widest, settings.narrowest, settings.samples)[:, None]
+    lengths = np.geomspace(0.1, 30, settings.samples)  # tried by the line search, in steps
+
+    def search_within(block: Array, theta: Array, score: float) -> tuple[Array, float]:
+        failures = 0
+        while failures < settings.patience:
+            log.progress(0)
+            steps = np.zeros((settings.samples, space.size))
+            steps[:, block] = log.rng.normal(0, sigmas, (settings.samples, len(block)))  # Line 14
+            scores = space.scores(theta + steps)  # Line 15
+            if scores.max() > score + settings.threshold * problem.score_scale:  # Line 16
+                best = steps[scores.argmax()]
+                along = np.outer(lengths, best)
+                steps, scores = np.vstack([best, along]), np.r_[scores.max(), space.scores(theta + along)]  # Line 17
+                theta, score, failures = theta + steps[scores.argmax()], scores.max(), 0
+            else:
+                failures += 1
+        return theta, score
+
+    theta = log.rng.uniform(-1, 1, space.size)
+    score = space.scores(theta[None])[0]
+    for _ in range(settings.most_sweeps):
+        before = score
+        for block in blocks:
+            theta, score = search_within(block, theta, score)
+        if score == before:
+            break
+        if log.restart == 0:  # The first restart draws the learning curve's early part.
+            log.note(space.policy(theta), space.weeks)
+    log.note(space.policy(theta), space.weeks)
+    return log.result()

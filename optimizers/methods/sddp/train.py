@@ -1,0 +1,191 @@
+"""`sddp`: stochastic dual dynamic programming, as the industry runs it, on a year that repeats."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
+from hydro_gym.evaluation.simulation import simulate
+from hydro_gym.policies import Policy
+from hydro_gym.policies.sddp.policy import MAX_CUTS, SddpPolicy, check_size, most_branches
+from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekStage
+from hydro_gym.simulator.kernel_layout import plant_of
+from optimizers.common.discrete import TooLarge
+from optimizers.common.log import Log, Trained
+from optimizers.common.planning import Caution, Tables
+from optimizers.common.problem import Problem
+from optimizers.methods.sddp.cutting_planes import CuttingPlanes
+from optimizers.methods.sddp.markov_chain import markov_chain
+from optimizers.methods.sddp.risk_curves import guide_curves, markdown_curves, risk_curves
+from optimizers.methods.sddp.trial_states import FRESH, TrialStates
+from optimizers.methods.sddp.valley_model import valley_model, valley_weights
+
+_GROWTH = 1.35
+
+
+@dataclass(frozen=True)
+class Settings:
+    paths: int = 50  # of a year, forward and back, for each reservoir, counting from two to twelve
+    levels: int = 7  # of wetness; beside a random price there are half as many
+    prices: int = 7  # levels of a random price
+    branches: int = 12  # of a week, where valleys replace the levels: on several of them, without a random price
+    deciding_branches: int = 100  # that replace those once the cuts are made, or as many as the river's size allows
+    trials: int = 6  # with valleys, the cuts made for each week of a path, which multiplies `cuts` too
+    cuts: int = 250  # kept for each node in each week
+    margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
+    stress: float = 1.5  # multiplies the flow rules' room in training, on several series
+    risk_weight: float = 1.5  # multiplies the risk curves, which are added to the cuts after training
+    guidance: float = 0.14  # with valleys, multiplies the guide curves, which are added too
+    markdown: float = 0.045  # with valleys, the share of the score's value of water that is taken off the cuts'
+    schedule_years: int = 12  # of the best schedule, around which heads are made linear
+    judging_episodes: int = 2  # of the validation episodes, since a decision is slow
+
+    def __post_init__(self) -> None:
+        limits = {
+            "levels": 25,
+            "prices": 25,
+            "branches": 200,
+            "deciding_branches": 200,
+            "trials": 20,
+            "cuts": MAX_CUTS,
+            "schedule_years": 200,
+        }
+        for name, most in limits.items():
+            whole_number(name, getattr(self, name), 1, most)
+
+
+BUDGETS = {
+    "quick": Settings(
+        paths=15, levels=5, prices=5, deciding_branches=32, trials=2, schedule_years=6, judging_episodes=1
+    ),
+    "full": Settings(),
+}
+
+
+def untrained(problem: Problem, settings: Settings) -> SddpPolicy:
+    """The inflows' model and the linearised river, with one cut that says nothing."""
+    river, priced = problem.river, bool(problem.river.random_price)
+    wet, dear = ((settings.levels + 1) // 2, settings.prices) if priced else (settings.levels, 1)
+    valleys = valley_weights(river).shape[1]
+    by_valley = bool(river.series) and valleys > 1 and not priced
+    try:
+        check_size(river, settings.branches if by_valley else wet * dear)
+    except InputError as error:
+        fewer = "branches" if by_valley else "levels"
+        raise TooLarge(f"The river {river.name!r} is too large for sddp: {error}. Set fewer {fewer}.") from None
+    chance, covariances = valley_model(problem, settings.branches) if by_valley else markov_chain(problem, wet, dear)
+    tables = Tables(problem, 1, settings.schedule_years)
+    tables.covariances = covariances[:, None]
+    room = settings.margin
+    arrays = tables.arrays(Caution(room, 0.3 * room, 0.3 * room, room))
+    arrays["end_values"][:] = (1 - DISCOUNT) * tables.worth * river.water_values[:, None]
+    past = plant_of(river).past
+    state = len(river.dams) + past.stop - past.start + valleys * by_valley
+    cuts = np.zeros((WEEKS, chance["nodes"].max() + 1, 1, 1 + state))
+    return SddpPolicy(river, problem.forecast, **arrays, **chance, cuts=cuts)
+
+
+def train(problem: Problem, settings: Settings, log: Log) -> Trained:
+    river, saved = problem.river, log.resumed or {}
+    paths = settings.paths * min(max(len(river.dams), 2), 12)
+    blank = saved.get("blank") or untrained(problem, settings)
+    arrays = {name: getattr(blank, name) for name in blank.stored}
+    stress = settings.stress if river.series else 1.0
+    stressed = SddpPolicy(river, blank.forecast, **arrays | {"margins": stress * blank.margins})
+    stages = [WeekStage(stressed, week) for week in range(WEEKS)]
+    chances = blank.chances.reshape(WEEKS, -1, len(blank.nodes))
+    planes = CuttingPlanes.under(_ceiling(blank), stages, list(chances))
+    if saved:
+        planes.cuts, planes.visited, log.rng.bit_generator.state = saved["cuts"], saved["visited"], saved["generator"]
+    trials = TrialStates(river, blank.weekly_means[-1], log.rng, blank.valleys.usual[0] if blank.valleys else ())
+    times = settings.trials if blank.valleys else 1
+
+    def fresh(count: int) -> tuple[Array, Array]:
+        return trials.fresh(count), log.rng.integers(chances.shape[1], size=count)
+
+    def so_far() -> dict[str, object]:
+        kept = {"cuts": planes.cuts, "visited": planes.visited, "generator": log.rng.bit_generator.state}
+        return {"blank": blank, "done": done, "ends": list(ends), **kept}
+
+    def progress(share: float) -> None:
+        log.progress((done + count * share) / paths)
+
+    done, ends = (saved["done"], saved["ends"]) if saved else (0, fresh(1))
+    for count in _sweeps(paths):
+        if count <= done:
+            continue
+        count -= done
+        # Most paths go on from where the last ones ended. The rest start anywhere, so that no corner stays unknown.
+        kept, picks = log.rng.random(count) > FRESH, log.rng.permutation(np.arange(count) % len(ends[0]))
+        states, nodes = fresh(count)
+        states[kept], nodes[kept] = ends[0][picks[kept]], ends[1][picks[kept]]
+        ends = planes.improve(states, nodes, log.rng, trials.stray, partial(trials.multiplied, times=times), progress)
+        planes.select(min(settings.cuts * times, MAX_CUTS))
+        for stage in stages:
+            stage.forget()  # A stopped run cannot keep the solvers' state, and must go on as this one does.
+        if (done := done + count) < paths:
+            log.checkpoint(done / paths, so_far)
+
+    def judge(policy: Policy) -> tuple[float, float]:
+        return (float(simulate(policy, problem.validation[: settings.judging_episodes]).scores.mean()),) * 2
+
+    most = max(len(cuts) for by_node in planes.cuts for cuts in by_node)
+    cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
+    cuts[..., 0] -= np.median(cuts[..., 0], axis=(1, 2), keepdims=True)  # Only differences matter, and need the digits.
+    weeks = paths * WEEKS * (1 + times * chances.shape[1]) * len(blank.nodes)
+    guide = np.array([trials.fills(visited[len(visited) // 2 :]) for visited in planes.visited])
+    risks = settings.risk_weight * risk_curves(problem, guide)
+    if blank.valleys:
+        risks += settings.guidance * guide_curves(river, guide) + settings.markdown * markdown_curves(river)
+        # A few branches give good water values, but a request that is fitted to them alone spills or falls short.
+        arrays |= valley_model(problem, min(settings.deciding_branches, most_branches(river)))[0]
+    arrays |= {"cuts": rounded(cuts, blank), "risks": risks}
+    log.note(SddpPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
+    return log.result()
+
+
+def rounded(cuts: Array, policy: SddpPolicy) -> Array:
+    """With water values of ten bits, so that the file compresses. Each cut keeps its height at the usual volumes."""
+    river = policy.river
+    return _rounded_slopes(cuts, slice(1, 1 + len(river.dams)), policy.usual_volumes - river.dead_volumes)
+
+
+def rounded_valleys(arrays: dict[str, Array], policy: SddpPolicy) -> dict[str, Array]:
+    """Likewise, the slopes by any valleys' wetness, and the other large tables."""
+    if not policy.valleys:
+        return {}
+    cuts = _rounded_slopes(arrays["cuts"], slice(-policy.valleys.floors.shape[1], None), policy.valleys.usual)
+    bits = {"risks": 12, "follows": 10, "gauges": 8, "given": 4, "shocks": 4}  # The last two are only samples.
+    return {"cuts": cuts} | {name: _to_bits(arrays[name], kept) for name, kept in bits.items()}
+
+
+def _rounded_slopes(cuts: Array, part: slice, usual: Array) -> Array:
+    """Each cut keeps its height where that `part` of the state is `usual` (52, part)."""
+    cuts = cuts.astype(np.float32)
+    slopes = _to_bits(cuts[..., part], 10)
+    cuts[..., 0] += np.einsum("wncr,wr->wnc", cuts[..., part] - slopes, usual)
+    cuts[..., part] = slopes
+    return cuts
+
+
+def _to_bits(numbers: Array, bits: int) -> Array:
+    fractions, powers = np.frexp(numbers)
+    return np.ldexp(np.rint(2**bits * fractions), powers - bits)
+
+
+def _sweeps(paths: int) -> list[int]:
+    """The paths done after each sweep. They grow, since the last cuts stand lowest and push the earlier ones out."""
+    return sorted({math.ceil(paths / _GROWTH**k) for k in range(int(math.log(paths, _GROWTH)) + 2)})
+
+
+def _ceiling(blank: SddpPolicy) -> float:
+    """More than any state is worth: for ever, full power at the top price and all the water twice over."""
+    river = blank.river
+    price = (
+        river.market.per_gwh * blank.given[..., -1].max() if river.market and river.random_price else river.prices.max()
+    )
+    week = 3 * (river.demands is None) * price * GWH_PER_MW_WEEK * sum(site.capacity for site in river.sites)
+    return float(week / (1 - DISCOUNT) + 2 * blank.end_values.max(axis=(0, 2)) @ river.full_volumes / (1 - DISCOUNT))
