@@ -1,13 +1,11 @@
 """The linear programme that a planner solves in one week of the year, kept ready in HiGHS."""
 
-import warnings
 from typing import Any
 
-import highspy
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
-from hydro_gym.policies.lp.highs import loaded
+from hydro_gym.policies.lp.highs import Solver
 from hydro_gym.policies.lp.linearised import add_turbines, passed_weeks, storage_worth
 from hydro_gym.policies.lp.policy import SolverPolicy
 from hydro_gym.policies.lp.programme import Programme
@@ -59,39 +57,30 @@ class Plan:
         self._balance, self._releases = balance.ravel().astype(np.int32), outflow[0, dams]
         self._dams, self._dead = dams, river.dead_volumes
         self._pieces, self._energies = np.hstack(pieces).ravel().astype(np.int32), np.hstack(energies)
-        self._highs = loaded(programme)
+        self._solver = Solver(programme)
         self._basis: Any = None
         usual_past = np.repeat(river.drained_shares * tables.weekly_means[week - 1], table["memory"])
         usual = np.outer(tables.weekly_means[weeks], river.series_shares)
         if river.random_price:
             usual = np.column_stack([usual, river.random_price.moments()[0][weeks]])
         self.first_releases(tables.usual_volumes[week], usual, usual_past)
-        self._basis = self._highs.getBasis()
+        self._basis = self._solver.basis()
 
     def first_releases(self, volumes: Array, given: Array, past_flows: Array) -> Array:
         """What the best plan lets out of each reservoir this week, in m³/s, if the weeks are `given` that."""
-        highs, river = self._highs, self.river
+        solver, river = self._solver, self.river
         inflows = given[:, : len(river.joins)]
         totals = inflows @ river.joins - self._takes
         if river.market and river.random_price:
-            costs = -river.market.per_gwh * given[:, -1:] * self._energies
-            highs.changeColsCost(costs.size, self._pieces, costs.ravel())
+            solver.set_gains(self._pieces, river.market.per_gwh * given[:, -1:] * self._energies)
         totals[0, self._dams] += np.maximum(volumes - self._dead, 0.0) / HM3_PER_FLOW_WEEK
-        highs.changeRowsBounds(totals.size, self._balance, totals.ravel(), totals.ravel())
+        solver.set_totals(self._balance, totals)
         limits = [past_flows[self._past]]
         for i, widths, volume in zip(self._dams, self._widths, volumes, strict=True):
             limits.append(widths * self.river.sites[i].relative_heads(volume) ** 0.5)
         upper = np.concatenate(limits)
         lower = np.where(np.arange(len(upper)) < len(self._past), upper, 0.0)
-        highs.changeColsBounds(len(upper), self._changing, lower, upper)
-        if self._basis is not None:
-            highs.clearSolver()
-            highs.setBasis(self._basis)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            warnings.warn(
-                "HiGHS found no plan, so the planner passes on the expected inflow.", RuntimeWarning, stacklevel=2
-            )
-            return inflows[0] @ river.drains[:, self._dams]
-        values = highs.getSolution().col_value
+        solver.set_limits(self._changing, lower, upper)
+        solver.restart(self._basis)
+        values = solver.solve().col_value
         return np.array([values[column] for column in self._releases])

@@ -1,14 +1,11 @@
 """SDDP as it runs: each week, the best request against cuts on the value of what it leaves."""
 
-import warnings
-
 import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.policies.base import PolicyForecast, between, shaped
 from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
-from hydro_gym.policies.sddp.stage import NoSolution
 from hydro_gym.policies.sddp.valleys import Valleys, log_signs
 from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekStage, WeekTables
 from hydro_gym.policies.sddp.week_search import WeekSearch
@@ -105,12 +102,8 @@ class SddpPolicy(WeekTables):
         for n, week in enumerate((reading.week - 1).tolist()):
             if week not in self._solvers:
                 self._solvers[week] = WeekSearch(self, self.valleys, week) if self.valleys else WeekStage(self, week)
-            try:
-                cuts = list(self.cuts[(week + 1) % WEEKS])
-                requests[n] = self._solvers[week].requests(states[n], chances[n], factors[n], cuts)
-            except NoSolution as error:
-                warnings.warn(f"{error} The usual flows are requested.", RuntimeWarning, stacklevel=2)
-                requests[n] = self.usual_flows[week]
+            cuts = list(self.cuts[(week + 1) % WEEKS])
+            requests[n] = self._solvers[week].requests(states[n], chances[n], factors[n], cuts)
         return requests
 
     def water_values(self, week: int, volumes: Array) -> Array:

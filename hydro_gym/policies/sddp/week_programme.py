@@ -140,8 +140,8 @@ class WeekStage(Stage):
         spill = held + own @ self._reaches + river.top_flows @ above - self._live / HM3_PER_FLOW_WEEK
         most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
         self.forget()
-        self.highs.changeRowsBounds(gained.size, self._balances, gained.ravel(), gained.ravel())
-        self.highs.changeColsBounds(len(most), self._recourse, np.zeros(len(most)), most)
+        self.solver.set_totals(self._balances, gained)
+        self.solver.set_limits(self._recourse, np.zeros(len(most)), most)
         requests = self.solve(state, chances, cuts).columns[self._requests]
         return np.where(requests > 0.999 * self._caps, river.top_flows, requests)  # The real head may pass more.
 

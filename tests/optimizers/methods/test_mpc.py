@@ -91,14 +91,6 @@ def test_damaged_tables_are_refused(planner, change, message):
         MpcPolicy(planner.river, **{"forecast": "psr", **arrays, **change})
 
 
-def test_a_failed_solve_is_told(planner, monkeypatch):
-    from hydro_gym.policies.lp import highs as plan
-
-    monkeypatch.setitem(plan._OPTIONS, "simplex_iteration_limit", 1)
-    with pytest.warns(RuntimeWarning, match="no plan"):
-        assert np.isfinite(planner.fresh()(observations(planner, 1))).all()
-
-
 @pytest.mark.usefixtures("borrowed_psrs")
 @settings(max_examples=5)
 @given(any_rivers())
