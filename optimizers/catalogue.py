@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import importlib
-import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
@@ -83,12 +82,9 @@ def settings_for(name: str, budget: str = "quick", changes: Mapping[str, Any] | 
             raise unknown(f"setting of {name}", key, values)
         kind = type(values[key])
         try:
-            value = values[key] = msgspec.convert(given, kind, strict=False)
+            values[key] = msgspec.convert(given, kind, strict=False)
         except msgspec.ValidationError:
             raise InputError(f"The setting {key} must be of the type {kind.__name__}, not {given!r}.") from None
-        may_be_zero = kind is bool or any(getattr(each, key) == 0 for each in budgets.values())
-        if not (math.isfinite(value) and (value > 0 or (value == 0 and may_be_zero))):
-            raise InputError(f"The setting {key} must be a positive number, not {given!r}.")
     return type(budgets[budget])(**values)
 
 

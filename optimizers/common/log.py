@@ -1,10 +1,11 @@
 """What every method returns, and the log in which it keeps its progress.
 
-A method is a module with a frozen `Settings` dataclass, `BUDGETS = {"quick": ..., "full": ...}`, and
+A method is a module with a frozen `Settings` dataclass (see `settings.py`),
+`BUDGETS = {"quick": ..., "full": ...}`, and
 
     def train(problem: Problem, settings: Settings, log: Log) -> Trained
 
-which does one restart, on one core. Where the settings have `restarts`, `methods.train` runs that many and keeps the
+which does one restart, on one core. Where the settings have `restarts`, `catalogue.train` runs that many and keeps the
 best on the validation inflows. A long method offers checkpoints to its `log`, and goes on from `log.resumed`.
 """
 

@@ -5,23 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.base.errors import whole_number
 from optimizers.common.linear_space import LinearSpace
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import MOST_YEARS, SMALLEST, CheckedSettings, setting
 
 
 @dataclass(frozen=True)
-class Settings:
-    evaluations: int = 0  # of policies, over all restarts; with 0, as many as block search takes for `linear-psr`
-    restarts: int = 16  # equal shares of the evaluations; a search that converges within its share begins again
-    years: int = 2000  # of the one trajectory that scores every policy
-    population: int = 32
-    sigma: float = 0.3  # the first step size
-    tolerance: float = 0.2  # a search has converged when its recent scores lie this close
-
-    def __post_init__(self) -> None:
-        whole_number("population", self.population, 4, 100_000)
+class Settings(CheckedSettings):
+    # Policies that are scored, over all restarts. With 0, they are as many as block search takes for `linear-psr`.
+    evaluations: int = setting(0, 0, 10**9)
+    # Each gets an equal share of the evaluations. A search that converges within its share begins again.
+    restarts: int = setting(16, 1, 10_000)
+    years: int = setting(2000, 1, MOST_YEARS)  # of the one trajectory that scores every policy
+    population: int = setting(32, 4, 100_000)
+    sigma: float = setting(0.3, SMALLEST, 100)  # the first step size
+    tolerance: float = setting(0.2, 0, 1e6)  # a search has converged when its recent scores lie this close
 
 
 BUDGETS = {"quick": Settings(restarts=4, years=300, population=64, tolerance=0.5), "full": Settings()}

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies.dp import TablePolicy
 from hydro_gym.policies.grid.bellman import Backup, Week, steady_weeks
@@ -17,21 +16,19 @@ from hydro_gym.rivers.river import River
 from optimizers.common.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import CheckedSettings, setting
 
 _BAND = 25 / 35  # The paper's band of 265 to 290 m³/s, as a share of its buffer.
 
 
 @dataclass(frozen=True)
-class Settings:
-    nodes: int = 2000  # combinations of volumes, at most
-    levels: int = 11  # of inflow
-    resolution: float = 0.005  # of the releases, as a share of the top flow
-    years: int = 3  # of backward induction
-    band_weight: float = 2.0  # the cost of a flow above the band, as a multiple of the steady constraint's weight
-
-    def __post_init__(self) -> None:
-        whole_number("nodes", self.nodes, 1, 20_000)
-        whole_number("levels", self.levels, 2, 50)
+class Settings(CheckedSettings):
+    nodes: int = setting(2000, 1, 20_000)  # combinations of volumes, at most
+    levels: int = setting(11, 2, 50)  # of inflow
+    resolution: float = setting(0.005, 1e-6, 1)  # of the releases, as a share of the top flow
+    years: int = setting(3, 1, 1000)  # of backward induction
+    # The cost of a flow above the band, as a multiple of the steady constraint's weight.
+    band_weight: float = setting(2.0, 0, 1e6)
 
 
 BUDGETS = {"quick": Settings(nodes=660, levels=9, resolution=0.01, years=2), "full": Settings()}

@@ -4,26 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from optimizers.common.linear_space import LinearSpace
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import MOST_YEARS, SMALLEST, CheckedSettings, setting
 
 
 @dataclass(frozen=True)
-class Settings:
-    restarts: int = 50
-    years: int = 2000  # of the one trajectory that scores every policy
-    samples: int = 32  # the paper's n: steps scored together
-    patience: int = 3  # the paper's N: rounds without a move before a block is left
-    threshold: float = 0.1  # by which a step must win, on a river of the standard one's income
-    widest: float = 0.3  # the standard deviations of a round's steps run evenly, in the logarithm, from this
-    narrowest: float = 0.01  # to this
-    most_sweeps: int = 60  # a stop for searches that creep on
+class Settings(CheckedSettings):
+    restarts: int = setting(50, 1, 10_000)
+    years: int = setting(2000, 1, MOST_YEARS)  # of the one trajectory that scores every policy
+    samples: int = setting(32, 1, 10_000)  # the paper's n: steps scored together
+    patience: int = setting(3, 1, 1000)  # the paper's N: rounds without a move before a block is left
+    threshold: float = setting(0.1, SMALLEST, 1e6)  # by which a step must win, on a river of the standard one's income
+    # The standard deviations of a round's steps run evenly, in the logarithm, from the widest to the narrowest.
+    widest: float = setting(0.3, SMALLEST, 100)
+    narrowest: float = setting(0.01, SMALLEST, 100)
+    most_sweeps: int = setting(60, 1, 10_000)  # a stop for searches that creep on
     forecast: bool = True  # the PSR's forecast as a feature
     second_set: bool = True  # other weights just before a steady window
     hold: bool = True  # the hold rule
     blocks: bool = True  # without them, every round moves all the weights
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.narrowest > self.widest:
+            raise InputError(f"The setting narrowest may not pass widest, which is {self.widest:g}.")
 
 
 BUDGETS = {"quick": Settings(restarts=8, years=300, patience=2, threshold=0.25), "full": Settings()}

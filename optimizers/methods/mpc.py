@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, fields, replace
 
-from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.inflows.replay import Replay
@@ -11,24 +10,18 @@ from hydro_gym.policies.mpc.policy import MAX_HORIZON, longest_horizon
 from optimizers.common.log import Log, Trained
 from optimizers.common.planning import Caution, Tables
 from optimizers.common.problem import Problem, Stream
+from optimizers.common.settings import CheckedSettings, setting
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(CheckedSettings):
     """The counts of years and episodes are for a river of up to four sites, and shrink as a river grows."""
 
-    horizon: int = 16  # weeks that a plan covers
-    schedule_years: int = 40  # of the best schedule, from which the usual volumes and flows come
-    tuning_episodes: int = 20  # of ten training years, on which each choice of caution is scored
-    sweeps: int = 1  # through the fields of `Caution`, trying each larger and smaller
-    judging_episodes: int = 30  # of the validation episodes, since a decision is slow
-
-    def __post_init__(self) -> None:
-        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
-        whole_number("schedule_years", self.schedule_years, 1, 200)
-        whole_number("tuning_episodes", self.tuning_episodes, 1, 10_000)
-        whole_number("sweeps", self.sweeps, 0, 100)
-        whole_number("judging_episodes", self.judging_episodes, 1, 10_000)
+    horizon: int = setting(16, 1, MAX_HORIZON)  # weeks that a plan covers
+    schedule_years: int = setting(40, 1, 200)  # of the best schedule, from which the usual volumes and flows come
+    tuning_episodes: int = setting(20, 1, 10_000)  # of ten training years, on which each choice of caution is scored
+    sweeps: int = setting(1, 0, 100)  # through the fields of `Caution`, trying each larger and smaller
+    judging_episodes: int = setting(30, 1, 10_000)  # of the validation episodes, since a decision is slow
 
 
 BUDGETS = {"quick": Settings(schedule_years=20, sweeps=0, judging_episodes=10), "full": Settings()}

@@ -13,27 +13,30 @@ from hydro_gym.policies.ppo import PpoPolicy
 from optimizers.common import stable_baselines
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import SMALLEST, CheckedSettings, setting
 from optimizers.common.stable_baselines import arrays_of, check_steps, learn, new_learner, twin_policy
 from optimizers.jobs.store import Tree
 
 
 @dataclass(frozen=True)
-class Settings:
-    steps: int = 20_000_000  # weeks of experience
-    envs: int = 256
-    rollout_weeks: int = 104  # of each environment, between updates
-    batch: int = 1664
-    epochs: int = 4
-    learning_rate: float = 2e-3  # falls in a line to zero
-    discount: float = 0.98
-    gae_lambda: float = 0.9
-    noise: float = 0.6  # the first standard deviation of the actions
-    width: int = 64  # of each of two layers
-    checks: int = 25  # on the validation inflows
+class Settings(CheckedSettings):
+    steps: int = setting(20_000_000, 1, 10**12)  # weeks of experience
+    envs: int = setting(256, 1, 100_000)
+    rollout_weeks: int = setting(104, 1, 100_000)  # of each environment, between updates
+    batch: int = setting(1664, 2, 10**7)
+    epochs: int = setting(4, 1, 1000)
+    learning_rate: float = setting(2e-3, SMALLEST, 1)  # falls in a line to zero
+    discount: float = setting(0.98, 0, 1)
+    gae_lambda: float = setting(0.9, 0, 1)
+    noise: float = setting(0.6, SMALLEST, 10)  # the first standard deviation of the actions
+    width: int = setting(64, 1, MAX_WIDTH)  # of each of two layers
+    checks: int = setting(25, 1, 10_000)  # on the validation inflows
 
     def __post_init__(self) -> None:
-        whole_number("batch", self.batch, 2, max(self.envs * self.rollout_weeks, 1))
-        whole_number("width", self.width, 1, MAX_WIDTH)
+        super().__post_init__()
+        whole_number(
+            "The setting batch, a part of envs × rollout_weeks,", self.batch, 2, self.envs * self.rollout_weeks
+        )
 
 
 BUDGETS = {"quick": Settings(steps=1_000_000, rollout_weeks=26, batch=832, checks=6), "full": Settings()}

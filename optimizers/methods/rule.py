@@ -4,17 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS
 from hydro_gym.episodes.action_ranges import needed_flows
 from hydro_gym.policies.rule import RulePolicy
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import CheckedSettings, setting
 
 
 @dataclass(frozen=True)
-class Settings:
-    reserve: float = 0.3  # the share of its usable storage that a reservoir keeps for a late spring
-    headroom: float = 0.1  # the share that it leaves empty for a storm
+class Settings(CheckedSettings):
+    reserve: float = setting(0.3, 0, 1)  # the share of its usable storage that a reservoir keeps for a late spring
+    headroom: float = setting(0.1, 0, 1)  # the share that it leaves empty for a storm
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reserve + self.headroom > 1:
+            raise InputError("The settings reserve and headroom are shares of one storage, and may sum to 1 at most.")
 
 
 BUDGETS = {"quick": Settings(), "full": Settings()}

@@ -9,33 +9,36 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.errors import InputError
 from hydro_gym.policies.layers import MAX_WIDTH
 from hydro_gym.policies.ppo import PpoPolicy
 from optimizers.common import stable_baselines
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import SMALLEST, CheckedSettings, setting
 from optimizers.common.stable_baselines import arrays_of, check_steps, learn, new_learner, twin_policy
 
 
 @dataclass(frozen=True)
-class Settings:
-    steps: int = 3_200_000  # weeks of experience
-    envs: int = 64  # which step once for each update
-    batch: int = 256
-    buffer: int = 500_000  # weeks
-    learning_rate: float = 3e-3  # falls in a line to zero
-    discount: float = 0.98
-    tracking: float = 0.02  # how far the target critics move towards the critics in an update
-    temperature: float = 0.01  # the first weight of the entropy, which is then learnt
-    noise: float = 0.1  # the standard deviation of the actions, near which the learnt weight holds them
-    returns_weeks: int = 3  # of rewards, before a critic's own estimate takes over
-    width: int = 64  # of each of the actor's two layers; the critics' are twice as wide
-    checks: int = 20  # on the validation inflows
+class Settings(CheckedSettings):
+    steps: int = setting(3_200_000, 1, 10**12)  # weeks of experience
+    envs: int = setting(64, 1, 100_000)  # which step once for each update
+    batch: int = setting(256, 1, 10**6)
+    buffer: int = setting(500_000, 1, 10**7)  # weeks
+    learning_rate: float = setting(3e-3, SMALLEST, 1)  # falls in a line to zero
+    discount: float = setting(0.98, 0, 1)
+    tracking: float = setting(0.02, SMALLEST, 1)  # how far the target critics move towards the critics in an update
+    temperature: float = setting(0.01, SMALLEST, 100)  # the first weight of the entropy, which is then learnt
+    # The standard deviation of the actions, near which the learnt weight holds them.
+    noise: float = setting(0.1, SMALLEST, 10)
+    returns_weeks: int = setting(3, 1, 520)  # of rewards, before a critic's own estimate takes over
+    width: int = setting(64, 1, MAX_WIDTH)  # of each of the actor's two layers; the critics' are twice as wide
+    checks: int = setting(20, 1, 10_000)  # on the validation inflows
 
     def __post_init__(self) -> None:
-        whole_number("width", self.width, 1, MAX_WIDTH)
-        whole_number("buffer", self.buffer, self.envs * self.returns_weeks, 10_000_000)
+        super().__post_init__()
+        if self.buffer < self.envs * self.returns_weeks:
+            raise InputError("The setting buffer must hold at least envs × returns_weeks.")
 
 
 BUDGETS = {"quick": Settings(steps=400_000, checks=6), "full": Settings()}

@@ -4,27 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies.grid.bellman import Backup, steady_weeks
 from hydro_gym.policies.sdp import SdpPolicy
 from optimizers.common.discrete import check_size, inflow_chain, lowest_flow, usual_flow, volume_grid
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
+from optimizers.common.settings import CheckedSettings, setting
 
 
 @dataclass(frozen=True)
-class Settings:
-    nodes: int = 2000  # combinations of volumes, at most
-    levels: int = 11  # of inflow
-    held: int = 8  # levels of the flow that is held in a steady window
-    resolution: float = 0.005  # of the releases while solving, as a share of the top flow
-    years: int = 3  # of backward induction
-
-    def __post_init__(self) -> None:
-        whole_number("nodes", self.nodes, 1, 20_000)
-        whole_number("levels", self.levels, 2, 50)
-        whole_number("held", self.held, 2, 50)
+class Settings(CheckedSettings):
+    nodes: int = setting(2000, 1, 20_000)  # combinations of volumes, at most
+    levels: int = setting(11, 2, 50)  # of inflow
+    held: int = setting(8, 2, 50)  # levels of the flow that is held in a steady window
+    resolution: float = setting(0.005, 1e-6, 1)  # of the releases while solving, as a share of the top flow
+    years: int = setting(3, 1, 1000)  # of backward induction
 
 
 BUDGETS = {"quick": Settings(nodes=660, levels=9, held=6, resolution=0.01, years=2), "full": Settings()}

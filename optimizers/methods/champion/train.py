@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.simd_packs import LANES
 from hydro_gym.evaluation.simulation import simulate
@@ -18,6 +17,7 @@ from hydro_gym.policies.layers import MAX_DEPTH, MAX_WIDTH
 from hydro_gym.rivers.river import River
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem, Stream
+from optimizers.common.settings import SMALLEST, CheckedSettings, setting
 from optimizers.jobs.store import Tree
 from optimizers.methods.champion.backprop import Parameters, Unrolled, seasonal_biases
 from optimizers.methods.champion.rates import FixedMultipliers, Multipliers
@@ -27,21 +27,17 @@ from optimizers.numerics.soap import Climber
 
 
 @dataclass(frozen=True)
-class Settings:
-    updates: int = 12_000
-    packs: int = 8  # of 32 episodes, run side by side
-    years: int = 2  # run for each update; the next goes on from where they end
-    width: int = 64
-    depth: int = 3
-    learning_rate: float = 0.012  # rises over the first updates, and then falls in a line to zero
-    clip: float = 3.0  # the longest gradient, as a multiple of the recent mean
-    strictness: float = 1.0  # multiplies the penalties in training
+class Settings(CheckedSettings):
+    updates: int = setting(12_000, 1, 10**8)
+    packs: int = setting(8, 1, 1000)  # of 32 episodes, run side by side
+    years: int = setting(2, 1, 100)  # run for each update; the next goes on from where they end
+    width: int = setting(64, 1, MAX_WIDTH)
+    depth: int = setting(3, 2, MAX_DEPTH)
+    learning_rate: float = setting(0.012, SMALLEST, 1)  # rises over the first updates, and then falls in a line to zero
+    clip: float = setting(3.0, SMALLEST, 1e6)  # the longest gradient, as a multiple of the recent mean
+    strictness: float = setting(1.0, 0, 1e6)  # multiplies the penalties in training
     rates: bool = False  # whether each multiplier then moves, to earn the most within the paper's rates of broken years
-    checks: int = 20  # on the validation inflows
-
-    def __post_init__(self) -> None:
-        whole_number("width", self.width, 1, MAX_WIDTH)
-        whole_number("depth", self.depth, 2, MAX_DEPTH)
+    checks: int = setting(20, 1, 10_000)  # on the validation inflows
 
 
 BUDGETS = {"quick": Settings(updates=1200, packs=4, years=1, depth=2, learning_rate=0.02, checks=6), "full": Settings()}

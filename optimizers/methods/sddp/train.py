@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
@@ -17,6 +17,7 @@ from optimizers.common.discrete import TooLarge
 from optimizers.common.log import Log, Trained
 from optimizers.common.planning import Caution, Tables
 from optimizers.common.problem import Problem
+from optimizers.common.settings import CheckedSettings, setting
 from optimizers.methods.sddp.cutting_planes import CuttingPlanes
 from optimizers.methods.sddp.markov_chain import markov_chain
 from optimizers.methods.sddp.risk_curves import guide_curves, markdown_curves, risk_curves
@@ -27,34 +28,24 @@ _GROWTH = 1.35
 
 
 @dataclass(frozen=True)
-class Settings:
-    paths: int = 50  # of a year, forward and back, for each reservoir, counting from two to twelve
-    levels: int = 7  # of wetness; beside a random price there are half as many
-    prices: int = 7  # levels of a random price
-    branches: int = 12  # of a week, where valleys replace the levels: on several of them, without a random price
-    deciding_branches: int = 100  # that replace those once the cuts are made, or as many as the river's size allows
-    trials: int = 6  # with valleys, the cuts made for each week of a path, which multiplies `cuts` too
-    cuts: int = 250  # kept for each node in each week
-    margin: float = 1.0  # the room left for what varies within a branch, in its standard deviations
-    stress: float = 1.5  # multiplies the flow rules' room in training, on several series
-    risk_weight: float = 1.5  # multiplies the risk curves, which are added to the cuts after training
-    guidance: float = 0.14  # with valleys, multiplies the guide curves, which are added too
-    markdown: float = 0.045  # with valleys, the share of the score's value of water that is taken off the cuts'
-    schedule_years: int = 12  # of the best schedule, around which heads are made linear
-    judging_episodes: int = 2  # of the validation episodes, since a decision is slow
-
-    def __post_init__(self) -> None:
-        limits = {
-            "levels": 25,
-            "prices": 25,
-            "branches": 200,
-            "deciding_branches": 200,
-            "trials": 20,
-            "cuts": MAX_CUTS,
-            "schedule_years": 200,
-        }
-        for name, most in limits.items():
-            whole_number(name, getattr(self, name), 1, most)
+class Settings(CheckedSettings):
+    paths: int = setting(50, 1, 100_000)  # of a year, forward and back, for each reservoir, counting from two to twelve
+    levels: int = setting(7, 1, 25)  # of wetness; beside a random price there are half as many
+    prices: int = setting(7, 1, 25)  # levels of a random price
+    # A week's branches where valleys replace the levels, as on a river of several valleys without a random price.
+    branches: int = setting(12, 1, 200)
+    # The branches that replace those once the cuts are made, or as many as the river's size allows.
+    deciding_branches: int = setting(100, 1, 200)
+    trials: int = setting(6, 1, 20)  # with valleys, the cuts made for each week of a path, which multiplies `cuts` too
+    cuts: int = setting(250, 1, MAX_CUTS)  # kept for each node in each week
+    margin: float = setting(1.0, 0, 10)  # the room left for what varies within a branch, in its standard deviations
+    stress: float = setting(1.5, 0, 100)  # multiplies the flow rules' room in training, on several series
+    risk_weight: float = setting(1.5, 0, 100)  # multiplies the risk curves, which are added to the cuts after training
+    guidance: float = setting(0.14, 0, 1)  # with valleys, multiplies the guide curves, which are added too
+    # With valleys, the share of the score's value of water that is taken off the cuts'.
+    markdown: float = setting(0.045, 0, 1)
+    schedule_years: int = setting(12, 1, 200)  # of the best schedule, around which heads are made linear
+    judging_episodes: int = setting(2, 1, 10_000)  # of the validation episodes, since a decision is slow
 
 
 BUDGETS = {

@@ -281,7 +281,12 @@ def test_dynamic_programming_refuses_a_large_river_with_its_size(name):
         ("linaer", {}, "Did you mean 'linear'"),
         ("linear", {"restart": 3}, "Did you mean 'restarts'"),
         ("linear", {"restarts": "many"}, "type int"),
-        ("linear", {"restarts": 0}, "positive"),
+        ("linear", {"restarts": 0}, "restarts must be a whole number from 1"),
+        ("rule", {"reserve": "30"}, "reserve must be a number from 0 to 1, not 30"),
+        ("rule", {"reserve": 0.6, "headroom": 0.6}, "may sum to 1"),
+        ("linear", {"narrowest": 1}, "may not pass widest"),
+        ("ppo", {"envs": 1}, "within envs"),
+        ("sac", {"buffer": 10}, "buffer must hold"),
         ("sdp", {"levels": 1}, "levels must be"),
         ("ppo", {"batch": 1}, "batch must be"),
         ("champion", {"depth": 1}, "depth must be"),
@@ -290,6 +295,14 @@ def test_dynamic_programming_refuses_a_large_river_with_its_size(name):
 def test_bad_settings_are_refused(name, changes, said):
     with pytest.raises(InputError, match=said):
         settings_for(name, "quick", changes)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_number_has_a_range(name):
+    for key, usual in vars(settings_for(name)).items():
+        for value in () if isinstance(usual, bool) else (-1, 10**15, "nan", "inf"):
+            with pytest.raises(InputError, match=f"The setting {key} must be"):
+                settings_for(name, "quick", {key: value})
 
 
 def test_every_method_has_both_budgets():
