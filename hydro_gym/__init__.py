@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-import hydro_gym_names
-
 if TYPE_CHECKING:
     from hydro_gym import wrappers
     from hydro_gym.base.errors import InputError, InputWarning
@@ -102,4 +100,3 @@ def _register() -> None:
 
 
 _register()
-hydro_gym_names.share()  # A user's own `benchmarks` or `optimizers` would hide ours.

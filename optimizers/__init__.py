@@ -4,10 +4,9 @@ problem = Problem(hydro_gym.load_river(), hydro_gym.load_model(), seed=0)
 policy = train("linear-psr", problem, settings_for("linear-psr", "quick"))
 """
 
-import importlib
+import importlib.util
+import pkgutil
 from typing import TYPE_CHECKING, Any
-
-import hydro_gym_names
 
 if TYPE_CHECKING:
     from optimizers.catalogue import METHODS, settings_for, train
@@ -17,12 +16,13 @@ if TYPE_CHECKING:
 
 __all__ = ["METHODS", "Cluster", "Problem", "Store", "settings_for", "train"]
 
-hydro_gym_names.give_way(__name__)
+# A user's own folder of this name joins ours, in the order of Python's path.
+__path__ = list(dict.fromkeys([*pkgutil.extend_path([], __name__), *__path__]))
 
 
 def __getattr__(name: str) -> Any:
     """These names load when first used, so that the command line starts without Numba."""
-    if name not in __all__:
+    if name not in __all__ or importlib.util.find_spec(f"optimizers.{name}"):  # such as a user's optimizers/train.py
         raise AttributeError(f"module 'optimizers' has no attribute {name!r}")
     home = {"Cluster": "jobs.cluster", "Store": "jobs.store", "Problem": "common.problem"}.get(name, "catalogue")
     return getattr(importlib.import_module(f"optimizers.{home}"), name)

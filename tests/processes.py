@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+ROOT = Path(__file__).parents[1]
 LOOPBACK = "127.0.0.1"
 LIMIT = 180  # seconds; only a hang takes this long
 
@@ -49,7 +50,7 @@ class Processes(contextlib.AbstractContextManager):
     def start(self, program, *arguments, cwd=None):
         """A process that leads a group of its own, with its output in the file `process.log`."""
         log = self.folder / f"{len(self.started)}.log"
-        env = {"PYTHONPATH": str(self._site), "TMPDIR": str(self.temporary)}
+        env = {"PYTHONPATH": os.pathsep.join(map(str, [self._site, ROOT])), "TMPDIR": str(self.temporary)}
         with log.open("w") as output:
             process = subprocess.Popen(
                 [Path(sys.executable).with_name(program), *map(str, arguments)],
@@ -77,11 +78,11 @@ class Processes(contextlib.AbstractContextManager):
         process.address = json.loads(file.read_text())["address"]
         return process
 
-    def worker(self, scheduler, cwd=None):
+    def worker(self, scheduler, *options, cwd=None):
         """With `cwd`, it is started as dask-jobqueue does, which puts that folder first on its path."""
         where = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
         command = ("python", "-m", "distributed.cli.dask_worker") if cwd else ("dask", "worker")
-        process = self.start(*command, scheduler.address, "--no-nanny", "--nthreads", 1, *where, cwd=cwd)
+        process = self.start(*command, scheduler.address, "--no-nanny", "--nthreads", 1, *where, *options, cwd=cwd)
         wait_for(lambda: "Registered to" in process.log.read_text())
         return process
 

@@ -29,10 +29,10 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def python(site, tmp_path):
-    """Runs a program from the wheel, with the user's own `optimizers` and `benchmarks` first on the path."""
+    """Runs a program from the wheel, with the user's own folders `optimizers` and `benchmarks` first on the path."""
     for name in "optimizers", "benchmarks":
         (tmp_path / name).mkdir()
-        (tmp_path / name / "__init__.py").write_text("raise ImportError('this one is the user\\'s')")
+        (tmp_path / name / "mine.py").touch()
 
     def run(program, **variables):
         # -S skips the .pth file that points at the checkout.
@@ -81,13 +81,13 @@ for name in {shipped_policies()}:
     env = gym.make("hydro_gym:HydroCascade-v0", **policy.env_kwargs)
     assert env.step(policy(env.reset(seed=0)[0]))[1] > 0
 """)
-    python("sys.argv[1:] = 'compare --methods rule,ppo --out run'.split(); import hydro_gym_launcher as h; h.main()")
+    python("sys.argv[1:] = 'compare --methods rule,ppo --out run'.split(); import benchmarks.cli as c; c.main()")
     assert list(json.loads((tmp_path / "run/results.json").read_text(encoding="utf-8"))["methods"]) == ["rule", "ppo"]
     assert (tmp_path / "run/report.html").stat().st_size > 100_000
 
 
 def test_the_plain_install_writes_the_course(python, tmp_path):
-    python("sys.argv[1:] = ['course', 'handout']; import hydro_gym_launcher as h; h.main()")
+    python("sys.argv[1:] = ['course', 'handout']; import benchmarks.cli as c; c.main()")
     assert len(list(tmp_path.glob("handout/*.ipynb"))) == 5
 
 

@@ -1,22 +1,28 @@
 """A Dask cluster as an executor that checks its workers, and fails with a message rather than waiting for ever."""
 
+import inspect
 import logging
 import pickle
+import sysconfig
 import tempfile
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import hydro_gym
 from hydro_gym.base.cores import cores
-from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.errors import InputError, InputWarning, whole_number
+from optimizers.jobs import worker_entry
 
 T = TypeVar("T")
 LOOPBACK = "127.0.0.1"
-PATIENCE = 8.0  # seconds for which a scheduler may be silent, or without workers
+PYTHON = sysconfig.get_python_version()
+PATIENCE = 8.0  # seconds for which a scheduler may be silent or without workers, and a worker paused
 
 _LOCAL_SETTINGS = {
     "distributed.scheduler.worker-saturation": 1.0,  # No unit waits behind a long one while a worker is idle.
@@ -37,29 +43,10 @@ def _distributed() -> Any:
     return distributed
 
 
-def _worker_entry(version: str) -> Callable[[bytes | None], tuple[str | None, Any]]:
-    """What a worker runs: it gives what is wrong with the worker, or else the result of a pickled call.
-
-    A closure travels by value, so this also runs where hydro-gym is absent, and the scheduler never needs it.
-    """
-
-    def enter(call: bytes | None) -> tuple[str | None, Any]:
-        import importlib
-        import pickle
-
-        try:
-            package = importlib.import_module("hydro_gym")
-        except ImportError as error:
-            return f"cannot import hydro-gym ({error}). Install hydro-gym {version} there", None
-        if (found := getattr(package, "__version__", "of no version")) != version:
-            return f"has hydro-gym {found}, and this is {version}. Install the same version on every machine", None
-        importlib.import_module("hydro_gym_names").claim()  # The worker's folder may have its own `optimizers`.
-        if call is None:
-            return None, None
-        function, arguments, keywords = pickle.loads(call)
-        return None, function(*arguments, **keywords)
-
-    return enter
+def _entry(call: bytes | None) -> Callable[[], tuple[str | None, Any]]:
+    """`worker_entry.enter` for that call, as an object that any Python unpickles, the scheduler's too."""
+    names = {"source": inspect.getsource(worker_entry), "given": (PYTHON, hydro_gym.__version__, call)}
+    return partial(eval, "exec(source, globals()) or enter(*given)", names)
 
 
 class Cluster(Executor):
@@ -68,14 +55,17 @@ class Cluster(Executor):
     def __init__(self, client: Any, patience: float = PATIENCE) -> None:
         self.client, self.patience, self.address = client, patience, client.scheduler.address
         self._executor = client.get_executor(pure=False)
-        self._enter = _worker_entry(hydro_gym.__version__)
+        self._signs: dict[str, tuple[Any, float]] = {}  # each worker's last sign of life, and when that changed
+        self._silent: set[str] = set()
         self._empty_since: float | None = None
         while not self.check():
             time.sleep(0.2)
-        # A worker that is dying gives an error here, and one that joins later is checked with its first unit.
-        for worker, (fault, _) in client.run(self._enter, None, on_error="ignore").items():
-            if fault:
-                raise InputError(f"The worker {worker} {fault}.")
+        # A worker that is dying gives an error here. One that is slow, or joins later, is checked with its first unit.
+        with suppress(TimeoutError):
+            answers = client.sync(client.run, _entry(None), on_error="ignore", callback_timeout=patience)
+            for worker, (fault, _) in answers.items():
+                if fault:
+                    raise InputError(f"The worker {worker} {fault}.")
 
     @classmethod
     @contextmanager
@@ -139,11 +129,13 @@ class Cluster(Executor):
                 _close(client)
 
     def check(self) -> int:
-        """The number of workers. Raises once the scheduler is gone, or has had none for too long."""
+        """The number of workers. Raises once the scheduler is gone, or workers are absent or paused for too long."""
         try:
-            count = len(self.client.nthreads(callback_timeout=self.patience))
+            workers = self.client.sync(self.client.scheduler.identity, callback_timeout=self.patience)["workers"]
         except (OSError, AttributeError, RuntimeError, CancelledError):  # A client that has lost it has no `scheduler`.
             raise self._lost() from None
+        self._watch(workers)
+        count = len(workers)
         self._empty_since = None if count else self._empty_since or time.monotonic()
         if self._empty_since and time.monotonic() - self._empty_since > self.patience:
             raise InputError(
@@ -151,6 +143,28 @@ class Cluster(Executor):
                 f"Start some, with `dask worker {self.address} --nthreads 1`."
             )
         return count
+
+    def _watch(self, workers: dict[str, Any]) -> None:
+        """Dask waits for ever for a worker that it has paused, and for minutes for one that has fallen silent."""
+        now, none_running = time.monotonic(), all(each["status"] == "paused" for each in workers.values())
+        for address, worker in workers.items():
+            tasks = worker["metrics"].get("task_counts", {})
+            # A paused worker finishes its unit, and may then have the memory to go on.
+            paused = worker["status"] == "paused" and not tasks.get("executing")
+            sign = "paused" if paused and (none_running or tasks.get("ready")) else worker["last_seen"]
+            if address not in self._signs or self._signs[address][0] != sign:
+                self._signs[address] = sign, now
+            elif now - self._signs[address][1] <= self.patience:
+                continue
+            elif sign == "paused":
+                raise InputError(
+                    f"Dask has paused the worker {address} for {self.patience:g} s, as it does near a worker's memory "
+                    "limit. Start the workers again with a higher --memory-limit."
+                )
+            elif address not in self._silent:
+                self._silent.add(address)
+                message = f"The worker {address} has fallen silent. Its units wait until it answers or Dask drops it."
+                warnings.warn(message, InputWarning, stacklevel=2)
 
     def _lost(self) -> InputError:
         return InputError(f"The scheduler at {self.address} no longer answers. Check that it is running.")
@@ -163,7 +177,7 @@ class Cluster(Executor):
         if self.client.status != "running":
             raise self._lost()
         call = pickle.dumps((function, arguments, keywords))
-        sent = self._executor.submit(self._enter, call, key=f"hydro_gym-{uuid.uuid4().hex}", priority=-rank)
+        sent = self._executor.submit(_entry(call), key=f"hydro_gym-{uuid.uuid4().hex}", priority=-rank)
         future: Future[T] = Future()
 
         def relay(_: object) -> None:
@@ -182,7 +196,7 @@ class Cluster(Executor):
             fault, result = sent.result()
         except _distributed().KilledWorker:
             raise InputError(
-                "Several workers died on the same unit. Give each more memory, and see their logs."
+                "Several workers died on the same unit. Their logs say why; the usual cause is too little memory."
             ) from None
         except CancelledError:
             raise self._lost() from None

@@ -9,11 +9,9 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-# A worker's folder may have its own `optimizers`, so ours is claimed before anything is imported from it.
-_PREPARE = "import hydro_gym_names; hydro_gym_names.claim(); from optimizers.jobs import processes; processes.follow()"
 
 
-def follow() -> None:
+def _follow() -> None:
     """In a worker: leave Ctrl-C to the command, and end with it however it ends."""
 
     def wait() -> None:
@@ -29,7 +27,7 @@ class Processes(ProcessPoolExecutor):
     """Up to so many `workers`, each started when there is work for it. Leaving its `with` block stops them at once."""
 
     def __init__(self, workers: int) -> None:
-        super().__init__(workers, multiprocessing.get_context("spawn"), exec, (_PREPARE, {}))
+        super().__init__(workers, multiprocessing.get_context("spawn"), _follow)
         self.workers = workers
 
     def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:

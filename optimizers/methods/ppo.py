@@ -34,9 +34,7 @@ class Settings(CheckedSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        whole_number(
-            "The setting batch, a part of envs × rollout_weeks,", self.batch, 2, self.envs * self.rollout_weeks
-        )
+        whole_number("The setting batch, within envs × rollout_weeks,", self.batch, 2, self.envs * self.rollout_weeks)
 
 
 BUDGETS = {"quick": Settings(steps=1_000_000, rollout_weeks=26, batch=832, checks=6), "full": Settings()}

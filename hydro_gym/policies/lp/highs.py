@@ -57,7 +57,7 @@ class Solver:
         model.row_lower_ = model.row_upper_ = totals
         entries = model.a_matrix_
         entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # Its stubs lack `changeRowsBounds`.
         self._set(_OPTIONS)
         _check(self._highs.passModel(model), "the programme")
 

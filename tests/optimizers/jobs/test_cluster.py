@@ -1,14 +1,17 @@
 """Real Dask schedulers and workers, each a process on the loopback address."""
 
+import asyncio
 import os
+import pickle
 import signal
 import socket
 
 import pytest
 
 import hydro_gym
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, InputWarning
 from optimizers import Cluster, Problem, Store, train
+from optimizers.jobs import cluster as clusters
 from optimizers.jobs import work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import bits
@@ -44,9 +47,9 @@ def scheduler(processes, shared_scheduler):
 
 
 def test_a_worker_killed_midway_changes_nothing(processes, scheduler, tmp_path, monkeypatch):
-    for name in "optimizers", "benchmarks":  # The surviving worker's folder has packages of these names.
+    for name in "optimizers", "benchmarks":  # The surviving worker's folder has folders of these names.
         (tmp_path / name).mkdir()
-        (tmp_path / name / "__init__.py").write_text("raise SystemError('the wrong package')")
+        (tmp_path / name / "mine.py").touch()
     doomed, _ = processes.worker(scheduler), processes.worker(scheduler, cwd=tmp_path)
     search, killed_at = ("linear-psr", tiny.problem(), tiny.settings("linear-psr", restarts=12, years=20)), []
 
@@ -89,18 +92,52 @@ def test_a_cluster_without_workers_is_refused(scheduler):
         pass
 
 
-def test_a_worker_of_another_version_is_refused_at_once_or_when_it_joins(processes, scheduler, tmp_path):
+@pytest.mark.parametrize(
+    ("file", "python", "fault"),
+    [
+        ("hydro_gym.py", clusters.PYTHON, rf"has hydro-gym 0\.1\.0, and this is {hydro_gym.__version__}"),
+        ("optimizers.py", clusters.PYTHON, "has a package optimizers that hides"),
+        ("unrelated.py", "3.99", rf"runs Python {clusters.PYTHON}, and this is Python 3\.99"),
+    ],
+    ids=["another release", "hidden", "another Python"],
+)
+def test_a_wrong_worker_is_named_at_once_or_when_it_joins(
+    file, python, fault, processes, scheduler, tmp_path, monkeypatch
+):
     import distributed
 
-    (tmp_path / "hydro_gym.py").write_text('__version__ = "0.0.1"')
+    (tmp_path / file).write_text('__version__ = "0.1.0"')
+    monkeypatch.setattr(clusters, "PYTHON", python)
     processes.worker(scheduler, cwd=tmp_path)
-    fault = rf"has hydro-gym 0\.0\.1, and this is {hydro_gym.__version__}"
     with pytest.raises(InputError, match=rf"The worker tcp://.* {fault}"), Cluster.connect(scheduler.address, LIMIT):
         pass
     with distributed.Client(scheduler.address, timeout=LIMIT, set_as_default=False) as client:
-        client.run = lambda *_, **__: {}  # as if it had joined after the first check
+        client.run = lambda *_, **__: asyncio.sleep(0, {})  # as if it had joined after the first check
         with pytest.raises(InputError, match=fault):
             train("rule", tiny.problem(), executor=Cluster(client, LIMIT))
+
+
+def test_no_bytecode_goes_to_a_worker_before_its_python_is_known():
+    assert pickle.loads(pickle.dumps(clusters._entry(None)))() == (None, None)  # Plain pickle refuses code.
+
+
+def test_a_paused_worker_stops_the_run(processes, scheduler, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "0.001")
+    worker = processes.worker(scheduler, "--memory-limit", "2GB")
+    wait_for(lambda: "Pausing worker" in worker.log.read_text())
+    with pytest.raises(InputError, match=r"paused the worker tcp://.*--memory-limit"):  # noqa: SIM117
+        with Cluster.connect(scheduler.address, 2) as cluster:
+            train("rule", tiny.problem(), executor=cluster)
+
+
+def test_a_frozen_worker_is_told_of_and_the_run_goes_on_when_it_does(processes, scheduler):
+    worker = processes.worker(scheduler)
+    worker.send_signal(signal.SIGSTOP)
+    with Cluster.connect(scheduler.address, 2) as cluster:
+        with pytest.warns(InputWarning, match=r"The worker tcp://.* has fallen silent") as said:
+            wait_for(lambda: cluster.check() and len(said))
+        worker.send_signal(signal.SIGCONT)
+        assert cluster.submit(abs, -1).result(LIMIT) == 1
 
 
 @pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
