@@ -5,9 +5,10 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import hydro_gym
-from benchmarks.cli import bound, compare, course, inflows, leaderboard, policies, records, rivers, speed
+from benchmarks.cli import bound, compare, course, inflows, leaderboard, options, policies, records, rivers, speed
 from hydro_gym.base.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -18,6 +19,26 @@ for command in course.play, course.course, course.grade:
 app.add_typer(rivers.app, name="river")
 app.add_typer(records.app, name="record")
 app.add_typer(leaderboard.app, name="leaderboard")
+
+
+_OUTPUTS = "out", "report", "trace"
+_INPUTS = "FILE", "DIR", "RECORD", "RIVER", "MODEL", "POLICY"  # what the help calls a value that may be a file
+
+
+class _Command(TyperCommand):
+    """It never writes over a file that it reads, even with --overwrite."""
+
+    def invoke(self, ctx: Any) -> Any:
+        inputs = [
+            ctx.params[each.name] for each in self.params if each.metavar in _INPUTS and each.name not in _OUTPUTS
+        ]
+        options.check_apart(map(ctx.params.get, _OUTPUTS), inputs)
+        return super().invoke(ctx)
+
+
+for group in app, rivers.app, records.app, leaderboard.app:
+    for registered in group.registered_commands:
+        registered.cls = _Command
 
 
 def _print_version(wanted: bool) -> None:

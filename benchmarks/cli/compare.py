@@ -43,6 +43,7 @@ def compare(
 
     With a record this follows the paper: fit a model to it, train on generated years, and score on the record.
     """
+    from benchmarks.comparison.folder import POLICIES, REPORT, RESULTS, drafts
     from benchmarks.comparison.history import History
     from benchmarks.comparison.run import Comparison
     from benchmarks.comparison.text import results_text
@@ -56,6 +57,11 @@ def compare(
         if name not in METHODS:
             raise unknown("method", name, METHODS)
     if out is not None:
+        out = out.expanduser()
+        options.check_apart(
+            [out / RESULTS, out / REPORT, *out.glob(f"{POLICIES}/*.npz")],
+            [record_path, prices_path, river_name, inflows],
+        )
         _check_folder(out, overwrite, running.resume)
     if shipped and kind:
         raise InputError("--shipped fits no model, so --model does not apply. Leave one of them out.")
@@ -75,25 +81,26 @@ def compare(
         with running.store(folder / _SAVED, overwrite) as store, running.executor(own_cores=len(names) > 2) as executor:
             results = comparison.run(names, folder, executor, store)
     except BaseException:
-        if comparison.policies and (folder / "results.json").exists():
+        if comparison.policies and (folder / RESULTS).exists():
             say(f"The results so far are in {folder}.")
         elif out is None:
             with contextlib.suppress(OSError):
                 folder.rmdir()  # if it is still empty
         raise
-    for draft in *folder.glob(".re*.????????.tmp"), *folder.glob("policies/.*.npz.????????.tmp"):
-        draft.unlink()  # A killed run may have left it.
-    print(f"{results_text(results)}\n\nThe report is {folder / 'report.html'}")
+    for draft in drafts(folder):
+        draft.unlink()
+    print(f"{results_text(results)}\n\nThe report is {folder / REPORT}")
 
 
 def _check_folder(folder: Path, overwrite: bool, resume: bool) -> None:
+    from benchmarks.comparison.folder import RESULTS, is_unused
     from optimizers.jobs.store import Store
 
     stopped = Store.exists(folder / _SAVED)  # The store then asks for --resume or --overwrite itself.
-    if folder.is_dir() and any(folder.iterdir()) and not (overwrite or stopped):
+    if not (overwrite or stopped or is_unused(folder)):
         state = "holds no stopped run to resume, and is not empty" if resume else "is not empty"
         raise InputError(f"The folder {folder} {state}. Choose another --out, or pass --overwrite.")
-    check_writable(folder / "results.json", overwrite or stopped)
+    check_writable(folder / RESULTS, overwrite or stopped)
 
 
 def _stopped_folder(run: dict[str, Any]) -> Path | None:

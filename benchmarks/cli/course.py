@@ -53,6 +53,8 @@ def grade(
     from hydro_gym.referee import Limits
 
     check_seed(seed)
+    if out.suffix.lower() != ".csv":  # which also keeps it from replacing a student's file
+        raise InputError(f"The marks are a CSV file, so --out must end in .csv, unlike {out}.")
     class_task(variant, RIVERS[0] if river is None else river)  # Refuses a bad one before anything is read.
     in_doubt = None if assignment is None else numbered(assignment)
     submissions, strays = read_submissions(folder.expanduser(), out.expanduser(), river, in_doubt)

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from benchmarks.cli import options
-from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable, write_file
 
 
@@ -37,8 +36,6 @@ def fit(
     from hydro_gym.inflows import fit_model
     from hydro_gym.rivers.river_file import STANDARD, load_river
 
-    if out and out == report:
-        raise InputError("--out and --report name the same file. Give each its own.")
     for path in filter(None, (out, report)):
         check_writable(path, overwrite)
     river = load_river(river_name or STANDARD) if river_name or reading.scale else None

@@ -6,7 +6,7 @@ import functools
 import inspect
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -220,6 +220,17 @@ def read_prices(river: "River", record: "Record | None", path: Path | None) -> "
     if record and river.random_price and not path:
         say("The record's prices are drawn from the river's random price. To replay real ones, pass --prices FILE.")
     return check_prices(path, river) if path else None
+
+
+def check_apart(outputs: Iterable[Any], inputs: Iterable[Any]) -> None:
+    """Refuse an output that is an input or another output, by any name or link."""
+    written, read = ([Path(each).expanduser() for each in given if each] for given in (outputs, inputs))
+    for k, output in enumerate(written):
+        for path in read:
+            if output.is_file() and path.is_file() and output.samefile(path):
+                raise InputError(f"{output} would replace {path}, which this command reads. Choose another name.")
+        if output.resolve() in [other.resolve() for other in written[:k]]:
+            raise InputError(f"Two outputs name the same file, {output}. Give each its own.")
 
 
 def check_picture(path: Path, overwrite: bool) -> None:

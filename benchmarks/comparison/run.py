@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.comparison import work_units
+from benchmarks.comparison.folder import POLICIES, REPORT, RESULTS, policy_label, remove_earlier_run
 from benchmarks.comparison.history import History
 from benchmarks.comparison.measures import Measured
 from benchmarks.comparison.results import Findings, Scored
@@ -78,6 +79,8 @@ class Comparison(Findings):
 
         An `executor` gets the work of all methods at once. A `store` keeps it, and gives back that of a stopped run.
         """
+        if not (store and (store.resuming or store.begun)):
+            remove_earlier_run(folder, self.problem, store)
         if store:
             store.begin(self.description(names))
         self._names, self._folder, self._work = names, folder, Work(executor, store)
@@ -96,7 +99,7 @@ class Comparison(Findings):
                 from benchmarks.comparison.report import report_page
 
                 results = self._write_results(folder, complete)
-                write_file(folder / "report.html", report_page(results, self.pictured()), overwrite=True)
+                write_file(folder / REPORT, report_page(results, self.pictured()), overwrite=True)
         return results
 
     @contextmanager
@@ -112,7 +115,8 @@ class Comparison(Findings):
                 for k, share in enumerate(shares_of(progress, self._count(name))):
                     self._add(name, k, share)
                     self._work.finish()
-            self._write_results(self._folder, complete=False)
+            if self.policies:
+                self._write_results(self._folder, complete=False)
         if self._has_frontier():
             with self._stage("frontier") as progress:
                 self._add_frontier(progress)
@@ -197,11 +201,11 @@ class Comparison(Findings):
         ready(policy)
 
     def _keep(self, name: str, k: int, progress: Progress, policy: Policy) -> None:
-        """Save a policy, and have it scored."""
-        label = f"{name}-seed-{self.repeats[k].seed}" if k else name
-        policy.save(self._folder / "policies" / f"{label}.npz", overwrite=True)
+        """Have a policy scored, and then save it. So a folder with any result in it also has a run to resume."""
+        label = policy_label(name, self.repeats[k].seed if k else None)
 
         def scored(found: Scored) -> None:
+            policy.save(self._folder / POLICIES / f"{label}.npz", overwrite=True)
             generated, on_record = found["generated"], found.get("record")
             scores = {"generated": generated.summary["score"], "record": on_record and on_record.summary["score"]}
             self.by_seed.setdefault(name, {})[k] = scores
@@ -290,7 +294,7 @@ class Comparison(Findings):
 
     def _write_results(self, folder: Path, complete: bool) -> dict[str, Any]:
         text = json.dumps(self.results(complete), indent=1, ensure_ascii=False, allow_nan=False)
-        write_file(folder / "results.json", text + "\n", overwrite=True)
+        write_file(folder / RESULTS, text + "\n", overwrite=True)
         return json.loads(text)
 
 

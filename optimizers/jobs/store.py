@@ -46,7 +46,7 @@ class Store:
 
     def differences(self, run: dict[str, Any]) -> list[str]:
         """How `run` departs from the one that the folder holds, beyond what another release may change."""
-        saved, run = self._saved(), json.loads(json.dumps(run))
+        saved, run = self.saved_run(), json.loads(json.dumps(run))
         # A revised method starts again, so its settings are free; and a later release may have more methods.
         free = set(_revised(saved, run))
         if saved.get("hydro-gym") != run.get("hydro-gym"):
@@ -62,7 +62,7 @@ class Store:
                 f"Cannot resume the run in {self.folder}: {'; '.join(found[:3])}{'; and more' * (len(found) > 3)}. "
                 "Give the same options as before, or start again with --overwrite in place of --resume."
             )
-        elif revised := _revised(saved := self._saved(), run):
+        elif revised := _revised(saved := self.saved_run(), run):
             warnings.warn(
                 f"Since hydro-gym {saved.get('hydro-gym')} saved this run, the meaning of {' and '.join(revised)} has "
                 "changed, so that work is done again. Any other saved work is kept.",
@@ -73,7 +73,8 @@ class Store:
         write_file(self.folder / _MANIFEST, json.dumps(manifest, indent=1) + "\n", overwrite=True)
         self.begun = True
 
-    def _saved(self) -> dict[str, Any]:
+    def saved_run(self) -> dict[str, Any]:
+        """The description of the run that the folder holds."""
         run = read_json(self.folder / _MANIFEST, "unfinished run", VERSION).get("run")
         if not isinstance(run, dict) or not all(isinstance(run.get(key, {}), dict) for key in _BY_METHOD):
             raise InputError(f"{self.folder / _MANIFEST} is damaged. Start again, with --overwrite for --resume.")
@@ -111,8 +112,6 @@ class Store:
         for pattern in "*.unit.npz", "*.checkpoint.npz", ".*.npz.*.tmp", f".{_MANIFEST}.*.tmp", _MANIFEST:
             for path in self.folder.glob(pattern):
                 path.unlink(missing_ok=True)
-        with contextlib.suppress(OSError):
-            self.folder.rmdir()
 
     def __enter__(self) -> Self:
         return self
@@ -120,6 +119,8 @@ class Store:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self.begun and (error is None or not (self.count("unit") or self.count("checkpoint"))):
             self._remove()
+        with contextlib.suppress(OSError):
+            self.folder.rmdir()  # if it is empty, as after a full disk at the start
 
 
 def _flatten(content: Tree, arrays: dict[str, Array]) -> Any:
