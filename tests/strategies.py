@@ -55,7 +55,8 @@ def random_river(rng, most_sites=6):
 
 def random_scheme(rng, most_sites=6):
     """A `random_river` with all that version 2 adds: series, outlets, spillways, gates, losses, ceilings and money."""
-    river = river_to_dict(random_river(rng, most_sites)) | {"version": 2, "monthly_means": None}
+    river = river_to_dict(random_river(rng, most_sites)) | {"inflow_model": None, "score_scale": None}
+    river["constraints"] = [rule | {"tolerance": None} for rule in river["constraints"]]
     sites, count = river["sites"], len(river["sites"])
     seasons = rng.uniform(0.3, 2, 12)
     if rng.random() < 0.7:

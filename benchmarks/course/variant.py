@@ -61,7 +61,7 @@ def _varied(name: str, variant: str) -> River:
 
     river: dict[str, Any] = river_to_dict(load_river(name))
     river |= {"name": f"{river['name']}, {variant}", "origin": "Invented for a class, from the shipped river."}
-    (_vary_market if "market" in river else _vary_plant)(river, factor)
+    (_vary_market if river["market"] else _vary_plant)(river, factor)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         varied = load_river(river)
     for doubt in doubts(varied):  # An invented station may be too good to be true. Its policy files would warn again.

@@ -56,7 +56,7 @@ def load_model(source: InflowModel | PathLike | Mapping[str, Any] = STANDARD) ->
 def model_for(river: River, source: InflowModel | PathLike | Mapping[str, Any] | None) -> InflowModel:
     """`load_model`, with the river's series. A shipped model takes its mean inflow too; with none, the default."""
     if source is None:
-        if river.version > 1 and not (river.inflow_model or river.seasonal_means):
+        if not (river.inflow_model or river.seasonal_means):
             warnings.warn(
                 f"The river {river.name!r} gives no seasons, so its generated inflows have the Romaine's, with a "
                 "northern spring flood. Give `monthly_means` in its file, or fit a record.",

@@ -13,9 +13,7 @@ NONE = "–"
 
 def describe_river(river: River) -> str:
     """The sites as trees that grow upstream from the outlets, with their numbers, and then the constraints."""
-    lines = [f"{river.name}: {overview(river)}", *filter(None, [river.origin])]
-    if river.version > 1:
-        lines.append(_inflows(river))
+    lines = [f"{river.name}: {overview(river)}", *filter(None, [river.origin]), _inflows(river)]
     if river.price is not None:
         lines.append(f"A GWh earns from {min(river.price):g} to {max(river.price):g}, by the week.")
     if market := river.market:

@@ -62,7 +62,7 @@ class Scene:
         self.footer = max(tops[r + 1] + c * self.drop for c, r in cells)
         self.usual_flow = river.mean_inflow * min(river.drained_shares.max(), 1)  # of its largest stream
         longest = max((len(text.demand(rule)) for rule in river.constraints), default=0)
-        badge = BADGE_WIDTH if river.version == 1 else min(max(7 * longest, BADGE_WIDTH), 2 * BADGE_WIDTH)
+        badge = min(max(7 * longest, BADGE_WIDTH), 2 * BADGE_WIDTH)
         self.badges_across = max(min((self.width - 2 * MARGIN) // badge, len(river.constraints)), 1)
         self.badge_rows = min(math.ceil(len(river.constraints) / self.badges_across), BADGE_ROWS)
         self.height = self.footer + self.badge_rows * BADGE_HEIGHT + MARGIN // 2
@@ -213,7 +213,7 @@ class Scene:
         site, (x, y) = self.river.sites[i], self.corners[i]
         name = site.name if self.joined or site.flows_to is None else f"{site.name} → {site.flows_to}"
         lift = CREST - 22 if site.reservoir else FLOOR - WEIR - 20
-        room = LENGTH + 40 * bool(site.reservoir and self.river.version > 1)  # A lake's name stands above its dam.
+        room = LENGTH + 40 * bool(site.reservoir)  # A lake's name stands above its dam.
         write(image, x, y + lift, name, colour, room if self.joined else CELL_WIDTH - 12, 15, bold=True)
 
     def _badges(self, image: Image.Image, badges: Sequence[tuple[str, bool]]) -> None:

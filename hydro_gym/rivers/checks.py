@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 from msgspec import Struct
 
@@ -15,9 +15,6 @@ MAX_NUMBER = 1e9
 
 class Part(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of the river file."""
-
-    added: ClassVar[tuple[str, ...]] = ()  # its fields that version 1 lacks
-    once_required: ClassVar[tuple[str, ...]] = ()  # and those that only version 1 needs
 
 
 def require(holds: Any, field: str, rule: str) -> None:

@@ -15,8 +15,6 @@ Kind = Literal["min_flow", "steady_flow", "min_volume", "max_flow", "max_volume"
 class Season(Part, frozen=True, kw_only=True):
     """Weeks in which a constraint has another limit."""
 
-    added = ("maximum",)
-
     weeks: Weeks
     minimum: float | None = None
     maximum: float | None = None
@@ -29,8 +27,6 @@ class Season(Part, frozen=True, kw_only=True):
 
 class Constraint(Part, frozen=True, kw_only=True):
     """It costs `weight`, in the river's unit, for each unit of its penalty."""
-
-    added = ("maximum",)
 
     name: str
     kind: Kind
@@ -109,7 +105,6 @@ class Constraint(Part, frozen=True, kw_only=True):
 
     @property
     def broken_past(self) -> float:
-        """The tolerance. A `River` fills that in, unless version 1's default of 5 hm³ or 2 m³/s holds."""
-        if self.tolerance is not None:
-            return self.tolerance
-        return 5.0 if self.on_volume else 2.0
+        """The tolerance, which a `River` fills in where it is not given."""
+        assert self.tolerance is not None
+        return self.tolerance

@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -18,7 +17,6 @@ from hydro_gym.rivers.network import upstream_first
 from hydro_gym.rivers.seasons import Seasonal, check_seasonal, weekly
 from hydro_gym.rivers.site import Reservoir, Site
 
-VERSION = 2
 MAX_SITES = 200
 MAX_SERIES = 100
 MAX_CONSTRAINTS = 400
@@ -56,9 +54,6 @@ class River(Part, frozen=True, kw_only=True, dict=True):
     Rewards and scores are in its `unit`: GWh, or the money of its `market`.
     """
 
-    added = ("monthly_means", "inflow_model", "series", "market")
-
-    version: int = 1  # of the file's format
     name: str
     origin: str = ""  # where the numbers come from
     mean_inflow: float = None  # type: ignore[assignment]  # m³/s, over all sites; filled in from the two below
@@ -67,12 +62,13 @@ class River(Part, frozen=True, kw_only=True, dict=True):
     inflow_model: str | None = None  # the shipped model that generates its inflows
     price: tuple[float, ...] | None = None  # what a GWh earns in each week, where 1 is an ordinary GWh
     market: Market | None = None
+    score_scale: float | None = None  # multiplies the least gains in score that searches pursue; see `Problem`
     sites: tuple[Site, ...]
     constraints: tuple[Constraint, ...] = ()
 
     def __post_init__(self) -> None:
         check_name(self.name)
-        within("version", self.version, 1, VERSION)
+        within("score_scale", self.score_scale or 0.0)
         check_list("sites", self.sites, MAX_SITES)
         check_list("series", self.series, MAX_SERIES)
         check_list("constraints", self.constraints, MAX_CONSTRAINTS)
@@ -83,27 +79,8 @@ class River(Part, frozen=True, kw_only=True, dict=True):
             require(self.market is None, "price", "is for a river that counts in GWh. Give it within `market`")
         require(any(site.reservoir for site in self.sites), "sites", "needs a site with a `reservoir` to operate")
         structs.force_setattr(self, "sites", upstream_first(self.sites))
-        if self.version == 1:
-            self._check_first_version()
         self._check_inflows()
         structs.force_setattr(self, "constraints", tuple(map(self._placed, self.constraints)))
-
-    def _check_first_version(self) -> None:
-        later = f"needs `version = {VERSION}` on the file's first line"
-        parts: list[tuple[str, Any]] = [("", self)]
-        for site in self.sites:
-            parts += [(f"site {site.name!r}: ", part) for part in (site, site.reservoir) if part]
-        for rule in self.constraints:
-            parts += [(f"constraint {rule.name!r}: ", part) for part in (rule, *rule.seasons)]
-        for where, part in parts:
-            for field in part.added:
-                if getattr(part, field) not in (None, ()):
-                    raise InputError(f"{where}`{field}` {later}")
-            for field in part.once_required:
-                if getattr(part, field) in (None, ()):
-                    raise InputError(f"{where}`{field}` is missing; to go without it {later}")
-        ends = ", ".join(repr(self.sites[i].name) for i in self.outlets)
-        require(len(self.outlets) == 1, "flows_to", f"is missing at sites {ends}; more than one outlet {later}")
 
     def _check_inflows(self) -> None:
         names = [series.name for series in self.series]
@@ -137,25 +114,25 @@ class River(Part, frozen=True, kw_only=True, dict=True):
         where = f"constraint {rule.name!r}:"
         if rule.site not in self.index:
             raise InputError(f"{where} `site`: {unknown('site', rule.site, self.index)}")
-        site = self.index[rule.site]
-        size, dead = self.mean_inflow * self.drained_shares[site] or self.mean_inflow, 0.0
         if rule.on_volume:
-            if (reservoir := self.sites[site].reservoir) is None:
+            if (reservoir := self.sites[self.index[rule.site]].reservoir) is None:
                 raise InputError(f"{where} `site` {rule.site!r} has no reservoir to keep a volume in")
             if rule.minima.max() > reservoir.full:
                 raise InputError(f"{where} `minimum` is above the {reservoir.full:g} hm³ that the reservoir holds")
             if rule.maxima.min() < reservoir.dead:
                 raise InputError(f"{where} `maximum` is below the {reservoir.dead:g} hm³ of dead storage")
-            size, dead = reservoir.full, reservoir.dead
         if rule.tolerance is not None:
             return rule
+        return structs.replace(rule, tolerance=float(f"{TOLERANCE * self.size_of(rule):.3g}"))
+
+    def size_of(self, rule: Constraint) -> float:
+        """A constraint's least limit, above any dead storage. Without one, its site's mean flow or full volume."""
+        site = self.index[rule.site]
+        size, dead = self.mean_inflow * self.drained_shares[site] or self.mean_inflow, 0.0
+        if rule.on_volume and (reservoir := self.sites[site].reservoir):
+            size, dead = reservoir.full, reservoir.dead
         limits = rule.limits[(rule.limits > dead) & (rule.limits < np.inf)] - dead
-        limit = float(limits.min() if len(limits) else size)
-        # Version 1's fixed default stands, unless even the worst breach of a limit would lie within it.
-        if self.version == 1 and rule.broken_past < min(limit, rule.buffer or np.inf):
-            return rule
-        tolerance = float(f"{TOLERANCE * limit:.3g}")
-        return structs.replace(rule, tolerance=min(tolerance, rule.broken_past) if self.version == 1 else tolerance)
+        return float(limits.min() if len(limits) else size)
 
     @cached_property
     def index(self) -> dict[str, int]:

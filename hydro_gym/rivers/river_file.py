@@ -15,11 +15,11 @@ import msgspec
 
 from hydro_gym.base.errors import InputError, InputWarning, unknown
 from hydro_gym.base.files import MEGABYTE, PathLike, read_text, without_controls
-from hydro_gym.rivers.checks import Part
 from hydro_gym.rivers.constraint import Constraint, Season
 from hydro_gym.rivers.market import Market, Offer, RandomPrice
+from hydro_gym.rivers.migration import VERSION, migrated
 from hydro_gym.rivers.plausibility import doubts
-from hydro_gym.rivers.river import VERSION, River, Series
+from hydro_gym.rivers.river import River, Series
 from hydro_gym.rivers.seasons import Wave
 from hydro_gym.rivers.site import PowerCurve, Reservoir, Site
 
@@ -74,14 +74,7 @@ def _doubted(river: River, source: object) -> River:
 
 def river_to_dict(river: River) -> dict[str, Any]:
     """What `load_river` takes back, ready for JSON. Defaults are spelt out, so that equal rivers give equal dicts."""
-    return _plain(river, river.version)
-
-
-def _plain(value: Any, version: int) -> Any:
-    if isinstance(value, Part):
-        fields = (field for field in value.__struct_fields__ if version > 1 or field not in value.added)
-        return {field: _plain(getattr(value, field), version) for field in fields}
-    return [_plain(each, version) for each in value] if isinstance(value, tuple | list) else value
+    return {"version": VERSION, **msgspec.json.decode(msgspec.json.encode(river))}
 
 
 def shipped_name(river: River) -> str | None:
@@ -147,20 +140,19 @@ def _mend_keywords(content: dict[str, Any]) -> None:
 
 def _convert(content: Mapping[str, Any], source: str, strict: bool = True) -> River:
     fields = dict(content)
-    version = fields.get("version")
+    version = fields.pop("version", None)
     if not isinstance(version, int):
         raise InputError(f"{source} gives no format version as a number. Put `version = {VERSION}` on its first line.")
     if not 1 <= version <= VERSION:
         raise InputError(
             f"{source} has `version` {version}, and this release reads up to {VERSION}. Upgrade hydro-gym."
         )
-    fields["version"] = int(version)
     fields = {key: value for key, value in fields.items() if value is not None}
     if isinstance(fields.get("origin"), str):  # the one text that no check restricts
         fields["origin"] = without_controls(fields["origin"])
     try:
-        return msgspec.convert(fields, River, strict=strict)
-    except msgspec.ValidationError as error:
+        return migrated(msgspec.convert(fields, River, strict=strict), fields, version)
+    except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{source}: {without_controls(_explain(str(error), fields))}") from None
 
 

@@ -30,9 +30,6 @@ _STRAIGHT = PowerCurve(flows=(0.0, 1.0), powers=(0.0, 1.0))
 class Reservoir(Part, frozen=True, kw_only=True):
     """The storage behind a dam. Head is linear between the points of its curve, and constant without one."""
 
-    added = ("area", "evaporation")
-    once_required = ("heads",)
-
     full: float  # hm³
     dead: float = 0.0  # hm³ below the intake, which cannot be released
     start: float  # the starting volume, as a share of `full`
@@ -60,9 +57,6 @@ class Reservoir(Part, frozen=True, kw_only=True):
 
 class Site(Part, frozen=True, kw_only=True):
     """A station has a `capacity`, with a head and a design flow or with a constant yield. A junction has nothing."""
-
-    added = ("spills_to", "inflow", "mw_per_m3s", "gate", "withdrawal")
-    once_required = ("share", "design_flow")
 
     name: str
     flows_to: str | None = None  # where the water that it passes goes; None for the sea

@@ -93,8 +93,8 @@ class Problem:
 
     @property
     def score_scale(self) -> float:
-        """By which a setting that is a difference in score shrinks on a small river. Version 1's stay as they are."""
-        return min(self.river.usual_income / _STANDARD_INCOME, 1.0) if self.river.version > 1 else 1.0
+        """Multiplies a setting that is a difference in score. Unless the river gives it, it shrinks on a small one."""
+        return self.river.score_scale or min(self.river.usual_income / _STANDARD_INCOME, 1.0)
 
     def validate(self, policy: Policy) -> float:
         """The score on the validation inflows, by which every choice between policies is made."""

@@ -14,6 +14,7 @@ from hydro_gym.base.errors import InputError, InputWarning
 from hydro_gym.base.files import PathLike, pack_archive, read_archive, read_json, write_file
 from hydro_gym.base.units import Array
 from hydro_gym.policies import Policy, load_policy
+from hydro_gym.rivers.river_file import load_river, river_to_dict
 
 VERSION = 1
 _MANIFEST = "run.json"
@@ -47,6 +48,9 @@ class Store:
     def differences(self, run: dict[str, Any]) -> list[str]:
         """How `run` departs from the one that the folder holds, beyond what another release may change."""
         saved, run = self.saved_run(), json.loads(json.dumps(run))
+        if isinstance(saved.get("river"), dict):  # It may be in an older format.
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                saved["river"] = river_to_dict(load_river(saved["river"]))
         # A revised method starts again, so its settings are free; and a later release may have more methods.
         free = set(_revised(saved, run))
         if saved.get("hydro-gym") != run.get("hydro-gym"):

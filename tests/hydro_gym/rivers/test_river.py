@@ -78,8 +78,8 @@ def test_weeks_may_span_new_year():
         ('site = "Lower"\nweight = 0.01', 'site = "Side"\nweight = 0.01', "constraint 'boating'.*no reservoir"),
         ("minimum = 100 ", "minimum = 200", "constraint 'boating': `minimum` is above"),
         ("# price = [1.2, 1.2, ...]", "price = [1, 2]", "`price` needs 52 values"),
-        ("version = 1", "version = 3", "Upgrade hydro-gym"),
-        ("version = 1", "", "Put `version = 2`"),
+        ("version = 1", "version = 4", "Upgrade hydro-gym"),
+        ("version = 1", "", "Put `version = 3`"),
     ],
 )
 def test_a_mistake_is_reported_with_its_site_and_field(tmp_path, old, new, said):

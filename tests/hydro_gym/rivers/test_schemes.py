@@ -11,6 +11,7 @@ from hydro_gym import InputError, InputWarning, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river_file import river_to_dict, shipped_rivers
 from hydro_gym.rivers.seasons import MONTH_OF_DAY, WEEK_OF_DAY
+from optimizers import Problem
 from tests.conftest import ROOT
 
 BROOK = (ROOT / "tests/samples/river-v2.toml").read_text(encoding="utf-8")
@@ -131,3 +132,14 @@ def test_monthly_means_give_the_seasons_and_their_absence_is_told():
     assert weeks.mean() == pytest.approx(river.mean_inflow, rel=0.01) and not weeks[20:28].any()
     with pytest.warns(InputWarning, match="northern spring flood"):
         gym.make("HydroCascadeShaped-v0", river=stream())
+
+
+def test_an_old_river_is_migrated_to_one_that_says_the_same_today(samples):
+    old = load_river(samples / "river-v1.toml")
+    content = river_to_dict(old)
+    assert (content["version"], content["inflow_model"], content["score_scale"]) == (3, "romaine", 1)
+    assert load_river(content) == old and not hasattr(old, "version")
+    scales = [
+        Problem(river := load_river(samples / f"river-v{k}.toml"), default_model(river)).score_scale for k in (1, 2, 3)
+    ]
+    assert scales == [1, river.usual_income / 8000, 0.5]

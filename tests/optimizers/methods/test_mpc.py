@@ -101,7 +101,7 @@ def test_it_plans_on_any_river(river):
     idle = simulate(lambda _: -np.ones(len(river.dams)), inflows, river=river)
     score = simulate(planner, inflows).scores[0]
     assert idle.scores[0] <= score <= upper_bound(river, inflows)
-    assert idle.scores[0] < score or river.version > 1  # A random scheme may have nothing to decide.
+    assert idle.scores[0] < score or not river.inflow_model  # A random scheme may have nothing to decide.
 
 
 def test_training_tunes_and_keeps_the_best_on_validation():
