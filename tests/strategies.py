@@ -108,6 +108,21 @@ def random_scheme(rng, most_sites=6):
     return load_river(river | ({"price": None, "market": {"currency": "EUR", **market}} if market else {}))
 
 
+def chain(reservoirs, windows=0, valleys=1):
+    """Copies of the teaching river's site, each below another, with so many steady `windows` at the last."""
+    river = river_to_dict(load_river("single"))
+    below = [f"S{i + valleys}" if i + valleys < reservoirs else None for i in range(reservoirs)]
+    sites = [
+        river["sites"][0] | {"name": f"S{i}", "flows_to": to, "share": 1 / reservoirs} for i, to in enumerate(below)
+    ]
+    steady = {"kind": "steady_flow", "weight": 0.01, "buffer": 5}
+    rules = [
+        steady | {"name": f"W{k}", "site": sites[-1 - k]["name"], "weeks": f"{5 * k + 3}-{5 * k + 6}"}
+        for k in range(windows)
+    ]
+    return load_river(river | {"sites": sites, "constraints": rules})
+
+
 def rivers(most_sites=6):
     """Of version 1."""
     return st.integers(0, 2**32).map(lambda seed: random_river(np.random.default_rng(seed), most_sites))

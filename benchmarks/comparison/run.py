@@ -20,7 +20,7 @@ from benchmarks.comparison.measures import Measured
 from benchmarks.comparison.results import Findings, Scored
 from benchmarks.comparison.text import RunningTable
 from benchmarks.output.progress import bar, say
-from hydro_gym.base.errors import InputError, whole_number
+from hydro_gym.base.errors import InputError, TooLarge, whole_number
 from hydro_gym.base.files import write_file
 from hydro_gym.base.units import Array
 from hydro_gym.forecast import make_forecast
@@ -30,7 +30,7 @@ from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.tasks import STANDARD, task_of
 from optimizers import catalogue
 from optimizers.common import stable_baselines
-from optimizers.common.discrete import TooLarge, check_size
+from optimizers.common.discrete import check_size
 from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store, Tree
 from optimizers.jobs.work import Progress, Unit, Work, shares_of

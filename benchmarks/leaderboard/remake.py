@@ -21,14 +21,13 @@ from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
 from benchmarks.leaderboard.standings import standings
 from benchmarks.leaderboard.tables import sections
 from benchmarks.output.progress import bar, say
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, TooLarge
 from hydro_gym.base.files import write_file
 from hydro_gym.evaluation import anchors, best_known
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.policies.catalogue import load_policy, retired_path, shipped_path, shipped_policies
 from hydro_gym.tasks import SUITE, get_task
 from optimizers import catalogue
-from optimizers.common.discrete import TooLarge
 from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store
 

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A file or an argument cannot be used. The message names the cause and the fix."""
 
 
+class TooLarge(InputError):
+    """A river is past the limit of one method. A comparison goes on with the others."""
+
+
 class InputWarning(UserWarning):
     """The input can be used, but is probably not what was meant."""
 

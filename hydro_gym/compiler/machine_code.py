@@ -4,8 +4,9 @@
 instructions, which are kept for the life of the process.
 """
 
+import math
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -40,9 +41,20 @@ class Form(NamedTuple):
 NO_CODE = np.zeros((0, 1))
 
 
-def compile_year(weeks: Sequence[tuple[Recipe, list[float]]], forms: tuple[Form, ...], dtype: Any = float) -> Array:
-    """A row for each week: the address of its instructions, which holds in this process only, and then its figures."""
-    recipes = {recipe: 0 for recipe, _ in weeks}  # and their addresses
+def compile_year(
+    year: Iterable[tuple[Recipe, list[float]]], forms: tuple[Form, ...], most_steps: int, dtype: Any = float
+) -> Array | None:
+    """A row for each week: the address of its instructions, which holds in this process only, and then its figures.
+
+    The compiler's time grows as the square of a recipe's steps, of which a site takes about 50. The result is None as
+    soon as the different recipes would together take longer than one of `most_steps`.
+    """
+    weeks, recipes = [], dict[Recipe, int]()  # and their addresses
+    for recipe, figures in year:
+        weeks.append((recipe, figures))
+        recipes[recipe] = 0
+        if math.hypot(*(len(each.steps) for each in recipes)) > most_steps:
+            return None
     read = frozenset(step[1:] for recipe in recipes for step in recipe.steps if step[0] == "read")
     code = np.zeros((len(weeks), 1 + max(len(figures) for _, figures in weeks)))
     with global_compiler_lock:

@@ -13,7 +13,7 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.kernels import inline, kernel
 from hydro_gym.compiler.machine_code import WIDTH, Form, compile_year, run_code
 from hydro_gym.compiler.rebinding import Rows
-from hydro_gym.compiler.recording import Recipe, Recorder
+from hydro_gym.compiler.recording import Recorder
 from hydro_gym.compiler.simd_packs import LANES, column, maximum, minimum, packed
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import Layout, plant_of, unpack, views
@@ -28,7 +28,7 @@ NEW_YEAR, TRUNCATED, NOT_A_NUMBER = 1, 2, 4
 """What a step reports, as bits: some lane ended a year, or its episode; or an action was NaN, and nothing moved."""
 
 _SEASONS = SEASONS.astype(float)
-_MOST_WORK = 2500**2  # The compiler's time grows as the square of a recipe's steps, of which a site takes about 50.
+_MOST_STEPS = 2500  # for `compile_year`
 
 
 @inline
@@ -126,14 +126,8 @@ def step_code(river: River, columns: int) -> Array | None:
     """For `step`, where an observation has so many columns. None, where it would take seconds to compile."""
     plant, sources, recorder = plant_of(river).in_python(), Observer(river).sources(), Recorder(_whole_step, 6)
     actions, out = Form(row_of_lane=plant.reservoirs), Form(row_of_lane=columns, single=True)
-    weeks, work = [], dict[Recipe, int]()
-    for week in range(WEEKS):
-        recipe, figures = recorder.record(plant, sources, week)
-        weeks.append((recipe, figures))
-        work[recipe] = len(recipe.steps) ** 2
-        if sum(work.values()) > _MOST_WORK:
-            return None
-    return compile_year(weeks, (Form(), Form(), Form(), actions, Form(shared=True), out))
+    weeks = (recorder.record(plant, sources, week) for week in range(WEEKS))
+    return compile_year(weeks, (Form(), Form(), Form(), actions, Form(shared=True), out), _MOST_STEPS)
 
 
 @kernel

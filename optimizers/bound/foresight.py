@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import structs
 
-from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.errors import InputError, TooLarge, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.lp.programme import Programme
@@ -26,6 +26,7 @@ from hydro_gym.policies.lp.river import (
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.site import Site
 from optimizers.bound.side_streams import SideStreams
+from optimizers.numerics.interior_point import MAX_BAND
 
 MAX_POINTS = 4_000_000
 
@@ -54,10 +55,26 @@ def future_of(river: River, inflows: Any, prices: Any = None) -> Future:
     replay = Replay.of(inflows, river, prices).priced(river)
     if len(replay) > 1:
         raise InputError(f"inflows holds {len(replay)} episodes. Give one at a time, as (years, {WEEKS}).")
+    if replay.years > (most := most_years(river)):
+        raise TooLarge(
+            f"The river {river.name!r} has so many sites that at most {most:,} years can be solved at once, and "
+            f"{replay.years:,} are too many. Give fewer."
+        )
     earned = np.tile(river.prices * (river.demands is None), replay.years)
     if river.market and replay.prices is not None:
         earned = river.market.per_gwh * replay.prices.ravel()
     return Future(replay, replay.series[0], earned)
+
+
+def most_years(river: River) -> int:
+    """That the solver has room for, known before the programme is built.
+
+    A site has two equations a week, and a reservoir one more. The solver's band has a row for each, and is at least
+    as deep as one week of the largest valley. Under a demand, all the valleys count as one.
+    """
+    equations = np.array([2 + bool(site.reservoir) for site in river.sites])
+    valleys = [[i, *river.downstream(i)][-1] * (river.demands is None) for i in range(len(equations))]
+    return int(MAX_BAND // (WEEKS * equations.sum() * np.bincount(valleys, equations).max()))
 
 
 def effort_of(budget: str, budgets: dict[str, Any]) -> Any:
@@ -94,7 +111,7 @@ def operating_points(river: River, r: int, prices: Array, corners: Array) -> Poi
     week_of, volumes, cost = map(np.concatenate, zip(*year, strict=True))
     weeks, years, curve = len(prices), len(prices) // WEEKS, site.curve
     if years * len(volumes) * len(curve.flows) * len(river.dams) > MAX_POINTS:
-        raise InputError(f"{years:,} years of the river {river.name!r} are too many to solve at once. Give fewer.")
+        raise TooLarge(f"{years:,} years of the river {river.name!r} are too many to solve at once. Give fewer.")
     time = (WEEKS * np.arange(years)[:, None] + week_of)[..., None]
     speed = np.sqrt(site.relative_heads(volumes))[:, None]
     energy = speed**3 * site.capacity * GWH_PER_MW_WEEK * curve.powers

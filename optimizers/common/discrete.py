@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import TooLarge
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import between
 from hydro_gym.policies.grid.states import MAX_RESERVOIRS, Grid
@@ -12,10 +12,6 @@ from optimizers.common.problem import Problem
 
 _FEWEST, _MOST = 4, 120  # volumes of one reservoir
 _YEARS = 20_000  # from which the chain is counted
-
-
-class TooLarge(InputError):
-    """The method cannot handle this river: its state would have too many parts."""
 
 
 def check_size(river: River, levels: int) -> None:

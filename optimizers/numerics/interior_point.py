@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from threadpoolctl import threadpool_limits
 
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import TooLarge
 from hydro_gym.base.units import Array
 from hydro_gym.policies.lp.programme import Programme
 
@@ -55,7 +55,7 @@ def _band_map(matrix: Any) -> tuple[Any, int]:
     below = rows[lower] - rows[upper]
     depth = int(below.max()) + 1
     if depth * matrix.shape[0] > MAX_BAND:
-        raise InputError("This river is too large to solve over so many years at once. Give fewer years.")
+        raise TooLarge("This river is too large to solve over so many years at once. Give fewer years.")
     parts = matrix.data[upper] * matrix.data[lower], rows[upper] * depth + below, before[matrix.indptr]
     return sparse.csc_array(parts, shape=(depth * matrix.shape[0], matrix.shape[1])), depth
 

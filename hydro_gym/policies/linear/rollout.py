@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, TooLarge
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.kernels import kernel
 from hydro_gym.compiler.machine_code import WIDTH, Form, compile_year, run_code
 from hydro_gym.compiler.rebinding import Rows
-from hydro_gym.compiler.recording import Recorder
+from hydro_gym.compiler.recording import Recipe, Recorder
 from hydro_gym.compiler.simd_packs import LANES, aligned, fma, maximum
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
@@ -31,6 +31,8 @@ from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, Layout, in_force, plant_of, views
 from hydro_gym.simulator.physics import advance
 from hydro_gym.simulator.score import score
+
+MOST_STEPS = 12_000  # for `compile_year`: about a quarter of a minute
 
 
 @cache
@@ -131,12 +133,21 @@ def _policy_code(river: River, hold: bool, dtype: Any = float) -> Array:
     layout, recorder, holds = plant_of(river).in_python(), Recorder(_week, 2), holds_of(river, hold)
     next_below = [int(row.argmax()) if row.any() else None for row in reservoirs_below(river)]
     steady = {week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window}
-    weeks = []
-    for week, weight_set in enumerate(weight_sets(river).tolist()):
+
+    def record(week: int, weight_set: int) -> tuple[Recipe, list[float]]:
         plant = layout._replace(rules=[rule for rule in layout.rules if in_force(rule, week)])
         held = list(zip(*(table[week].tolist() for table in holds), strict=True))
-        weeks.append(recorder.record(plant, week, weight_set, next_below, held, week in steady))
-    return compile_year(weeks, (Form(width=LANES, kept=False), Form(shared=True)), dtype)
+        return recorder.record(plant, week, weight_set, next_below, held, week in steady)
+
+    weeks = map(record, range(WEEKS), weight_sets(river).tolist())
+    code = compile_year(weeks, (Form(width=LANES, kept=False), Form(shared=True)), MOST_STEPS, dtype)
+    if code is None:
+        raise TooLarge(
+            f"The river {river.name!r} is too large for a linear search, whose code would take too long to compile. "
+            "The limit is about 200 sites if the same constraints hold all year, and 50 with six steady windows. "
+            "Use champion or ppo, or give the constraints fewer different seasons."
+        )
+    return code
 
 
 def _week(

@@ -6,14 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, TooLarge
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
 from hydro_gym.policies.sddp.policy import MAX_CUTS, SddpPolicy, check_size, most_branches
 from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekStage
 from hydro_gym.simulator.kernel_layout import plant_of
-from optimizers.common.discrete import TooLarge
 from optimizers.common.log import Log, Trained
 from optimizers.common.planning import Caution, Tables
 from optimizers.common.problem import Problem

@@ -5,13 +5,14 @@ from hypothesis import given, settings
 
 from benchmarks.studies.claim import resized
 from hydro_gym import InputError, load_model, load_policy, load_river, simulate
+from hydro_gym.base.errors import TooLarge
 from hydro_gym.base.files import DATA
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.dp import TablePolicy
 from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.river_file import river_to_dict
 from optimizers import METHODS, Problem, settings_for, train
-from optimizers.common.discrete import TooLarge, inflow_chain, volume_grid
+from optimizers.common.discrete import inflow_chain, volume_grid
 from optimizers.common.linear_space import LinearSpace
 from optimizers.common.problem import Stream
 from optimizers.common.stable_baselines import PriceBaseline

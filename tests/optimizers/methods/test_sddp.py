@@ -9,13 +9,13 @@ from scipy.optimize import linprog
 
 from benchmarks.studies.__main__ import main
 from hydro_gym import InputError, load_policy, load_river, simulate
+from hydro_gym.base.errors import TooLarge
 from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.sddp.week_programme import WeekStage, _may_run_dry
 from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.simulator.kernel_layout import plant_of
 from optimizers import settings_for, train
 from optimizers.common import planning
-from optimizers.common.discrete import TooLarge
 from optimizers.methods.sddp import markov_chain, valley_model
 from optimizers.methods.sddp import train as sddp
 from optimizers.methods.sddp.cutting_planes import CuttingPlanes
