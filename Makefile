@@ -1,6 +1,7 @@
 # make compare [RECORD=file] [ARGS="--years 1957-2012"]    train and compare every method
 # make test                                                every check and test
 # make test-lowest                                         the tests, at the lowest versions in pyproject.toml
+# make test-newest                                         the tests, at the newest releases
 ifeq ($(OS),Windows_NT)
 PYTHON ?= python
 SCRIPTS := Scripts
@@ -12,7 +13,7 @@ BIN := .venv/$(SCRIPTS)
 PYTEST := pytest -n 2 --dist loadfile
 CHECK_PYTHON := $(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'hydro-gym needs Python 3.11 or newer: set PYTHON=')"
 
-.PHONY: compare test checks pytest test-lowest docs policies models
+.PHONY: compare test checks pytest test-lowest test-newest docs policies models
 
 compare: .venv/run
 	$(BIN)/hydro-gym compare $(if $(RECORD),--record "$(RECORD)") $(ARGS)
@@ -36,6 +37,12 @@ NEWER := (episode_statistics and SameStep) or as_single_environments or equal_to
 
 test-lowest: .venv-lowest/dev
 	OMP_NUM_THREADS=1 .venv-lowest/$(SCRIPTS)/$(PYTEST) -k "not ($(NEWER))" $(ARGS)
+
+test-newest:
+	$(CHECK_PYTHON)
+	$(PYTHON) -m venv --clear .venv-newest
+	.venv-newest/$(SCRIPTS)/python tools/install.py newest
+	OMP_NUM_THREADS=1 .venv-newest/$(SCRIPTS)/$(PYTEST) $(ARGS)
 
 docs: .venv/dev
 	$(BIN)/mkdocs serve

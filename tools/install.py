@@ -3,6 +3,7 @@
 install.py run       what `make compare` needs: never a CUDA build of torch
 install.py dev       what `make test` needs
 install.py lowest    the same, at the lowest versions that pyproject.toml declares
+install.py newest    the same, at the newest releases, and past the caps on Numba and llvmlite
 """
 
 import argparse
@@ -76,9 +77,17 @@ def install_lowest() -> bool:
         return pip("--editable", f".{DEV}", "--constraint", str(bounds), "--prefer-binary")
 
 
+def install_dev() -> bool:
+    return install_pinned(DEV) and install_gymnax()
+
+
+def install_newest() -> bool:
+    return pip("--editable", f".{DEV}", "--prefer-binary") and pip("--upgrade", "--prefer-binary", "numba", "llvmlite")
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("purpose", choices=["run", "dev", "lowest"])
+    parser.add_argument("purpose", choices=["run", "dev", "lowest", "newest"])
     purpose = parser.parse_args(arguments).purpose
     say(f"Installing into {sys.prefix}. This is done once.")
     torch = install_cpu_torch()
@@ -93,7 +102,7 @@ def main(arguments: list[str] | None = None) -> None:
     else:
         if not torch:
             say("No CPU build of torch could be had. The tests need torch, so pip looks for any: 3 GB on Linux.")
-        done = install_lowest() if purpose == "lowest" else install_pinned(DEV) and install_gymnax()
+        done = {"dev": install_dev, "lowest": install_lowest, "newest": install_newest}[purpose]()
     if not done:
         sys.exit("error: The install failed, for the reason that pip gives above. Mend that, and run make again.")
     compile_modules()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cli.options import check_apart
 from benchmarks.studies import brazil, claim, standard_task, storage
 from hydro_gym.base.errors import InputError
 
@@ -49,6 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
         print(json.dumps(found) if given.json else text)
     elif given.study == "storage":
         files = given.record, given.prices, given.measured, given.out
+        check_apart([given.out], files[:-1])
         print(storage.study(given.task, given.policy, given.lake, *files, given.overwrite))
     elif given.study == "claim":
         print(claim.study(given.out, given.overwrite))

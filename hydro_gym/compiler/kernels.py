@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib.util
+import pickle
 import re
 import zlib
 from collections.abc import Callable
@@ -11,9 +12,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
 from hydro_gym.base.errors import InputError
@@ -46,8 +48,20 @@ def _stamp(module: str) -> int:
     return zlib.crc32(str([_source(each)[0] for each in reached]).encode())
 
 
+class _Checksummed(CompileResultCacheImpl):
+    """Damage within a kernel's machine code would load without complaint, and then crash. zlib checks it."""
+
+    def reduce(self, compiled: Any) -> bytes:
+        return zlib.compress(dumps(super().reduce(compiled)), level=0)
+
+    def rebuild(self, context: Any, stored: bytes) -> Any:
+        return super().rebuild(context, pickle.loads(zlib.decompress(stored)))
+
+
 class _QuickCache(FunctionCache):
     """Loads a kernel without first importing all that Numba needs to compile one, which takes half a second."""
+
+    _impl_class = _Checksummed
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

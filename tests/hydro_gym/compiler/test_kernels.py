@@ -62,6 +62,18 @@ def test_a_file_that_was_cut_short_is_written_again(suffix, length, start, tmp_p
     assert [start(), start()] == [(11, False), (11, True)]
 
 
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("place", [0.02, 0.1, 0.3, 0.5, 0.7, 0.9])
+def test_a_file_with_a_zeroed_block_is_written_again(suffix, place, start, tmp_path):
+    start()
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    content = bytearray(file.read_bytes())
+    block = slice(int(place * len(content)), int((place + 0.06) * len(content)))
+    content[block] = bytes(len(content[block]))
+    file.write_bytes(content)
+    assert [start(), start()] == [(11, False), (11, True)]
+
+
 def test_a_damaged_index_on_a_disk_that_is_still_full_costs_only_the_cache(start, tmp_path, monkeypatch):
     def full(*_):
         raise OSError("No space left on device")
