@@ -141,6 +141,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         super().__init__(batch, render_mode)
         self.observation_space, self.action_space = self._spaces()
         self._action_shape = (len(self.river.dams),)
+        self._blank_info: dict[str, Any] = dict.fromkeys(key for key, _ in batch.rows)
         self._replaying = batch.replaying
         self._runnable = False
 
@@ -166,7 +167,7 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
 
     def _info(self, ledger: Array) -> dict[str, Any]:
         values, batch = ledger.ravel(), self.batch
-        info = {}
+        info = self._blank_info.copy()  # A dict that has its keys already is quicker to fill than one that grows.
         for key, rows in batch.rows:
             info[key] = values[rows]  # NumPy's floats and not Python's, since TorchRL reads each value's dtype.
         if batch.drawn:

@@ -20,7 +20,7 @@ _STEPS = 521  # one episode and its restart, so that drawing inflows and resetti
 
 RATIOS = [
     ("single", "CartPole single", 1.0),
-    ("single, psr", "CartPole single", 0.7),
+    ("single, psr", "CartPole single", 1.0),
     ("vector 64", "CartPole vector 64", 1.5),
     ("vector 64, psr", "CartPole vector 64", 0.7),
     ("vector 4096", "CartPole vector 4096", 1.5),

@@ -1,7 +1,7 @@
 """A batch of episodes on one river: all that the single and the vector environment share."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -110,6 +110,7 @@ class EpisodeBatch:
     def follow(self, sight: Sight) -> ForecastColumns:
         """Keep a forecast up to date with every lane from now on."""
         self.followed.append(ForecastColumns(sight.checked(), self.model, self.observer.flow_unit, self.lanes))
+        vars(self).pop("_following", None)
         return self.followed[-1]
 
     def read_options(self, options: Mapping[str, Any] | None) -> Start:
@@ -158,7 +159,7 @@ class EpisodeBatch:
 
     def _start_in(self, week: int, year: int, lanes: Lanes) -> None:
         recalled = self._usual_recall[week]
-        self.state[:, lanes] = np.r_[self.plant.start(self.river.start_volumes, recalled[0]), recalled][:, None]
+        self.state[:, lanes] = np.append(self.plant.start(self.river.start_volumes, recalled[0]), recalled)[:, None]
         length = self.weeks
         if self._calendar is not None:
             length = min(length, (len(self._calendar) - year) * WEEKS - week)
@@ -199,19 +200,19 @@ class EpisodeBatch:
         """Run a week under checked `actions`. Returns the observations, the ledger and the kernel's events."""
         out = np.empty(self._out_shape, np.float32)
         ledger = aligned(*self._ledger_shape, np.empty) if self.lanes >= 256 else np.empty(self._ledger_shape)
-        weeks = self.clock[WEEK].copy() if self.followed else None
+        if self.followed:
+            coming, passed, observers = self._following
+            passed[...] = coming
         events = self._call_kernel(actions, ledger, out)
         if events & NOT_A_NUMBER:
             lane = np.flatnonzero(np.isnan(actions).any(axis=1))[0]
             which = f" of environment {lane}" * (self.lanes > 1)
             raise InputError(f"The action{which} contains NaN: {actions[lane]}. Check the policy; nothing has changed.")
-        if weeks is not None:
-            total = self.plant.state_rows  # its row, which the series follow
-            for columns in self.followed:
-                rows = slice(total + 1, total + 1 + self.plant.inflow_rows) if columns.forecast.by_series else total
-                columns.forecast.observe(columns.states, weeks, self.state[rows, : self.lanes])
+        if self.followed:
+            for observe in observers:
+                observe()
             if self.shown:
-                self.shown.write(self.clock[WEEK], out)
+                self.shown.write(coming, out)
         if self.streams:
             self.streams.tick(self._fetch_year, np.flatnonzero(self.clock[WEEK] == 0), rng, self._by_lane())
         elif events & NEW_YEAR:
@@ -232,9 +233,23 @@ class EpisodeBatch:
     def _code(self) -> Array | None:
         return step_kernels.step_code(self.river, self._out_shape[1]) if self.lanes >= LANES else NO_CODE
 
+    @cached_property
+    def _following(self) -> tuple[Array, Array, list[Callable[[], None]]]:
+        """Each lane's coming week, room for the one that has passed, and a call that shows that to each forecast.
+
+        These are made once, because on a few lanes making a view takes nearly as long as the forecast itself.
+        """
+        passed, recalled = np.empty(self.lanes, np.int64), self.state[self.plant.state_rows :, : self.lanes]
+        total, series = recalled[0], recalled[1 : 1 + self.plant.inflow_rows]
+        observers = [
+            each.forecast.observer(each.states, passed, series if each.forecast.by_series else total)
+            for each in self.followed
+        ]
+        return self.clock[WEEK], passed, observers
+
     def __getstate__(self) -> dict[str, Any]:
-        """Without the code, which holds addresses in this process."""
-        return {name: value for name, value in vars(self).items() if name != "_code"}
+        """Without what holds addresses in this process, or views of the arrays that a copy leaves behind."""
+        return {name: value for name, value in vars(self).items() if name not in ("_code", "_following")}
 
     def _changing(self) -> list[Array]:
         forecasts = [columns.states for columns in self.followed]
@@ -290,7 +305,7 @@ def info_rows(river: River) -> tuple[dict[str, int], dict[str, slice], int]:
 def read_actions(actions: Any, shape: tuple[int, ...]) -> Array:
     """`actions` as a new float64 array, if they have `shape`."""
     try:
-        array = np.array(actions, np.float64, order="C")
+        array = np.array(actions, float, order="C")
     except (TypeError, ValueError):
         raise InputError(f"An action must be numbers of the shape {shape}, not {actions!r:.80}.") from None
     if array.shape != shape:

@@ -67,8 +67,6 @@ class ForecastColumns:
             mean, spread = self.forecast.predict(self.states, weeks, self.horizon)
             flows = np.hstack([mean, spread]) if self.spread else mean
             out[:, -len(self.names) :] = np.minimum(flows / self.flow_unit, FLOW_CEILING)
-        elif len(out) == 1:  # Plain floats are several times quicker than arrays of one.
-            out[0, -1] = min(self.states.item(0) / self.flow_unit, FLOW_CEILING)
         else:
             _write_next(self.states, self.flow_unit, out)
 

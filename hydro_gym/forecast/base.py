@@ -1,6 +1,8 @@
 """What every forecast offers, and the two yardsticks: the weekly mean and the true model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +32,10 @@ class Forecast(ABC):
     @abstractmethod
     def predict(self, states: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         """The mean and the standard deviation (lanes, horizon) of the inflows from each lane's coming week on."""
+
+    def observer(self, states: Array, weeks: Array, inflows: Array) -> Callable[[], None]:
+        """`observe` as a call without arguments, for a caller that fills these same arrays every week."""
+        return partial(self.observe, states, weeks, inflows)
 
     def seen_of(self, model: InflowModel, inflows: Array) -> Array:
         """What `along` and `errors` take of that model's `inflows`."""

@@ -1,7 +1,8 @@
 """The paper's forecast: a mixed-observable predictive state representation (PSR), one linear model a week."""
 
 import dataclasses
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -107,10 +108,13 @@ class PSR(Forecast):
 
     def start(self, week: int) -> Array:
         chances = _repaired(self._readout[week] @ self.starts[week])
-        return np.r_[chances @ self.means[week], self.starts[week]]
+        return np.append(chances @ self.means[week], self.starts[week])
 
     def observe(self, states: Array, weeks: Array, inflows: Array) -> None:
-        _filter(*self._packs, states, weeks, inflows, np.empty(16, np.intp))
+        self.observer(states, weeks, inflows)()
+
+    def observer(self, states: Array, weeks: Array, inflows: Array) -> Callable[[], None]:
+        return partial(_filter, *self._packs, states, weeks, inflows, np.empty(16, np.intp))
 
     def predict(self, states: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         mean, spread = np.empty((2, len(states), horizon))
