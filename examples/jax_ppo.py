@@ -7,6 +7,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -42,9 +43,9 @@ def network(rng: np.random.Generator, inputs: int, outputs: int, last_gain: floa
     return layers
 
 
-def forward(layers: list[Any], values: Any, tanh: Callable[[Any], Any] = jnp.tanh) -> Any:
+def forward(layers: list[Any], values: Any) -> Any:
     for matrix, bias in layers[:-1]:
-        values = tanh(values @ matrix + bias)
+        values = jnp.tanh(values @ matrix + bias)
     return values @ layers[-1][0] + layers[-1][1]
 
 
@@ -85,7 +86,7 @@ def loss(weights: dict[str, Any], clip: float, seen: Any, action: Any, before: A
 
 
 def train(settings: Settings) -> Iterator[tuple[int, Callable[[Any], Any]]]:
-    """After each update: the steps taken, and the mean action as a NumPy function of observations."""
+    """After each update: the steps taken, and the mean action as a function of observations."""
     env, _ = make_gymnax(settings.task)
     rng, inputs, outputs = np.random.default_rng(settings.seed), len(env.observation_names), env.num_actions
     size = settings.envs * settings.weeks
@@ -124,7 +125,7 @@ def train(settings: Settings) -> Iterator[tuple[int, Callable[[Any], Any]]]:
     learner, (running, key) = (flat, 0 * flat, 0 * flat, np.float32(0)), begin(settings.seed)
     for done in range(1, max(settings.steps // size, 1) + 1):
         learner, running, key = update(learner, running, key)
-        yield done * size, partial(forward, named(np.asarray(learner[0]))["actor"], tanh=np.tanh)
+        yield done * size, partial(forward, named(np.asarray(learner[0]))["actor"])
 
 
 if __name__ == "__main__":
@@ -132,6 +133,11 @@ if __name__ == "__main__":
     parser.add_argument("--task", default=Settings.task, choices=[id for id in gym.registry if "Shaped-v" in id])
     parser.add_argument("--steps", type=int, default=Settings.steps)
     parser.add_argument("--seed", type=int, default=Settings.seed)
+    parser.add_argument("--out", type=Path, help="write the agent as an ONNX model; needs the extra `onnx`")
     args = parser.parse_args()
+    if args.out and args.out.exists():
+        parser.error(f"{args.out} exists. Choose another --out.")
     *_, (_, actor) = train(Settings(task=args.task, steps=args.steps, seed=args.seed))
-    print(hydro_gym.evaluate(actor, args.task, env=gym.make(f"hydro_gym:{args.task}"), batched=True))
+    print(hydro_gym.evaluate(actor, args.task, batched=True))
+    if args.out:
+        hydro_gym.export_onnx(actor, args.out, args.task, batched=True)

@@ -11,11 +11,11 @@ import gymnasium
 if TYPE_CHECKING:
     from hydro_gym import wrappers
     from hydro_gym.base.errors import InputError, InputWarning
+    from hydro_gym.evaluation.export import export_onnx
     from hydro_gym.evaluation.protocol import Evaluation, evaluate
     from hydro_gym.evaluation.run import Run
     from hydro_gym.evaluation.simulation import simulate
     from hydro_gym.inflows import fit_model, load_model, read_record
-    from hydro_gym.onnx_export import export_onnx
     from hydro_gym.policies import Policy, load_policy
     from hydro_gym.rivers.river import River
     from hydro_gym.rivers.river_file import load_river
@@ -53,7 +53,7 @@ _HOMES = {
     "Run": "evaluation.run",
     "Task": "tasks",
     "evaluate": "evaluation.protocol",
-    "export_onnx": "onnx_export",
+    "export_onnx": "evaluation.export",
     "fit_model": "inflows",
     "get_task": "tasks",
     "load_model": "inflows",

@@ -18,14 +18,16 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import MEGABYTE, PathLike, read_bytes
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
-from hydro_gym.evaluation.protocol import BLOCK, Evaluation, normalised, open_policy, run_protocol
-from hydro_gym.rivers.river_file import load_river, river_to_dict
-from hydro_gym.tasks import STANDARD, Seed, Task, TaskLike, get_task
+from hydro_gym.evaluation.frameworks.onnx_models import require_onnx
+from hydro_gym.evaluation.protocol import BLOCK, Evaluation, check_in_suite, normalised, run_protocol
+from hydro_gym.evaluation.resolve import Stated, is_onnx, resolve
+from hydro_gym.tasks import STANDARD, Seed, TaskLike, get_task, task_id
 from hydro_gym.vector import HydroCascadeVectorEnv
 
 __all__ = ["LIMITS", "Limits", "Refused", "score_file"]
 
 _PATIENCE = 10  # times the processor's limit, on the clock: a busy machine must not refuse a good policy
+_BEGUN, _REPLY = "begun", "reply.json"  # files in the folder of the process that scores
 _TRIAL = 0.05  # of the processor's limit, after which the pace so far counts
 
 
@@ -44,7 +46,7 @@ LIMITS = Limits()
 
 def score_file(
     path: PathLike,
-    task: TaskLike = STANDARD,
+    task: TaskLike | None = None,
     *,
     seed: Seed = None,
     limits: Limits = LIMITS,
@@ -79,28 +81,30 @@ def suffix_of(content: bytes) -> str:
 def score_content(
     content: bytes,
     name: str,
-    task: TaskLike = STANDARD,
+    task: TaskLike | None = None,
     *,
     seed: Seed = None,
     limits: Limits = LIMITS,
     sight: Sight = NO_SIGHT,
 ) -> Evaluation:
     """`score_file` for a file that has been read. Messages call it `name`."""
-    task, file = get_task(task), f"policy{suffix_of(content)}"
-    if file.endswith(".onnx"):
-        from hydro_gym.agents.onnx_model import check_is_onnx
-
-        check_is_onnx(content, name, Refused)
-    elif b"policy.pth" in content[-2000:]:
-        raise Refused(f"{name} is a saved Stable-Baselines3 model, which holds pickles. Export it with `export_onnx`.")
-    request = pickle.dumps((vars(task), river_to_dict(task.river), task.test_episodes(seed), file, limits, sight))
+    found, file = get_task(task or STANDARD), f"policy{suffix_of(content)}"
+    try:
+        needs_onnx = is_onnx(content, name)
+    except InputError as error:
+        raise Refused(str(error)) from None
+    if needs_onnx:
+        require_onnx()
+    request = pickle.dumps((task, found.test_episodes(seed), file, limits, sight))
     with tempfile.TemporaryDirectory(prefix="hydro-gym-") as folder:  # Empty, so that the file has no neighbours.
         Path(folder, file).write_bytes(content)
         reply = _ask(request, folder, limits)
     if "refused" in reply:
         reason = printable(reply["refused"])
         raise Refused(reason.replace(file, name, 1) if reason.startswith(file) else f"{name}: {reason}")
-    return normalised(Evaluation.from_dict(reply["result"]), task, seed)
+    if "task" in reply:
+        return score_content(content, name, task_id(reply["task"]), seed=seed, limits=limits, sight=sight)
+    return normalised(Evaluation.from_dict(reply["result"]), found, seed)
 
 
 def printable(text: str) -> str:
@@ -109,7 +113,10 @@ def printable(text: str) -> str:
 
 
 def _ask(request: bytes, folder: str, limits: Limits) -> dict:
-    """Our own request travels as a pickle. The reply, from a process that has read the file, is only ever JSON."""
+    """Our own request travels as a pickle. The reply, from a process that has read the file, is only ever JSON.
+
+    It comes in a file, since libraries print to standard output.
+    """
     # -P keeps the working folder off the path. This very package goes on it, however the caller came by it.
     start = "import sys; sys.path.append(sys.argv[1]); from hydro_gym.referee import _serve; _serve()"
     command = [sys.executable, "-P", "-c", start, str(Path(__file__).parents[1])]
@@ -120,11 +127,11 @@ def _ask(request: bytes, folder: str, limits: Limits) -> dict:
     except subprocess.TimeoutExpired:
         return {"refused": _too_slow(limits)}
     if done.returncode == 0:
-        return json.loads(done.stdout)
+        return json.loads(Path(folder, _REPLY).read_bytes())
     if -done.returncode == getattr(signal, "SIGXCPU", None):
         return {"refused": _too_slow(limits)}
     said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-    if not done.stdout.startswith(b" "):
+    if not Path(folder, _BEGUN).exists():
         raise InputError(f"The process that scores policies could not start, through no fault of the file: {said}")
     return {"refused": f"It crashed the process that scored it (exit code {done.returncode}). {said}".strip()}
 
@@ -135,18 +142,22 @@ def _too_slow(limits: Limits) -> str:
 
 def _serve() -> None:
     """The other end of `_ask`."""
-    fields, river, inflows, file, limits, sight = pickle.load(sys.stdin.buffer)
-    task = Task(**fields | {"river": load_river(river)})  # The river as a policy file spells it.
+    named, inflows, file, limits, sight = pickle.load(sys.stdin.buffer)
+    task = get_task(named or STANDARD)
     for lanes in 1, BLOCK:  # Compiling the environment and learning its forecast are not the policy's time.
         envs = HydroCascadeVectorEnv(lanes, river=task.river, inflows=task.known, forecast="psr")
         envs.reset(seed=0)
         envs.step(np.zeros((lanes, len(task.river.dams))))
     _impose(limits)
-    print(end=" ", flush=True)  # From here on, a crash is the file's doing.
+    Path(_BEGUN).touch()  # From here on, a crash is the file's doing.
     reply: dict[str, object]
     try:
-        result = run_protocol(open_policy(file, task, sight), task, inflows, progress=_pace(limits))
-        reply = {"result": result.to_dict()}
+        agent, found = resolve(file, Stated(named, sight=sight))
+        if named is None and found is not task:  # The file names another task, whose inflows are not here.
+            check_in_suite(found)
+            reply = {"task": found.id}
+        else:
+            reply = {"result": run_protocol(agent, task, inflows, progress=_pace(limits)).to_dict()}
         json.dumps(reply, allow_nan=False)
     except InputError as error:
         reply = {"refused": str(error)}
@@ -154,7 +165,7 @@ def _serve() -> None:
         reply = {"refused": f"It needs more than the limit of {limits.gigabytes:g} GB of memory."}
     except Exception as error:  # Whatever a damaged file leads to, its author gets a reason.
         reply = {"refused": f"It is damaged, and cannot be run: {type(error).__name__}: {error!s:.300}"}
-    print(json.dumps(reply))
+    Path(_REPLY).write_text(json.dumps(reply))
 
 
 def _impose(limits: Limits) -> None:

@@ -1,24 +1,27 @@
-"""The native vector environment as a Stable-Baselines3 `VecEnv`. Needs the extra `rl`."""
+"""A `VecEnv` and a scoring callback for Stable-Baselines3. Needs the extra `rl`."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import iterate
+from stable_baselines3.common.callbacks import BaseCallback, EventCallback
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from hydro_gym.base.autoreset_mode import AutoresetMode
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.shaping import Shaping
-from hydro_gym.episodes.space_marks import derived
+from hydro_gym.evaluation.resolve import Stated, resolve
+from hydro_gym.evaluation.simulation import run_agent
+from hydro_gym.tasks import TaskLike
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.actions import action_grid, choose
 from hydro_gym.wrappers.base import flat_box
 from hydro_gym.wrappers.vector import NativeWrapper
 
-__all__ = ["HydroVecEnv"]
+__all__ = ["HydroVecEnv", "ScoreCallback"]
 
 
 class HydroVecEnv(VecEnv):
@@ -47,7 +50,7 @@ class HydroVecEnv(VecEnv):
         actions = envs.single_action_space
         self.grid = None if levels is None else action_grid(flat_box(actions, self, "action"), levels)
         if self.grid is not None:
-            actions = derived(gym.spaces.Discrete(len(self.grid)), actions, "DiscreteActions")
+            actions = gym.spaces.Discrete(len(self.grid))
         super().__init__(envs.num_envs, envs.single_observation_space, actions)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
@@ -101,6 +104,46 @@ class HydroVecEnv(VecEnv):
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("These environments are one object, and cannot be changed one by one. Leave out indices.")
         return self.envs.unwrapped
+
+
+class ScoreCallback(EventCallback):
+    """In place of `EvalCallback`: logs the true score as `eval/score`, after every `every` steps of all environments.
+
+    The model runs through its own wrappers on `episodes` validation episodes of its task, or of `task`. Those never
+    change, and are apart from the test inflows, so a model may be selected by them. `scores` keeps each score by its
+    step, and `on_best` is a callback that runs whenever the score is the best so far.
+    """
+
+    def __init__(
+        self,
+        every: int = 10_000,
+        episodes: int = 100,
+        task: TaskLike | None = None,
+        on_best: BaseCallback | None = None,
+        verbose: int = 1,
+    ) -> None:
+        super().__init__(on_best, verbose)
+        self.every, self.episodes = whole_number("every", every, 1, 10**15), whole_number("episodes", episodes, 2, 2000)
+        self.task, self.scores = task, dict[int, float]()
+
+    def _on_training_start(self) -> None:
+        self._round = self.num_timesteps // self.every
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps // self.every == self._round:
+            return True
+        self._round = self.num_timesteps // self.every
+        agent, task = resolve(self.model, Stated(self.task))
+        summary = run_agent(agent, task, task.validation_episodes(self.episodes)).summary()
+        best = all(summary["score"] > earlier for earlier in self.scores.values())
+        self.scores[self.num_timesteps] = summary["score"]
+        for key in "score", "energy", "share_broken":
+            self.logger.record(f"eval/{key}", summary[key])
+        self.logger.dump(self.num_timesteps)
+        if self.verbose:
+            score = f"{summary['score']:,.{task.river.decimals}f} {summary['unit']} a year"
+            print(f"After {self.num_timesteps:,} steps: {score} on validation inflows{', the best so far' * best}.")
+        return self._on_event() if best else True
 
 
 def _split(info: dict[str, Any], count: int) -> list[dict[str, Any]]:

@@ -140,6 +140,10 @@ class Task:
             )
         return episodes
 
+    def validation_episodes(self, count: int) -> Replay:
+        """Episodes by which to select a policy. They are apart from the test inflows, and know nothing of a shift."""
+        return replace(self, model=self.known, episodes=count, few=2, bounded=2).draw("validation")
+
     def draw(self, *key: str) -> Replay:
         """Episodes from the stream that `key` names, unchecked."""
         from hydro_gym.base.fixed_noise import FixedNoise  # SciPy is slow to import.
@@ -186,10 +190,20 @@ def task_id(name: str) -> str:
     return short
 
 
-def task_of(river: River) -> str | None:
-    """The id of the suite's first task on this very river."""
+def is_twin(task: TaskLike | None) -> bool:
+    """Whether this is the id of a twin for learning."""
+    return isinstance(task, str) and "Shaped-v" in task
+
+
+def twin_id(id: str) -> str:
+    return task_id(id).replace("-v", "Shaped-v")
+
+
+def task_of(river: River, model: InflowModel | None = None) -> str | None:
+    """The id of the suite's first task on this very river, and with these very inflows if they are given."""
     name = shipped_name(river)
-    return next((id for id, recipe in SUITE.items() if recipe.river == name), None)
+    ids = (id for id, recipe in SUITE.items() if recipe.river == name)
+    return next((id for id in ids if model in (None, get_task(id).model)), None)
 
 
 def get_task(task: TaskLike = STANDARD) -> Task:

@@ -15,6 +15,7 @@ from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies import Policy
 from hydro_gym.rivers.river_file import river_to_dict
+from hydro_gym.tasks import task_of
 from optimizers.common.log import Log, Point, Trained, best_of
 from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store, Tree
@@ -179,6 +180,7 @@ def _described(trained: Trained, name: str, problem: Problem, settings: Any) -> 
         settings=dataclasses.asdict(settings),
         seed=problem.seed,
         inflows=problem.model.source,
+        task=task_of(problem.river, problem.model),
         validation_score=trained.score,
         history={"weeks": weeks, "scores": scores},
         timings={"seconds": seconds},

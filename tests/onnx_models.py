@@ -44,6 +44,14 @@ def smoothing(batch="n"):
     return linear(batch=(batch,), then=then, memory={"last": [batch, 1]})
 
 
+def shadowing(name, domain, body):
+    """It defines a function from `x` to `y`, under the name of one of the runtime's own operators, and calls that."""
+    made = linear(then=[node(name, ["sum"], ["action"], domain=domain)])
+    made.functions.append(onnx.helper.make_function(domain, name, ["x"], ["y"], body, made.opset_import))
+    made.opset_import.append(onnx.helper.make_opsetid(domain, 1))
+    return made
+
+
 def wasteful(side):
     """Squares a matrix of `side` rows for every call."""
     then = [

@@ -20,7 +20,7 @@ def test_the_python_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if ".learn(" in page.read_text(encoding="utf-8"):  # One rollout stands for a real budget.
         ppo = pytest.importorskip("stable_baselines3", reason="needs the extra `rl`").PPO
-        monkeypatch.setattr(ppo, "learn", lambda self, steps, learn=ppo.learn: learn(self, 1))
+        monkeypatch.setattr(ppo, "learn", lambda self, steps, learn=ppo.learn, **more: learn(self, 1, **more))
     namespace = {"__name__": "docs"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)

@@ -27,6 +27,7 @@ SHORTEST_SECRET = 16
 
 
 @app.command()
+@options.with_options
 def add(
     name: Annotated[str, Argument(help="The entry's name.")],
     policies: Annotated[
@@ -35,7 +36,7 @@ def add(
     ],
     *,
     board: Board,
-    task: Annotated[str, Option(metavar="ID", help="A task of the suite, or its twin.")] = "HydroCascade-v0",
+    task: options.TaskId = None,
     notes: Annotated[str, Option(metavar="TEXT", help="What the method is.")] = "",
     cost: Annotated[str, Option(metavar="TEXT", help="What training took, in steps, time and hardware.")] = "",
     steps: Annotated[
@@ -45,11 +46,7 @@ def add(
     model_free: Annotated[
         bool, Option("--model-free", help="Declare that it learnt from those steps alone, for the tracks by steps.")
     ] = False,
-    forecast: Annotated[
-        str | None, Option(metavar="KIND", help="For an ONNX model that names no forecast: psr, mean or oracle.")
-    ] = None,
-    forecast_horizon: Annotated[int, Option(min=1, max=52, metavar="WEEKS", help="The weeks of that forecast.")] = 1,
-    forecast_spread: Annotated[bool, Option("--forecast-spread", help="Its standard deviations follow.")] = False,
+    forecasting: options.Forecasting,
     seconds: Seconds = SECONDS,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the task's entry of this name.")] = False,
     as_json: options.Json = False,
@@ -59,14 +56,11 @@ def add(
     from benchmarks.leaderboard import tracks
     from benchmarks.leaderboard.anchoring import anchors_for
     from benchmarks.output.pages import number
-    from hydro_gym.episodes.forecast_columns import Sight
     from hydro_gym.referee import Limits
     from hydro_gym.statistics import interquartile_mean
     from hydro_gym.tasks import get_task
 
-    if forecast is None and (forecast_horizon > 1 or forecast_spread):
-        raise InputError("--forecast-horizon and --forecast-spread need a forecast. Pass --forecast psr too.")
-    limits, sight = Limits(seconds=seconds), Sight(forecast, forecast_horizon, forecast_spread)
+    limits, sight = Limits(seconds=seconds), forecasting.sight()
     with bar("scoring") as progress:
         entry = boards.add(
             board,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from hydro_gym.base.units import Array
+    from hydro_gym.episodes.forecast_columns import Sight
     from hydro_gym.inflows import InflowModel, Record
     from hydro_gym.rivers.river import River
     from optimizers.jobs.store import Store
@@ -48,9 +49,36 @@ ModelKind = Annotated[
         help="What to fit to the record: par1 (the default) or snowpack; joint for several series.",
     ),
 ]
+TaskId = Annotated[
+    str | None,
+    Option(
+        metavar="ID",
+        help="A task of the suite; by default, the policy's own. A twin's id gives another tool's ONNX model the "
+        "twin's wrappers.",
+    ),
+]
 Inflows = Annotated[
     str | None, Option(metavar="MODEL", help="The inflow model: a shipped name, or a file from `fit --out`.")
 ]
+
+
+@dataclass(frozen=True)
+class Forecasting:
+    """The forecast of a policy that does not record one."""
+
+    forecast: Annotated[
+        str | None,
+        Option(metavar="KIND", help="For an ONNX model that names no forecast: psr, mean or oracle."),
+    ] = None
+    forecast_horizon: Annotated[int, Option(min=1, max=52, metavar="WEEKS", help="The weeks of that forecast.")] = 1
+    forecast_spread: Annotated[bool, Option("--forecast-spread", help="Its standard deviations follow.")] = False
+
+    def sight(self) -> "Sight":
+        from hydro_gym.episodes.forecast_columns import Sight
+
+        if self.forecast is None and (self.forecast_horizon > 1 or self.forecast_spread):
+            raise InputError("--forecast-horizon and --forecast-spread need a forecast. Pass --forecast psr too.")
+        return Sight(self.forecast, self.forecast_horizon, self.forecast_spread).checked()
 
 
 def year_range(flag: str, text: str) -> tuple[int, int]:

@@ -60,55 +60,76 @@ def train(
 
 @options.with_options
 def evaluate(
-    policy_name: Annotated[str, Argument(metavar="POLICY", help="A shipped policy's name, or a policy file.")],
+    policy_name: Annotated[
+        str, Argument(metavar="POLICY", help="A shipped policy's name, a policy file or an ONNX model.")
+    ],
     *,
+    task: options.TaskId = None,
     record_path: options.RecordPath = None,
     prices_path: options.PricesPath = None,
     river_name: Annotated[
         str | None, Option("--river", metavar="RIVER", help="The river whose shipped policy it is, or to check it by.")
     ] = None,
     inflows: options.Inflows = None,
-    seed: options.Seed = 0,
+    seed: Annotated[int | None, Option(min=0, help="Of the generated years; with --task, a private seed.")] = None,
     trace: Annotated[Path | None, Option(metavar="FILE", help="Write every week as CSV.")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    forecasting: options.Forecasting,
     reading: options.Reading,
 ) -> None:
-    """Score a policy on a record, or else on held-out generated years."""
+    """Score a policy on a record, on the test inflows of --task, or else on held-out generated years."""
     from benchmarks.comparison.measures import EFFORTS, estimate
     from benchmarks.output.text import summary_text
-    from hydro_gym.evaluation.simulation import simulate
-    from hydro_gym.inflows.catalogue import model_for
-    from hydro_gym.policies import load_policy
+    from hydro_gym.evaluation.resolve import Stated, open_policy, resolve
+    from hydro_gym.evaluation.simulation import run_agent
+    from hydro_gym.inflows.catalogue import default_model, model_for
+    from hydro_gym.policies import Policy
     from hydro_gym.rivers.river_file import load_river
-    from hydro_gym.tasks import STANDARD, task_of
     from optimizers.common.problem import Problem, Stream
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to score on. Choose one.")
+    if task and river_name:
+        raise InputError("--task and --river each give the river. Choose one.")
     if trace:
         check_writable(trace, overwrite)
-    river = load_river(river_name) if river_name else None
-    policy = load_policy(policy_name, (river and task_of(river)) or STANDARD)
-    policy.check_river(river or policy.river)
-    record = reading.read(record_path, policy.river)
-    prices = options.read_prices(policy.river, record, prices_path)
+    stated = Stated(task, sight=forecasting.sight(), river=load_river(river_name) if river_name else None)
+    policy, (agent, found) = open_policy(policy_name, stated), resolve(policy_name, stated)
+    river, effort = found.river, EFFORTS["quick"]
+    record = reading.read(record_path, river)
+    prices = options.read_prices(river, record, prices_path)
     if record:
-        run, where = simulate(policy, record, prices=prices), f"the {len(record.years)} complete years of {record.name}"
+        run = run_agent(agent, found, record, prices)
+        where = f"the {len(record.years)} complete years of {record.name}"
+    elif task and not inflows:
+        run = run_agent(agent, found, found.test_episodes(seed)[: found.few if agent.slow else found.episodes])
+        where = f"the {run.episodes:,} {'public' if seed is None else 'private'} test episodes of {found.id}"
     else:
-        model, effort = model_for(policy.river, inflows), EFFORTS["quick"]
-        if policy.about.get("inflows", model.source) != model.source:
+        model = model_for(river, inflows) if inflows or found.known == default_model(river) else found.known
+        if isinstance(policy, Policy) and policy.about.get("inflows", model.source) != model.source:
             say(f"warning: The policy was trained on other inflows ({policy.about['inflows']}); see --inflows.")
-        count = effort.few_on(policy.river) if policy.slow else effort.episodes
-        run = simulate(policy, Problem(policy.river, model, seed).replay(Stream.TEST, effort.episodes)[:count])
+        count = effort.few_on(river) if agent.slow else effort.episodes
+        run = run_agent(agent, found, Problem(river, model, seed or 0).replay(Stream.TEST, effort.episodes)[:count])
         where = f"{run.episodes} generated episodes of {run.years} years"
-    summary = run.summary() | ({} if record else {"interval": estimate(run.scores, seed)["interval"]})
+    summary = run.summary() | ({} if record else {"interval": estimate(run.scores, seed or 0)["interval"]})
     if trace:
         write_file(trace, _as_csv(run), overwrite=overwrite)
     if as_json:
         options.print_json(summary)
     else:
-        print(f"{policy.describe()}\n\nOn {where}:\n{summary_text(summary, policy.river)}")
+        about = policy.describe() if isinstance(policy, Policy) else _describe_model(bool(policy.label), task)
+        print(f"{about}\n\nOn {where}:\n{summary_text(summary, river)}")
+
+
+def _describe_model(labelled: bool, task: str | None) -> str:
+    from hydro_gym.tasks import is_twin
+
+    if labelled:
+        return "An exported agent, with its wrappers inside it."
+    if is_twin(task):
+        return "An ONNX model, run through the twin's wrappers."
+    return "An ONNX model, run with no wrappers. If it was trained on a twin, pass the twin's id as --task."
 
 
 def _as_csv(run: "Run") -> str:

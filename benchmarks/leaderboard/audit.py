@@ -1,6 +1,7 @@
 """Scoring a board's entries again: on the public inflows to verify them, or on private ones for a final ranking."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ from benchmarks.leaderboard.board import stored_policy
 from benchmarks.leaderboard.entry import FILE, Entry, Result, Seen, read_entry, result_of, seen_in
 from benchmarks.leaderboard.seeds import score_seeds
 from hydro_gym.base.errors import InputError
-from hydro_gym.episodes.forecast_columns import NO_SIGHT
-from hydro_gym.referee import LIMITS, Limits, Refused
-from hydro_gym.tasks import Seed, get_task
+from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.evaluation.protocol import Evaluation
+from hydro_gym.referee import LIMITS, Limits, Refused, score_content
+from hydro_gym.tasks import Seed, get_task, twin_id
 
 
 class Slack(NamedTuple):
@@ -31,14 +33,28 @@ _UNRECORDED = Seen(None, 1, False), Seen("psr", 1, False)
 
 def rescore(folder: Path, entry: Entry, seed: Seed = None, limits: Limits = LIMITS) -> Entry:
     """The entry with fresh results, from its stored policies."""
-    fresh, sight = [], NO_SIGHT if entry.seen is None else entry.seen.sight
+    fresh, task = [], twin_id(entry.task) if entry.twin else entry.task
     contents = [stored_policy(folder, entry, each, limits) for each in entry.policies]
-    evaluations = score_seeds(contents, [each.policy for each in entry.policies], entry.task, seed, limits, sight)
+    names = [each.policy for each in entry.policies]
+    if entry.seen:
+        evaluations = score_seeds(contents, names, task, seed, limits, entry.seen.sight)
+    else:
+        evaluations = [_score_unrecorded(*each, task, seed, limits) for each in zip(contents, names, strict=True)]
     for each, evaluation in zip(entry.policies, evaluations, strict=True):
         if seen_in(evaluation) not in ([entry.seen] if entry.seen else _UNRECORDED):
             raise Refused(f"{each.policy} reads another forecast ({seen_in(evaluation)}) than the entry states.")
         fresh.append(msgspec.structs.replace(each, result=result_of(evaluation)))
     return msgspec.structs.replace(entry, policies=fresh)
+
+
+def _score_unrecorded(content: bytes, name: str, task: str, seed: Seed, limits: Limits) -> Evaluation:
+    """Version 1 stored no forecast. A model of that version reads none, or has one more input for the PSR's."""
+    try:
+        return score_content(content, name, task, seed=seed, limits=limits)
+    except Refused:
+        with suppress(Refused):
+            return score_content(content, name, task, seed=seed, limits=limits, sight=Sight("psr"))
+        raise
 
 
 def verify(folder: Path, slack: Slack = EXACT, limits: Limits = LIMITS) -> str | None:

@@ -25,7 +25,7 @@ from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.policies.catalogue import retired_path, shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, suffix_of
-from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, task_id
+from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, is_twin, task_id
 from hydro_gym.wrappers.step_count import MAX_STEPS, read_steps
 
 
@@ -50,7 +50,7 @@ def add(
     board: PathLike,
     name: str,
     policies: Sequence[PathLike],
-    task: str = STANDARD,
+    task: str | None = None,
     *,
     notes: str = "",
     training_cost: str = "",
@@ -63,16 +63,17 @@ def add(
 ) -> Entry:
     """Score `policies`, which are files or shipped names, one for each training seed, and store them as an entry.
 
-    `sight` is the forecast of ONNX models that do not name their own. `steps` has a number or a step record for each
-    policy, or one number for all.
+    Without `task`, it is the one that the files name, or else the standard task. ONNX models that do not record their
+    view get the forecast `sight`, and the twin's wrappers if `task` is a twin's id. `steps` has a number or a step
+    record for each policy, or one number for all.
     """
-    task, sight = task_id(task), sight.checked()
+    named, task, sight = task, task_id(task or STANDARD), sight.checked()
     check_text(name, notes, training_cost)
     if isinstance(policies, str) or not 1 <= len(policies) <= MAX_SEEDS:
         raise InputError(f"An entry takes a list of 1 to {MAX_SEEDS} policies, one for each training seed.")
     declared = _declared(steps, len(policies), model_free)
     folder = entry_folder(board, task, name)
-    if folder.exists() and not overwrite:
+    if named and folder.exists() and not overwrite:
         raise _taken(name, task)
     check_writable(folder / FILE, overwrite=True)
 
@@ -80,7 +81,10 @@ def add(
     contents = [read_policy(_locate(source, task), limits) for source in policies]
     if len(set(contents)) < len(contents):
         raise Refused("The same policy is given twice. Give one file for each training seed.")
-    evaluations = score_seeds(contents, list(map(str, policies)), task, None, limits, sight, progress)
+    evaluations = score_seeds(contents, list(map(str, policies)), named, None, limits, sight, progress)
+    if len(tasks := {evaluation.task for evaluation in evaluations}) > 1:
+        raise Refused(f"The policies were made for {' and '.join(sorted(tasks))}. Pass --task, with the one to enter.")
+    task = tasks.pop()
     seen = {seen_in(evaluation) for evaluation in evaluations}
     if len(seen) > 1:
         raise Refused("The policies read different forecasts, so they cannot be seeds of one entry.")
@@ -93,8 +97,9 @@ def add(
             files[stored_as] = content
     if len({len(each.result.scores) for each in submitted}) > 1:
         raise Refused("Slow and fast policies run different episodes, so they cannot be seeds of one entry.")
-    entry = Entry(name, task, PROTOCOL, SUITE[task].checksum, notes, training_cost, submitted, seen.pop(), model_free)
-    _store(folder, files | {FILE: entry.to_json()}, overwrite, _taken(name, task))
+    checksum, twin = SUITE[task].checksum, is_twin(named)
+    entry = Entry(name, task, PROTOCOL, checksum, notes, training_cost, submitted, seen.pop(), model_free, twin)
+    _store(entry_folder(board, task, name), files | {FILE: entry.to_json()}, overwrite, _taken(name, task))
     return entry
 
 

@@ -19,7 +19,7 @@ from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
 from hydro_gym.wrappers.step_count import MAX_STEPS
 
 FORMAT = "leaderboard entry"
-VERSION = 3  # 1 did not record the forecast, nor 2 what the tracks need
+VERSION = 4  # 1 did not record the forecast, nor 2 what the tracks need, nor 3 the twin
 FILE = "entry.json"
 MAX_NAME = 60
 MAX_NOTE = 2000
@@ -111,6 +111,7 @@ class Entry(_Data, frozen=True):
     policies: Annotated[list[Submitted], Meta(min_length=1, max_length=MAX_SEEDS)]
     seen: Seen | None = None  # None in version 1, whose entries saw the PSR's coming week at most
     model_free: bool = False  # the author's word
+    twin: bool = False  # whether it was added under the twin's id, whose wrappers a model with no view of its own gets
 
     @property
     def scores(self) -> Array:

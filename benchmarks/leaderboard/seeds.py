@@ -13,7 +13,7 @@ from hydro_gym.tasks import Seed
 def score_seeds(
     contents: Sequence[bytes],
     names: Sequence[str],
-    task: str,
+    task: str | None,
     seed: Seed,
     limits: Limits,
     sight: Sight,

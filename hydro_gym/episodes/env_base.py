@@ -10,7 +10,6 @@ from hydro_gym.base.errors import unknown
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.batch import EpisodeBatch, Snapshot
 from hydro_gym.episodes.inflow_years import Lanes
-from hydro_gym.episodes.space_marks import marked
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.replay import check_prices
 from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
@@ -57,9 +56,7 @@ class EnvBase:
 
     def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
         """Of one environment's observation and action."""
-        actions = gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
-        observations = marked(self.batch.observer.space(), river=self.river.name, **self.batch.sight.labels)
-        return observations, marked(actions, wrappers=())
+        return self.batch.observer.space(), gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
 
     def decode(self, observation: Array) -> Reading:
         """One observation or a batch in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`.

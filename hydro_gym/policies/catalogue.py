@@ -44,8 +44,9 @@ def shipped_policies(task: str = STANDARD) -> list[str]:
 def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
     """A policy from the path of its `.npz` file, or the one shipped for `task` under a name such as "linear-psr"."""
     shipped = shipped_policies(task)
+    made_for = {}
     if isinstance(source, str) and source in shipped:
-        source = shipped_path(source, task)
+        source, made_for = shipped_path(source, task), {"task": task_id(task)}
     elif not Path(source).suffix and not Path(source).exists():
         kind = "policy" if task == STANDARD else f"{task} policy"
         raise InputError(f"{unknown(kind, source, shipped)} Or give the path of a policy file.")
@@ -70,5 +71,5 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
         policy = policy_class(river, forecast, **{key: arrays[key] for key in names})
     except InputError as error:
         raise InputError(f"{source} is damaged: {str(error).rstrip('.')}.") from None
-    policy.about = header["about"]
+    policy.about = header["about"] | made_for
     return policy

@@ -9,7 +9,6 @@ from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.batch import read_actions
-from hydro_gym.episodes.space_marks import derived
 from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.wrappers.base import base_of, flat_box, ranged_actions
 
@@ -26,7 +25,7 @@ class FlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordConstruc
         inner = flat_box(env.action_space, self, "action", len(top_flows))
         self._low = inner.low.astype(float)
         self._span, self._top_flows = inner.high - self._low, top_flows
-        self.action_space = derived(gym.spaces.Box(np.float32(0), top_flows.astype(np.float32)), inner, "FlowActions")
+        self.action_space = gym.spaces.Box(np.float32(0), top_flows.astype(np.float32))
 
     def action(self, action: Array) -> Array:
         return self.rescale(read_actions(action, self._low.shape))
@@ -63,7 +62,7 @@ class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstr
         self.actions = action_grid(flat_box(env.action_space, self, "action", reservoirs), levels)
         gym.utils.RecordConstructorArgs.__init__(self, levels=int(levels))
         gym.ActionWrapper.__init__(self, env)
-        self.action_space = derived(gym.spaces.Discrete(len(self.actions)), env.action_space, "DiscreteActions")
+        self.action_space = gym.spaces.Discrete(len(self.actions))
 
     def action(self, action: int) -> Array:
         return choose(self.actions, action)

@@ -8,7 +8,6 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.episodes.batch import EpisodeBatch
-from hydro_gym.episodes.space_marks import derived
 from hydro_gym.episodes.standardising import Standardiser
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Observer
@@ -39,7 +38,7 @@ def standardiser_for(
     if space != observer.space():
         raise InputError(f"{type(wrapper).__name__} needs the plain observation. Apply it before what changes that.")
     standardiser = Standardiser.of(observer, batch.model)
-    return standardiser, derived(standardiser.space(), space, "StandardisedObservation")
+    return standardiser, standardiser.space()
 
 
 def ranged_actions(space: gym.Space[Any], river: River, wrapper: object) -> gym.spaces.Box:
@@ -47,4 +46,4 @@ def ranged_actions(space: gym.Space[Any], river: River, wrapper: object) -> gym.
     actions = gym.spaces.Box(-1, 1, (len(river.dams),), np.float32)
     if space != actions:
         raise InputError(f"{type(wrapper).__name__} needs the plain action. Apply it before what changes that.")
-    return derived(actions, space, "MinimumFlowActions")
+    return actions

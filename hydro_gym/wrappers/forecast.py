@@ -6,7 +6,6 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 from hydro_gym.episodes.forecast_columns import Sight
-from hydro_gym.episodes.space_marks import derived
 from hydro_gym.simulator.observation import FLOW_CEILING
 from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.wrappers.base import base_of, flat_box
@@ -29,8 +28,7 @@ class PSRForecast(gym.ObservationWrapper[Array, Array, Array], gym.utils.RecordC
         self._base, sight = base, base.batch.follow(Sight("psr", horizon, spread)).sight
         self.observation_names = (*env.get_wrapper_attr("observation_names"), *sight.names)
         added = np.zeros(len(sight.names), space.dtype)
-        wider = gym.spaces.Box(np.r_[space.low, added], np.r_[space.high, added + FLOW_CEILING])
-        self.observation_space = derived(wider, space, **sight.labels)
+        self.observation_space = gym.spaces.Box(np.r_[space.low, added], np.r_[space.high, added + FLOW_CEILING])
         self._shape = (1, len(space.low) + len(added))
 
     def observation(self, observation: Array) -> Array:

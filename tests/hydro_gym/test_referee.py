@@ -1,4 +1,5 @@
 import io
+import os
 import pickle
 import sys
 from pathlib import Path
@@ -24,7 +25,7 @@ def test_a_file_scores_as_it_does_in_process_on_any_task_and_seed(tmp_path, monk
     assert score_file("named wrongly.onnx", task, seed=5).scores == pytest.approx(trusted.scores)
 
 
-@pytest.mark.parametrize("options", [{}, {"batch": (1,)}, {"batch": ()}, {"size": models.SIZE + 1}])
+@pytest.mark.parametrize("options", [{}, {"batch": (1,)}, {"batch": ()}])
 def test_a_model_scores_as_its_formula_does(tmp_path, options):
     expected = evaluate(lambda seen: [seen[models.VOLUME] - np.float32(0.5)], SMALL).scores
     assert evaluate(saved(linear(**options), tmp_path / "m.onnx"), SMALL).scores == pytest.approx(expected)
@@ -48,6 +49,10 @@ def test_a_model_has_a_memory_for_each_episode(tmp_path, batch):
     ("made", "reason"),
     [
         (linear(size=12), r"shape \(12,\).*have 10 values"),
+        (linear(size=models.SIZE + 1), "state that .* --forecast psr"),
+        (models.shadowing("Gelu", "com.microsoft", [node("RandomNormalLike", ["x"], ["y"])]), "random"),
+        (linear(then=[node("SimplifiedLayerNormalization", ["sum", "b"], ["action"])]), "Only ONNX's own"),
+        (linear(bias=150), "another unit"),
         (linear(actions=3), "wrong shape"),
         (linear(batch=(8,)), "fixed at 8"),
         (linear(np.nan), "NaN"),
@@ -57,7 +62,7 @@ def test_a_model_has_a_memory_for_each_episode(tmp_path, batch):
         (linear(then=[node("Loop", ["", "", "sum"], ["action"])]), "Loop"),
         (linear(then=[node("Add", ["sum", "nothing"], ["action"])]), "damaged"),
         (linear().SerializeToString()[:-30], "damaged"),
-        (models.external("weights.bin"), "other files"),
+        (models.external("weights.bin"), "other files.*external_data=False"),
         (models.external("weights.bin", hidden=True), "other files"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -67,6 +72,18 @@ def test_a_faulty_model_is_refused_with_the_reason(tmp_path, monkeypatch, made, 
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match=reason):
         evaluate(saved(made, tmp_path / "m.onnx"), SMALL)
+
+
+def test_a_local_function_runs_and_not_the_runtimes_kernel_of_its_name(tmp_path):
+    shadowed = saved(models.shadowing("Gelu", "com.microsoft", [node("Identity", ["x"], ["y"])]), tmp_path / "m.onnx")
+    assert evaluate(shadowed, SMALL).score == evaluate(saved(linear(), tmp_path / "plain.onnx"), SMALL).score
+
+
+def test_what_a_library_prints_is_no_part_of_the_reply(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import atexit; print('A banner'); atexit.register(print, 'Goodbye')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    path = saved(linear(), tmp_path / "m.onnx")
+    assert score_file(path, SMALL).score == evaluate(path, SMALL).score
 
 
 def test_no_pickle_is_opened(tmp_path):
@@ -87,7 +104,7 @@ def test_a_file_that_cannot_be_a_policy_is_refused_unopened(tmp_path):
         (tmp_path / "absent.npz", "does not exist"),
         (tmp_path, "is a folder"),
         (saved(b"", tmp_path / "empty.npz"), "is empty"),
-        (saved(b"print(1)", tmp_path / "m.py"), "neither"),
+        (saved(b"print(1)", tmp_path / "m.py"), "not a hydro-gym policy file, nor an ONNX model"),
         (saved(b"PK...policy.pth...", tmp_path / "ppo.zip"), "export_onnx"),
         (saved(b"PK" + bytes(20_000_000), tmp_path / "large.npz"), "larger than 20 MB"),
     ]:

@@ -135,6 +135,23 @@ def test_compare_goes_on_without_dp_or_stable_baselines(cli, tmp_path, monkeypat
     assert "extra" in cli("train ppo --out ppo.npz")[2]
 
 
+def test_evaluate_takes_exports_and_other_tools_models_on_any_inflows(cli, tmp_path):
+    from hydro_gym import evaluate, export_onnx
+    from tests.onnx_models import linear, saved
+
+    twin, theirs = "HydroSingleShaped-v0", saved(linear(), tmp_path / "theirs.onnx")
+    export_onnx(theirs, tmp_path / "ours.onnx", twin)
+    write_record(tmp_path / "mine.csv", 3, scale=0.1)
+    on_record = simulate(lambda seen: seen[6:7] - 0.5, tmp_path / "mine.csv", task=twin).scores[0]
+    for line, truth in {
+        f"theirs.onnx --task {twin}": evaluate(theirs, twin).score,
+        f"theirs.onnx --task {twin} --record mine.csv": on_record,
+        "ours.onnx --record mine.csv": on_record,
+    }.items():
+        assert json.loads(cli(f"evaluate {line} --json")[1])["score"] == pytest.approx(truth)
+    assert "no wrappers. If it was trained on a twin" in cli("evaluate theirs.onnx --river single")[1]
+
+
 def test_fit_train_evaluate_and_bound(cli, tmp_path):
     write_record(tmp_path / "mine.csv", 12, scale=1 / 3)
     fitted = json.loads(cli("fit mine.csv --years 1981-1991 --out model.json --json")[1])

@@ -44,7 +44,8 @@ def in_process(monkeypatch, tmp_path):
             known[content, seed] = hydro_gym.evaluate(path, task, seed=seed, **(sight.arguments if sight else {}))
         return known[content, seed]
 
-    monkeypatch.setattr(seeds, "score_content", score)
+    for module in seeds, audit:
+        monkeypatch.setattr(module, "score_content", score)
 
 
 def contents(folder):
@@ -269,13 +270,40 @@ def test_an_entry_states_its_forecast_and_cannot_hide_the_oracle(tmp_path, in_pr
     assert audit.verify(folder) is None
 
 
+def test_another_tools_model_gets_the_twins_wrappers_under_its_id_and_keeps_them(tmp_path, run):
+    from tests.onnx_models import VOLUME, linear, saved
+
+    board, model, twin = tmp_path / "board", saved(linear(), tmp_path / "m.onnx"), "HydroSingleShaped-v0"
+    truth = hydro_gym.evaluate(lambda seen: seen[:, [VOLUME]] - 0.5, twin, batched=True).score
+    added = json.loads(run("add", "m", model, "--board", board, "--task", twin, "--json", streams=1)[1])
+    assert added["score"] == pytest.approx(truth, abs=1e-3) != hydro_gym.evaluate(model, SINGLE).score
+    assert audit.verify(Path(added["folder"])) is None
+
+
+def test_an_entry_goes_to_the_task_that_its_file_names(tmp_path):
+    hydro_gym.export_onnx(lambda seen: seen[6:7], tmp_path / "m.onnx", "HydroSingleShaped-v0")
+    entry = boards.add(tmp_path / "board", "m", [tmp_path / "m.onnx"])
+    assert entry.task == SINGLE and boards.entries(tmp_path / "board", SINGLE) == [entry]
+
+
+def test_a_first_version_entry_whose_model_reads_the_psr_unsaid_verifies(tmp_path):
+    from hydro_gym.episodes.forecast_columns import Sight
+    from tests.onnx_models import SIZE, linear, saved
+
+    boards.add(tmp_path, "old", [saved(linear(size=SIZE + 1), tmp_path / "m.onnx")], SINGLE, sight=Sight("psr"))
+    (file,) = tmp_path.rglob("entry.json")
+    kept = {key: value for key, value in json.loads(file.read_text()).items() if key not in ("seen", "twin")}
+    file.write_text(json.dumps(kept | {"version": 1}))
+    assert audit.verify(file.parent) is None
+
+
 def test_an_entry_that_misstates_its_forecast_fails(board, in_process):
     (file,) = board.rglob("entry.json")
     file.write_text(file.read_text().replace('"forecast": null', '"forecast": "psr"'))
-    assert "another forecast (none)" in audit.verify(file.parent)
+    assert "reads no forecast" in audit.verify(file.parent)
 
 
-@pytest.mark.parametrize(("version", "seen"), [(1, ""), (2, "psr"), (3, "psr")])
+@pytest.mark.parametrize(("version", "seen"), [(1, ""), (2, "psr"), (3, "psr"), (4, "psr")])
 def test_every_version_of_an_entry_opens_in_the_open_track(samples, tmp_path, version, seen):
     (folder := boards.entry_folder(tmp_path, SINGLE, "mpc")).mkdir(parents=True)
     shutil.copy(samples / f"leaderboard-entry-v{version}.json", folder / "entry.json")

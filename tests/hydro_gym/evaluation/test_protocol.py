@@ -7,10 +7,8 @@ import pytest
 
 import hydro_gym
 from hydro_gym import Evaluation, InputError, evaluate, get_task, load_policy, make_task
-from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation import protocol
 from hydro_gym.evaluation.anchors import shipped_anchors
-from hydro_gym.inflows.replay import Replay
 
 SINGLE = "HydroSingle-v0"
 SMALL = make_task("single", episodes=3, years=2)
@@ -95,8 +93,8 @@ def test_a_policy_is_handed_nothing_but_its_own_copy_of_the_observation(batched)
 def test_later_inflows_change_no_earlier_observation():
     def seen_on(inflows):
         seen = []
-        actor = protocol.as_actor(lambda batch: seen.append(batch) or np.zeros((3, 1)), SMALL.river, Sight("psr"), True)
-        protocol.run_protocol(actor, SMALL, Replay.of(inflows, SMALL.river))
+        record = lambda batch: seen.append(batch) or np.zeros((3, 1))  # noqa: E731
+        hydro_gym.simulate(record, inflows, task=SMALL, forecast="psr", batched=True)
         return np.array(seen)
 
     inflows, wetter = SMALL.test_inflows(), SMALL.test_inflows()
@@ -114,7 +112,7 @@ def test_later_inflows_change_no_earlier_observation():
         (lambda _: (np.zeros(1), None), {}, "the action alone"),
         (lambda _: [0], {"episodes": 4}, "episodes must be"),
         (lambda _: [0], {"forecast": "tea leaves"}, "Unknown forecast"),
-        ("rule", {}, "made for the river 'Romaine'"),
+        (load_policy("rule"), {}, "made for the river 'Romaine'"),
         (7, {}, "A policy is a callable"),
     ],
 )

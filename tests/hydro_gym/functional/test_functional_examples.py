@@ -25,6 +25,13 @@ def test_an_example_learns(example, library, task, budget, request, monkeypatch,
     assert float(capsys.readouterr().out.split()[1]) > half_open.score + 1
 
 
+def test_the_jax_example_writes_a_file_with_its_own_score(jax, tmp_path, monkeypatch, capsys):
+    pytest.importorskip("onnxruntime", reason="needs the extra `onnx`")
+    monkeypatch.setattr("sys.argv", ["", "--task=HydroSingleShaped-v0", "--steps=1", f"--out={tmp_path / 'm.onnx'}"])
+    runpy.run_path(str(EXAMPLES / "jax_ppo.py"), run_name="__main__")
+    assert capsys.readouterr().out.strip() == str(hydro_gym.evaluate(tmp_path / "m.onnx"))
+
+
 def test_the_race_needs_every_run_to_pass_and_both_clocks_to_agree(jax, monkeypatch):
     pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
     monkeypatch.syspath_prepend(EXAMPLES)

@@ -11,9 +11,8 @@ import numpy as np
 import pytest
 from gymnasium import wrappers as theirs
 
-from hydro_gym import InputError, InputWarning, evaluate, export_onnx, make_task
+from hydro_gym import InputError, InputWarning, evaluate, export_onnx, make_task, simulate
 from hydro_gym import wrappers as ours
-from hydro_gym.simulator.observation import Observer
 from hydro_gym.simulator.score import score
 
 sb3 = pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
@@ -28,7 +27,6 @@ from hydro_gym.sb3 import HydroVecEnv  # noqa: E402
 ID, TWIN = "hydro_gym:HydroCascade-v0", "hydro_gym:HydroCascadeShaped-v0"
 SMALL = make_task(episodes=3, years=2)
 INFLOWS = SMALL.test_inflows()
-LIKE_PSR = Observer(SMALL.river, ("forecast_1",)).space()
 
 
 class Repeat(gym.Wrapper):
@@ -182,7 +180,7 @@ def test_a_live_model_is_scored_through_its_wrappers_and_left_as_it_was(name, tm
         exported = evaluate(path, SMALL)
         assert exported.scores == pytest.approx(live.scores, rel=1e-4)
         assert ("oracle" in str(exported)) == ("oracle" in str(live)) == (name == "twin")
-        assert exported.forecast_horizon == live.forecast_horizon and b"test_agents" not in path.read_bytes()
+        assert exported.forecast_horizon == live.forecast_horizon and b"test_wrapped" not in path.read_bytes()
     elif name == "smoothed actions":
         with pytest.raises(InputError, match=r"Nothing was written. A wrapper \(Smooth\)"):
             export_onnx(model, path, SMALL)
@@ -270,52 +268,42 @@ def test_environments_in_worker_processes_bring_their_wrappers():
 
 
 @pytest.mark.parametrize(
-    ("make", "reason"),
+    "make",
     [
-        (lambda: gym.make(ID, forecast="mean", forecast_horizon=4), None),
-        (lambda: ours.DiscreteActions(ours.PSRForecast(gym.make(ID)), 3), None),
-        (lambda: ours.FlowActions(ours.ShapedReward(gym.make(ID))), None),
-        (lambda: vec_env.VecNormalize(dummy(gym.make(ID)), norm_obs=False), None),
-        (lambda: vec_env.VecNormalize(dummy(gym.make(ID))), "VecNormalize.load"),
-        (lambda: gym.make(TWIN, forecast="psr"), 'env=gym.make."hydro_gym:HydroCascadeShaped-v0", forecast=.psr'),
-        (lambda: theirs.NormalizeObservation(gym.make(ID)), "a wrapper changed them"),
-        (lambda: theirs.TimeAwareObservation(gym.make(ID, max_episode_steps=520)), "a wrapper changed them"),
-        (lambda: Cast(gym.make(ID)), "otherwise changed"),
-        (lambda: theirs.TransformObservation(gym.make(ID), lambda seen: np.append(seen, seen[6]), LIKE_PSR), "changed"),
-        (lambda: ours.MinimumFlowActions(gym.make(ID)), "model's actions"),
-        (lambda: Notches(gym.make(ID), gym.spaces.Discrete(27)), "model's actions"),
-        (lambda: theirs.RescaleAction(gym.make(ID), np.float32(0), np.float32(1)), "model's actions"),
+        lambda: gym.make(ID),
+        lambda: gym.make(TWIN, forecast="psr"),
+        lambda: ours.DiscreteActions(ours.PSRForecast(gym.make(ID)), 3),
+        lambda: vec_env.VecNormalize(dummy(gym.make(ID))),
+        lambda: Smooth(gym.make(ID)),
     ],
 )
-def test_a_model_that_is_loaded_alone_is_scored_rightly_or_refused(make, reason, tmp_path):
+def test_a_loaded_model_always_needs_its_environment(make, tmp_path):
     live = model_in(make(), steps=8)
     live.save(tmp_path / "m.zip")
     loaded, truth = sb3.PPO.load(tmp_path / "m.zip"), evaluate(live, episodes=2)
-    assert evaluate(loaded, episodes=2, env=live.get_env()).score == truth.score
-    if reason is None:
-        assert str(evaluate(loaded, episodes=2)) == str(truth)
-        return
-    for call in evaluate, lambda model: export_onnx(model, tmp_path / "m.onnx"):
-        with pytest.raises(InputError, match=reason):
-            call(loaded)
-    with pytest.raises(InputError, match="Pass env="):
-        evaluate(loaded, env=gym.make(ID))
+    assert str(evaluate(loaded, episodes=2, env=live.get_env())) == str(truth)
+    assert str(evaluate(sb3.PPO.load(tmp_path / "m.zip", live.get_env()), episodes=2)) == str(truth)
+    for call in (
+        lambda: evaluate(loaded),
+        lambda: evaluate(loaded, TWIN),
+        lambda: simulate(loaded, INFLOWS),
+        lambda: export_onnx(loaded, tmp_path / "m.onnx"),
+    ):
+        with pytest.raises(InputError, match=r"A loaded model does not say .* Pass env="):
+            call()
+    with pytest.raises(InputError, match=r"saved Stable-Baselines3 model.*export_onnx"):
+        evaluate(tmp_path / "m.zip")
 
 
-@pytest.mark.parametrize("kind", ["PPO", "SAC"])
-def test_a_twin_is_not_enough_for_a_model_that_was_normalised_too(kind):
-    options = {"buffer_size": 10} if kind == "SAC" else {"n_steps": 8, "batch_size": 8}
-    model = getattr(sb3, kind)("MlpPolicy", vec_env.VecNormalize(dummy(gym.make(TWIN))), **options).learn(8)
-    with pytest.raises(InputError, match=r"VecNormalize.load"):
-        evaluate(model, SMALL, env=gym.make(TWIN))
+def test_an_environment_with_other_spaces_than_the_models_is_refused():
+    with pytest.raises(InputError, match=r"The model's observations are .* Pass env="):
+        evaluate(model_in(gym.make(TWIN), steps=8), SMALL, env=gym.make(ID))
 
 
-def test_a_model_from_before_spaces_had_marks_is_scored_as_it_was_then():
-    model = model_in(ours.DiscreteActions(gym.make(ID, forecast="psr")), steps=8)
-    truth, model.env = evaluate(model, SMALL).score, None
-    del model.observation_space.hydro_gym, model.action_space.hydro_gym
-    with pytest.warns(InputWarning, match="is given the PSR's|which wrappers it had"):
-        assert evaluate(model, SMALL).score == truth
+def test_new_statistics_are_refused_for_a_trained_model():
+    model = model_in(vec_env.VecNormalize(dummy(gym.make(TWIN))), steps=8)
+    with pytest.raises(InputError, match=r"obs_rms is empty.*VecNormalize.load"):
+        evaluate(model, SMALL, env=vec_env.VecNormalize(dummy(gym.make(TWIN))))
 
 
 class Peeking(gym.Wrapper):
@@ -338,7 +326,6 @@ class Critic(torch.nn.Module):
 @pytest.mark.parametrize(
     ("agent", "env", "reason"),
     [
-        (network(), None, "does not say what it sees"),
         (Critic(), lambda: gym.make(ID), "agent.actor_mean"),
         (torch.nn.LSTM(12, 3), lambda: gym.make(ID), "returns a tuple"),
         (network(13), lambda: gym.make(ID), "fails on a batch"),

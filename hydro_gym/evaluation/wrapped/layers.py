@@ -46,6 +46,11 @@ def keeps_books(layer: Any) -> bool:
     return type(layer).__name__ in _BOOKKEEPERS.get(library(layer), "").split()
 
 
+def gives_masks(layer: Any) -> bool:
+    """Whether this very layer has sb3-contrib's `action_masks()`."""
+    return "action_masks" in vars(layer) or hasattr(type(layer), "action_masks")
+
+
 def spaces_of(layer: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
     """Of one environment's observation and action."""
     if isinstance(layer, gym.vector.VectorEnv):

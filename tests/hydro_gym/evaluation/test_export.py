@@ -71,16 +71,17 @@ def test_an_export_that_would_mislead_is_refused(tmp_path, monkeypatch):
     model, path = learner("PPO"), tmp_path / "m.onnx"
     with pytest.raises(InputError, match="trained for this task"):
         export_onnx(model, path, "HydroSingle-v0")
-    with pytest.raises(InputError, match="takes a Stable-Baselines3 model"):
-        export_onnx(print, path)
+    with pytest.raises(InputError, match="need no export"):
+        export_onnx("rule", path)
     monkeypatch.setattr(model.get_env(), "normalize_obs", lambda observations: -observations)
     with pytest.raises(InputError, match="would act otherwise"):
         export_onnx(model, path)
     assert not path.exists()
 
 
-def test_the_first_version_of_an_export_opens(samples):
-    result = evaluate(samples / "export-v1.onnx", "HydroSingle-v0", episodes=2)
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_of_an_export_opens(samples, version):
+    result = evaluate(samples / f"export-v{version}.onnx", "HydroSingle-v0" if version == 1 else None, episodes=2)
     assert (result.forecast, result.forecast_horizon) == ("mean", 2) and result.score == pytest.approx(
         673.5205, rel=1e-5
     )

@@ -13,8 +13,8 @@ from typing import Any
 
 import cloudpickle
 
-from hydro_gym.agents.layers import is_container, keeps_books, peel
 from hydro_gym.base.errors import InputError
+from hydro_gym.evaluation.wrapped.layers import is_container, keeps_books, peel
 from hydro_gym.rivers.river import River
 
 _SHARED = (type, types.ModuleType, River, type(threading.Lock()), type(threading.RLock()))
@@ -62,7 +62,7 @@ def _fill(layer: Any, state: dict[str, Any]) -> None:
 
 
 class Blueprint:
-    """Makes copies of `layers`, less the bookkeepers. What lies under them, a cascade or a container, is not copied."""
+    """Makes copies of `layers`, less the bookkeepers. The episodes or the container under them are not copied."""
 
     def __init__(self, layers: list[Any]) -> None:
         bottom = layers[-1] if is_container(layers[-1]) else layers[-1].batch
