@@ -2,17 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
+from hydro_gym.base.tables import align
+
 if TYPE_CHECKING:
     from hydro_gym.rivers.river import River
 
 
 def table(rows: list[list[str]], left: int = 1) -> str:
     """Aligned columns: the first `left` to the left, and the others to the right."""
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(cell.ljust(widths[k]) if k < left else cell.rjust(widths[k]) for k, cell in enumerate(row)).rstrip()
-        for row in rows
-    )
+    return "\n".join(align(rows, ("<" * left).ljust(len(rows[0]), ">")))
 
 
 def summary_text(summary: dict[str, Any], river: "River") -> str:

@@ -202,7 +202,7 @@ class Simulator:
         arrays, kind, _ = self._read(self._fields(state) | self._all_figures())
         values = backend.floats(river.water_values, kind)
         if self._changed:
-            passes = [[site in (dam, *river.downstream(dam)) for dam in river.dams] for site in range(len(river.sites))]
+            passes = river.passes.T.take(river.dams, axis=1)
             flows = backend.xp.where(arrays["design_flow"] == 0, 1.0, arrays["design_flow"])
             values = arrays["capacity"] / flows @ backend.floats(np.multiply(passes, river.water_price / 3.6), kind)
         return (arrays["volumes"] * values).sum(-1)

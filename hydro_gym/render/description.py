@@ -1,8 +1,9 @@
 """A river's file in words: its inflows, its market, its sites and its constraints."""
 
+from hydro_gym.base.tables import align
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.render.layout import tributaries
-from hydro_gym.render.text import align, amount, binding, name_weeks, site_kind, span
+from hydro_gym.render.text import amount, binding, name_weeks, site_kind, span
 from hydro_gym.rivers.constraint import Constraint
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.seasons import weekly

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hydro_gym.base.tables import align
 from hydro_gym.base.units import WEEKS
 from hydro_gym.rivers.constraint import Constraint
 from hydro_gym.rivers.river import River
@@ -115,11 +116,3 @@ def name_weeks(weeks: list[int]) -> str:
     runs = [[week + 1 for _, week in run] for _, run in groupby(enumerate(weeks), lambda at: (at[1] - at[0]) % WEEKS)]
     spans = (f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     return f"week{'s' * (len(weeks) > 1)} {', '.join(spans)}"
-
-
-def align(rows: list[list[str]], sides: str) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)).rstrip()
-        for row in rows
-    ]

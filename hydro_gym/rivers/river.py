@@ -180,10 +180,30 @@ class River(Part, frozen=True, kw_only=True, dict=True):
             reservoirs, side = reservoirs + more, side + share
         return reservoirs, side
 
-    def caught(self, site: int) -> Array:
-        """The share of each series that reaches a site without passing a reservoir."""
-        above = (i for i, other in enumerate(self.sites) if other.flows_to == self.sites[site].name)
-        return self.joins[:, site] + sum(self.feeders(i)[1] for i in above)
+    @cached_property
+    def passes(self) -> Array:
+        """(sites, sites): whether the row's water passes the column, itself included, if none of it is spilled."""
+        sites = range(len(self.sites))
+        return _frozen(np.array([np.isin(sites, [i, *self.downstream(i)]) for i in sites]))
+
+    @cached_property
+    def lakes_below(self) -> Array:
+        """(reservoirs, reservoirs): whether the column's lies downstream of the row's."""
+        return _frozen(self.passes[np.ix_(self.dams, self.dams)] & ~np.eye(len(self.dams), dtype=bool))
+
+    @cached_property
+    def uncaught(self) -> Array:
+        """(series, sites): the share of each series that passes a site, and that no reservoir can hold back."""
+        return _frozen(np.column_stack([self.feeders(i)[1] for i in range(len(self.sites))]))
+
+    @cached_property
+    def caught(self) -> Array:
+        """(series, reservoirs): the share of each series that reaches a reservoir without passing another."""
+        shares = []
+        for dam in self.dams:
+            above = (i for i, site in enumerate(self.sites) if site.flows_to == self.sites[dam].name)
+            shares.append(self.joins[:, dam] + sum(self.uncaught[:, i] for i in above))
+        return _frozen(np.column_stack(shares))
 
     def weighted(self, weights: Mapping[str, float]) -> "River":
         """The river with the cost of each constraint that `weights` names multiplied by its factor."""
@@ -206,6 +226,11 @@ class River(Part, frozen=True, kw_only=True, dict=True):
     @property
     def dead_volumes(self) -> Array:
         return np.array([reservoir.dead for reservoir in self.reservoirs], float)
+
+    @property
+    def live_volumes(self) -> Array:
+        """What each reservoir can release, from full to dead, in hm³."""
+        return self.full_volumes - self.dead_volumes
 
     @property
     def working_volumes(self) -> Array:

@@ -54,11 +54,11 @@ def relax(river: River, future: Future, cells: int, rents: Array | None = None, 
 
 def _can_tie(river: River, i: int, inflows: Array) -> bool:
     """Whether `_tie_head` holds, as the reservoir gets just its natural `inflows`, and helps, as it moves slowly."""
-    if any(i in river.downstream(other) for other in river.dams) or not river.sites[i].has_head_curve:
+    if river.lakes_below[:, river.dams.index(i)].any() or not river.sites[i].has_head_curve:
         return False
     if river.takes[:, : i + 1].any() or any(site.splits for site in river.sites[:i]):
         return False
-    live = (river.full_volumes - river.dead_volumes)[river.dams.index(i)] / HM3_PER_FLOW_WEEK
+    live = river.live_volumes[river.dams.index(i)] / HM3_PER_FLOW_WEEK
     return bool(live > max(3 * river.sites[i].top_flow, np.quantile(inflows, 0.99)))
 
 

@@ -35,7 +35,7 @@ def check_size(river: River, levels: int) -> None:
 
 def volume_grid(river: River, nodes: int) -> Grid:
     """About `nodes` combinations of volumes. Larger reservoirs get more, and a minimum volume lies on one."""
-    live = river.full_volumes - river.dead_volumes
+    live = river.live_volumes
     shares = (live / live.max()) ** 0.65
     sizes = np.full(len(live), _FEWEST)
     for most in np.arange(_FEWEST, _MOST, 0.25):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
-from hydro_gym.policies.linear.policy import BELOW, CONSTANT, FORECAST, OWN, PRICE, LinearPolicy, reservoirs_below
+from hydro_gym.policies.linear.policy import BELOW, CONSTANT, FORECAST, OWN, PRICE, LinearPolicy
 from hydro_gym.policies.linear.rollout import Rollout
 from optimizers.common.problem import Problem
 
@@ -33,7 +33,7 @@ class LinearSpace:
         self.rollout = Rollout(river, problem.training_replay(years), forecasts, hold, single)
         self.evaluations = 0
 
-        below, live = reservoirs_below(river), river.full_volumes - river.dead_volumes
+        below, live = river.lakes_below.astype(float), river.live_volumes
         self._centre, self._range = np.zeros(self.rollout.shape[1:]), np.ones(self.rollout.shape[1:])
         self._centre[:, OWN], self._range[:, OWN] = river.start_volumes, live / 2
         self._centre[:, BELOW], self._range[:, BELOW] = below @ river.start_volumes, np.maximum(below @ live, 1e-9) / 2

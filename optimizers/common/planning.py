@@ -10,7 +10,6 @@ from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.lp.river import concave_pieces
 from hydro_gym.policies.mpc.policy import MpcPolicy, signs
 from hydro_gym.rivers.river import River
-from hydro_gym.simulator.recall import recall_along, usual_recall
 from optimizers.common.problem import Problem
 from optimizers.schedule import best_schedule
 
@@ -77,10 +76,7 @@ class Tables:
         """The tables of a `SolverPolicy`."""
         river = self.problem.river
         dams, next_week = list(river.dams), self.spreads[:, :1]
-        # These are shares (series, sites or reservoirs). Nothing is uncaught at a reservoir.
-        uncaught = np.column_stack([river.feeders(i)[1] for i in range(len(river.sites))])
-        direct = np.column_stack([river.caught(i) for i in dams])
-        caught = np.maximum(river.drains[:, dams] - direct, 0.0)
+        direct, upstream = river.caught, np.maximum(river.drains[:, dams] - river.caught, 0.0)
         dear, cheap = self.worth * np.array(END_VALUES) * (caution.dear, caution.cheap)
 
         # A spill loses the site's own energy and that of any stations that it misses. It also breaks a steady flow.
@@ -89,7 +85,7 @@ class Tables:
         for rule in river.constraints:
             if rule.kind == "steady_flow":
                 site, held = river.index[rule.site], rule.window[1:]
-                above = [site == i or site in river.downstream(i) for i in dams]
+                above = river.passes[dams, site]
                 spill_costs[held] += (
                     caution.steadiness * rule.weight * river.drained_shares[site] * next_week[held] * above
                 )
@@ -99,10 +95,10 @@ class Tables:
             "usual_volumes": self.usual_volumes,
             "usual_flows": self.usual_flows,
             "end_values": np.tile(np.outer(river.water_values, (dear, cheap)), (WEEKS, 1, 1)),
-            "headroom": HM3_PER_FLOW_WEEK * self.error_of(caution.headroom * direct + caution.upstream * caught),
+            "headroom": HM3_PER_FLOW_WEEK * self.error_of(caution.headroom * direct + caution.upstream * upstream),
             "reserve": HM3_PER_FLOW_WEEK * caution.reserve * self.error_of(direct),
             "spill_costs": spill_costs / HM3_PER_FLOW_WEEK,
-            "margins": caution.margin * self.error_of(uncaught)[:, 0],
+            "margins": caution.margin * self.error_of(river.uncaught)[:, 0],
         }
 
 
@@ -118,7 +114,7 @@ def _missed(river: River, site: int) -> float:
 def _outlook(problem: Problem, replay: Replay, horizon: int) -> tuple[Array, Array]:
     """A planner's `outlook`, and the covariances (52, horizon, series, series) of its errors, summed over the weeks."""
     river, given = problem.river, replay.given[0]
-    recalled = recall_along(river, usual_recall(river, problem.model)[0][0, :, None], given[..., None])[..., 0]
+    recalled = problem.training_recalled(replay.years)
     forecasts, series = problem.training_forecasts(replay.years).ravel(), len(river.joins)
     outlook, covariances = [], []
     for week in range(WEEKS):

@@ -20,6 +20,7 @@ from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.base import PolicyForecast
 from hydro_gym.rivers.river import River
+from hydro_gym.simulator.recall import recall_along, usual_recall
 
 T = TypeVar("T")
 _LOCK = threading.RLock()
@@ -75,6 +76,11 @@ class Problem:
         replay = Replay(self.training_inflows(years)[None], tuple(range(1, years + 1)))
         return self._once(("replay", years), lambda: replay.priced(self.river, self.rng(Stream.TRAINING, _PRICES)))
 
+    def training_recalled(self, years: int) -> Array:
+        """(weeks, rows): what an observation recalls after each week of `training_replay`."""
+        usual = usual_recall(self.river, self.model)[0][0, :, None]
+        return recall_along(self.river, usual, self.training_replay(years).given[0, ..., None])[..., 0]
+
     def episodes(self, stream: Stream, count: int) -> Array:
         """Independent episodes (count, 10, 52), or (count, 10, 52, series)."""
         return self.model.sample_episodes(count, DEFAULT_YEARS, self.rng(stream))
@@ -96,9 +102,9 @@ class Problem:
         """Multiplies a setting that is a difference in score. Unless the river gives it, it shrinks on a small one."""
         return self.river.score_scale or min(self.river.usual_income / _STANDARD_INCOME, 1.0)
 
-    def validate(self, policy: Policy) -> float:
-        """The score on the validation inflows, by which every choice between policies is made."""
-        return float(simulate(policy, self.validation).scores.mean())
+    def validate(self, policy: Policy, episodes: int | None = None) -> float:
+        """The score on the validation inflows, or on their first `episodes`. Every choice of a policy is made by it."""
+        return float(simulate(policy, self.validation[:episodes]).scores.mean())
 
     def _once(self, key: Any, make: Callable[[], T]) -> T:
         with _LOCK:

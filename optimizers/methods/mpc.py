@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields, replace
 
 from hydro_gym.base.units import WEEKS
 from hydro_gym.evaluation.simulation import simulate
-from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
 from hydro_gym.policies.mpc.policy import MAX_HORIZON, longest_horizon
 from optimizers.common.log import Log, Trained
@@ -38,11 +37,8 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     tables = Tables(problem, min(settings.horizon, longest_horizon(problem.river)), schedule_years)
     weeks = schedule_years * WEEKS
 
-    def score(policy: Policy, inflows: Replay) -> float:
-        return float(simulate(policy, inflows).scores.mean())
-
     def judge(policy: Policy) -> tuple[float, float]:
-        return (score(policy, problem.validation[:judging]),) * 2
+        return (problem.validate(policy, judging),) * 2
 
     caution, names = Caution(), [field.name for field in fields(Caution)]
     names = ["dear", "cheap", *names[:-2]] if river.market else names[:-2]
@@ -56,7 +52,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
             for trial in trials:
                 log.progress((sweep + k / len(names)) / settings.sweeps)
                 if trial not in scores:
-                    scores[trial] = score(tables.planner(trial), inflows)
+                    scores[trial] = float(simulate(tables.planner(trial), inflows).scores.mean())
             caution = max(trials, key=scores.__getitem__)
         log.note(tables.planner(caution), weeks + len(scores) * len(inflows) * inflows.years * WEEKS, judge)
     log.progress(1.0)

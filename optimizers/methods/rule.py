@@ -47,7 +47,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
 
     # To follow it, a reservoir passes the natural flow less what it and those above it are storing or losing.
     storing = (np.roll(guide, -1, axis=0) - guide) / HM3_PER_FLOW_WEEK
-    above = np.array([[site in (i, *river.downstream(i)) for site in dams] for i in range(len(river.sites))])
+    above = river.passes.take(dams, axis=1)
     usual = natural - storing @ above[dams] - river.takes @ above
 
     log.note(RulePolicy(river, None, guide=guide, usual=usual, least=least), weeks=0)

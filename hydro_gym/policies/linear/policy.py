@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hydro_gym.base.tables import align
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
 from hydro_gym.policies.hold import holds_of
@@ -27,11 +28,6 @@ def weight_sets(river: River) -> Array:
     return sets
 
 
-def reservoirs_below(river: River) -> Array:
-    """(reservoirs, reservoirs): 1 where the column's reservoir lies downstream of the row's."""
-    return np.array([[other in river.downstream(site) for other in river.dams] for site in river.dams], float)
-
-
 class LinearPolicy(Policy):
     """Each turbine requests clip(weights · features, 0, its maximum), but for the weeks of the hold rule.
 
@@ -43,7 +39,7 @@ class LinearPolicy(Policy):
 
     def __init__(self, river: River, forecast: PolicyForecast, *, weights: Array, hold: Array | bool = True) -> None:
         super().__init__(river, forecast)
-        self.sets, self._below = weight_sets(river), reservoirs_below(river)
+        self.sets, self._below = weight_sets(river), river.lakes_below.astype(float)
         self.weights = shaped("weights", weights, *weights_shape(river))
         self.hold = shaped("hold", hold, dtype=bool)
         self._holds = holds_of(river, bool(self.hold))
@@ -70,8 +66,7 @@ class LinearPolicy(Policy):
             for name, row, below in zip(self.river.reservoir_names, weights, self._below, strict=True):
                 cells = ["–" if k == BELOW and not below.any() else f"{row[k]:.4g}" for k in shown]
                 rows.append([weeks, name, *cells])
-        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-        lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+        lines = align(rows, ">" * len(rows[0]))
         for name, held in zip(self.river.reservoir_names, self._holds.part.T > 0, strict=True):
             if held.any():
                 lines.append(f"In weeks {_spans(held)}, {name} holds last week's flow.")

@@ -17,16 +17,7 @@ from hydro_gym.compiler.simd_packs import LANES, aligned, fma, maximum
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies.hold import holds_of
-from hydro_gym.policies.linear.policy import (
-    BELOW,
-    CONSTANT,
-    FORECAST,
-    OWN,
-    PRICE,
-    reservoirs_below,
-    weight_sets,
-    weights_shape,
-)
+from hydro_gym.policies.linear.policy import BELOW, CONSTANT, FORECAST, OWN, PRICE, weight_sets, weights_shape
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import RANDOM_PRICE, Layout, in_force, plant_of, views
 from hydro_gym.simulator.physics import advance
@@ -131,7 +122,7 @@ def _run(code: Array, rows: Array, given: Array, first_week: int, total: int, su
 @lru_cache(maxsize=32)
 def _policy_code(river: River, hold: bool, dtype: Any = float) -> Array:
     layout, recorder, holds = plant_of(river).in_python(), Recorder(_week, 2), holds_of(river, hold)
-    next_below = [int(row.argmax()) if row.any() else None for row in reservoirs_below(river)]
+    next_below = [int(row.argmax()) if row.any() else None for row in river.lakes_below]
     steady = {week for rule in river.constraints if rule.kind == "steady_flow" for week in rule.window}
 
     def record(week: int, weight_set: int) -> tuple[Recipe, list[float]]:

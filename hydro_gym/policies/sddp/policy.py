@@ -119,7 +119,7 @@ class SddpPolicy(WeekTables):
             [each[lowest, 1 : 1 + reservoirs] for each, lowest in zip(cuts, heights.argmin(-1), strict=True)]
         )
         values = DISCOUNT * slopes + self.end_values[week - 1, :, 0]
-        live = self.river.full_volumes - self.river.dead_volumes
+        live = self.river.live_volumes
         pieces = np.searchsorted(RISK_SHARES[1:-1], (volumes - self.river.dead_volumes) / live)
         values += risk_worths(self.risks[week - 1], live)[np.arange(reservoirs), pieces]
         return values.reshape(*self.chances.shape[1:3], *volumes.shape)

@@ -42,16 +42,15 @@ class WeekStage(Stage):
         self.river = river = tables.river
         programme, dams, plant = Programme(), list(river.dams), plant_of(river)
         weeks, unlimited = np.array([week]), np.full((1, len(river.sites)), np.inf)
-        worth, live = HM3_PER_FLOW_WEEK * river.water_values, river.full_volumes - river.dead_volumes
+        worth, live = HM3_PER_FLOW_WEEK * river.water_values, river.live_volumes
         # Where power is far dearer than the score's price of water, so must be the charges that keep it honest.
         dearness = max(tables.end_values.max() / (1 - DISCOUNT) / (2 * river.water_values.max() + 1e-30), 1.0)
         worth = dearness * worth
         self._inflows = wet = tables.given[week][:, : len(river.joins)]
         # A lake that one week's surprise can fill is best asked for more than it may have.
         surprise = HM3_PER_FLOW_WEEK * np.ptp(tables.given[:, :, : len(river.joins)], axis=1).mean(axis=0)
-        direct = np.column_stack([river.caught(i) for i in dams])
-        small = live < surprise @ direct / 2
-        self._may_run_dry = _may_run_dry(river, wet @ direct, tables.chances[week].mean(axis=(0, 1)))
+        small = live < surprise @ river.caught / 2
+        self._may_run_dry = _may_run_dry(river, wet @ river.caught, tables.chances[week].mean(axis=(0, 1)))
         spill_costs = np.full(len(river.sites), 1e-4 * river.water_price)
         spill_costs[dams] += np.maximum(_FREE_SPILL * worth - HM3_PER_FLOW_WEEK * tables.spill_costs.min(axis=0), 0)
 
@@ -67,8 +66,9 @@ class WeekStage(Stage):
         earlier[::-1][ago, sites] = past[plant.sites["past"][sites] + ago]
         # What varies within a branch is in step with its inflows: a dry week has small surprises.
         usual = np.tensordot(tables.chances[week], wet, 1).mean(axis=(0, 1))
-        uncaught = np.column_stack([river.feeders(i)[1] for i in range(len(river.sites))])
-        by_lake, by_site = ((wet @ shares + 1e-9) / (usual @ shares + 1e-9) for shares in (direct, uncaught))
+        by_lake, by_site = (
+            (wet @ shares + 1e-9) / (usual @ shares + 1e-9) for shares in (river.caught, river.uncaught)
+        )
 
         saved = risk_worths(tables.risks[(week + 1) % WEEKS], live)
         guarded = np.flatnonzero(saved.any(axis=1))
@@ -155,7 +155,7 @@ def _may_run_dry(river: River, inflows: Array, chances: Array) -> Array:
     if river.demands is None:
         return np.ones(inflows.shape, bool)
     drier = ((np.sign(inflows[:, None] - inflows) + 1) / 2).transpose(0, 2, 1) @ chances
-    room = (river.full_volumes - river.dead_volumes) / HM3_PER_FLOW_WEEK
+    room = river.live_volumes / HM3_PER_FLOW_WEEK
     return (drier < _DRY) | (inflows + _ROOMS * room < inflows.max(axis=0))
 
 

@@ -33,7 +33,7 @@ class WeekSearch:
         self._lasting, self._shocks = valleys.follows[week][:, len(river.joins) :], valleys.shocks[week]
         self._thrift = 1e-7 * river.usual_income / WEEKS / river.top_flows  # Of equal requests, the least is taken.
         # What the cuts leave out is a curve on each lake's own volume, as a sum of hinges.
-        live, following = river.full_volumes - river.dead_volumes, np.array([(week + 1) % WEEKS])
+        live, following = river.live_volumes, np.array([(week + 1) % WEEKS])
         knots = river.dead_volumes[:, None] + np.outer(live, RISK_SHARES)
         heads = np.vstack([head_worth(tables, r, following, volumes[None]) for r, volumes in enumerate(knots)])
         worths = risk_worths(tables.risks[following[0]] - heads, live) + tables.end_values[following[0], :, :1]
@@ -68,8 +68,7 @@ def _lines(river: River, rank: int) -> Array:
     able = np.count_nonzero(powers >= 0.1 * powers.max())  # A weaker lake would be thrown from shut to wide open.
     main = np.argsort(-powers, kind="stable")[rank % able]
     traded = alone - np.outer(powers / worths[main], np.arange(len(tops)) == main)
-    below = np.array([np.isin(river.dams, river.downstream(i)) for i in river.dams])
-    passed = (alone + tops[:, None] * below)[below.any(axis=1)]
+    passed = (alone + tops[:, None] * river.lakes_below)[river.lakes_below.any(axis=1)]
     return np.vstack([alone[main], np.delete(traded, main, axis=0), passed, np.delete(alone, main, axis=0)])
 
 

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.sddp.policy import unusual, wetness_signs
-from hydro_gym.simulator.recall import given_rows, recall_along, usual_recall
+from hydro_gym.simulator.recall import given_rows
 from optimizers.common.problem import Problem
 
 YEARS = 4000
@@ -16,7 +16,7 @@ AHEAD = 8
 def history(problem: Problem, years: int) -> tuple[Array, Array]:
     """What each training week was given, and the `wetness_signs` as each but the first begins."""
     river, given = problem.river, problem.training_replay(years).given[0]
-    recalled = recall_along(river, usual_recall(river, problem.model)[0][0, :, None], given[..., None])[:-1, :, 0]
+    recalled = problem.training_recalled(years)[:-1]
     forecasts = problem.training_forecasts(years).ravel()[1:]
     return given, wetness_signs(recalled[:, 0], forecasts, recalled[:, given_rows(river).stop :])
 

@@ -21,13 +21,13 @@ def guide_curves(river: River, guide: Array) -> Array:
 
     In many dimensions, the lowest cut at a state was made at quite other volumes, and so hardly sees one lake run low.
     """
-    worth = river.water_values * (river.full_volumes - river.dead_volumes)
+    worth = river.water_values * river.live_volumes
     return worth[:, None] * (RISK_SHARES - guide[..., None]) ** 2 / 2
 
 
 def markdown_curves(river: River) -> Array:
     """(reservoirs, shares): water is cheaper by its whole value at every volume. Cuts alone keep the lakes too full."""
-    return np.outer(river.water_values * (river.full_volumes - river.dead_volumes), RISK_SHARES)
+    return np.outer(river.water_values * river.live_volumes, RISK_SHARES)
 
 
 def risk_curves(problem: Problem, guide: Array) -> Array:
@@ -36,7 +36,7 @@ def risk_curves(problem: Problem, guide: Array) -> Array:
     They guard against a long drought in one valley, which SDDP's simpler inflows hardly hold.
     """
     river = problem.river
-    live, energies = river.full_volumes - river.dead_volumes, river.series_weights * river.series_shares
+    live, energies = river.live_volumes, river.series_weights * river.series_shares
     risks, starts = np.zeros((WEEKS, len(live), len(RISK_SHARES))), np.arange((YEARS - 1) * WEEKS)
     for rule in river.constraints:
         site = river.index[rule.site]

@@ -8,7 +8,6 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError, TooLarge
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
-from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy
 from hydro_gym.policies.sddp.policy import MAX_CUTS, SddpPolicy, check_size, most_branches
 from hydro_gym.policies.sddp.week_programme import DISCOUNT, WeekStage
@@ -20,6 +19,7 @@ from optimizers.common.settings import CheckedSettings, setting
 from optimizers.methods.sddp.cutting_planes import CuttingPlanes
 from optimizers.methods.sddp.markov_chain import markov_chain
 from optimizers.methods.sddp.risk_curves import guide_curves, markdown_curves, risk_curves
+from optimizers.methods.sddp.rounding import rounded, rounded_valleys
 from optimizers.methods.sddp.trial_states import FRESH, TrialStates
 from optimizers.methods.sddp.valley_model import valley_model, valley_weights
 
@@ -120,7 +120,7 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
             log.checkpoint(done / paths, so_far)
 
     def judge(policy: Policy) -> tuple[float, float]:
-        return (float(simulate(policy, problem.validation[: settings.judging_episodes]).scores.mean()),) * 2
+        return (problem.validate(policy, settings.judging_episodes),) * 2
 
     most = max(len(cuts) for by_node in planes.cuts for cuts in by_node)
     cuts = np.array([[np.resize(cuts, (most, cuts.shape[1])) for cuts in by_node] for by_node in planes.cuts])
@@ -135,35 +135,6 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     arrays |= {"cuts": rounded(cuts, blank), "risks": risks}
     log.note(SddpPolicy(river, blank.forecast, **arrays | rounded_valleys(arrays, blank)), weeks, judge)
     return log.result()
-
-
-def rounded(cuts: Array, policy: SddpPolicy) -> Array:
-    """With water values of ten bits, so that the file compresses. Each cut keeps its height at the usual volumes."""
-    river = policy.river
-    return _rounded_slopes(cuts, slice(1, 1 + len(river.dams)), policy.usual_volumes - river.dead_volumes)
-
-
-def rounded_valleys(arrays: dict[str, Array], policy: SddpPolicy) -> dict[str, Array]:
-    """Likewise, the slopes by any valleys' wetness, and the other large tables."""
-    if not policy.valleys:
-        return {}
-    cuts = _rounded_slopes(arrays["cuts"], slice(-policy.valleys.floors.shape[1], None), policy.valleys.usual)
-    bits = {"risks": 12, "follows": 10, "gauges": 8, "given": 4, "shocks": 4}  # The last two are only samples.
-    return {"cuts": cuts} | {name: _to_bits(arrays[name], kept) for name, kept in bits.items()}
-
-
-def _rounded_slopes(cuts: Array, part: slice, usual: Array) -> Array:
-    """Each cut keeps its height where that `part` of the state is `usual` (52, part)."""
-    cuts = cuts.astype(np.float32)
-    slopes = _to_bits(cuts[..., part], 10)
-    cuts[..., 0] += np.einsum("wncr,wr->wnc", cuts[..., part] - slopes, usual)
-    cuts[..., part] = slopes
-    return cuts
-
-
-def _to_bits(numbers: Array, bits: int) -> Array:
-    fractions, powers = np.frexp(numbers)
-    return np.ldexp(np.rint(2**bits * fractions), powers - bits)
 
 
 def _sweeps(paths: int) -> list[int]:

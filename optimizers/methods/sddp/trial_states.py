@@ -22,7 +22,7 @@ class TrialStates:
 
     def __init__(self, river: River, last_inflow: float, rng: np.random.Generator, wetness: ArrayLike = ()) -> None:
         self._wetness = np.array(wetness)
-        self._live, self._rng, plant = river.full_volumes - river.dead_volumes, rng, plant_of(river)
+        self._live, self._rng, plant = river.live_volumes, rng, plant_of(river)
         self._first, self._usual = (
             plant.start(self._live, flow)[plant.past] for flow in (last_inflow, river.mean_inflow)
         )

@@ -43,7 +43,7 @@ def valley_model(problem: Problem, branches: int) -> tuple[dict[str, Array], Arr
         wetness[now] = np.maximum(shares - floors[-1], 0)
 
     # Branches should differ in what each lake catches, what none does, and what is to come in each valley.
-    caught = np.column_stack([river.caught(i) for i in river.dams]) * river.series_weights[:, None]
+    caught = river.caught * river.series_weights[:, None]
     uncaught = river.series_weights - caught.sum(axis=1)
     rng, follows, shocks, chances, usual, covariances = problem.rng(Stream.SEARCH), [], [], [], [], []
     for week in range(WEEKS):

@@ -1,3 +1,5 @@
+import math
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -5,9 +7,12 @@ from msgspec import structs
 
 from benchmarks.remake_models import refit
 from hydro_gym import InputError, fit_model, load_model, load_river, read_record
+from hydro_gym.base.units import WEEKS
 from hydro_gym.forecast import make_forecast
 from hydro_gym.inflows import Record, read_prices
-from hydro_gym.inflows.prices import PriceModel, fit_price
+from hydro_gym.inflows.prices import PriceModel
+from hydro_gym.rivers.market import RandomPrice
+from hydro_gym.rivers.seasons import Wave
 
 
 def record_of(weeks, names, years=None):
@@ -112,3 +117,17 @@ def test_prices_have_the_moments_and_the_memory_that_the_river_states():
     assert drawn.std(axis=0) == pytest.approx(price.moments()[1], rel=0.07)
     fitted = fit_price(drawn)
     assert (fitted.persistence, fitted.spread, fitted.root.peak_week) == pytest.approx((0.79, 3.6, 18.17), rel=0.02)
+
+
+def fit_price(prices):
+    """To years in a row (years, 52): a wave through the roots, and the correlation and spread of what it leaves."""
+    roots = np.sqrt(np.ravel(prices))
+    angles = 2 * np.pi * np.arange(1, len(roots) + 1) / WEEKS
+    terms = np.column_stack([np.ones(len(roots)), np.cos(angles), np.sin(angles)])
+    mean, cos, sin = found = np.linalg.lstsq(terms, roots, rcond=None)[0].tolist()
+    rest, peak = roots - terms @ found, math.atan2(sin, cos) / (2 * math.pi) * WEEKS % WEEKS
+    return RandomPrice(
+        root=Wave(mean=mean, amplitude=min(math.hypot(cos, sin), mean), peak_week=peak),
+        persistence=float(np.clip(np.corrcoef(rest[:-1], rest[1:])[0, 1], 0, 0.999)),
+        spread=max(float(rest.std()), 1e-6),
+    )
