@@ -1,4 +1,12 @@
-"""`linear` and `linear-psr`: the paper's Algorithm 1, a random search over blocks of weights."""
+"""`linear` and `linear-psr`: the paper's Algorithm 1, a random search over blocks of weights.
+
+It tries random steps in all the weights, then in each turbine's, then in each single weight, with a line search after
+a success. Unlike the paper's, a round's steps have a range of variances.
+
+The search runs in single precision, unless a lake holds over 1,000 weeks of the river's inflow. Its rounding is a small
+fraction of the `threshold` by which a step must win. The policies shipped for the standard, single and Waitaki tasks
+were searched in double precision, so training them again ends at another policy, as another seed would.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""Model predictive control: learn a planner's tables from training inflows, then tune the room that it leaves."""
+"""`mpc`: model predictive control. It learns its tables from training inflows, and then tunes the room that it leaves.
+
+A plan expects the weekly means, plus what persists of the forecast's anomaly. A plan on that mean alone would run the
+reservoirs to the brim, so it also pays for the spill and the shortfall that the forecast's error leads it to expect.
+`Caution` says how much, and each of its fields is tried larger and smaller on training inflows.
+"""
 
 from dataclasses import dataclass, fields, replace
 

@@ -1,6 +1,8 @@
 """`sac`: Stable-Baselines3's soft actor-critic on the twin for learning, exported to NumPy. Needs the extra `rl`.
 
-Its replay buffer is too large for a checkpoint, so a stopped training starts again.
+It makes one update for each step of all its environments, on returns of a few weeks, with small tanh networks. Its
+replay buffer is too large for a checkpoint, so a stopped training starts again. Under a random price, it learns from
+the reward of `PriceBaseline`, as `ppo` does.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,13 @@
-"""`champion` and `champion-strict`: a small network, trained by gradients through the simulator."""
+"""`champion` and `champion-strict`: a small network, trained by gradients through the simulator.
+
+The network has biases for each week, and learns a trim on the hold rule. It climbs the exact gradient of a window's
+rewards (`backprop`) with the SOAP optimiser. If a validation finds that the score has collapsed, as it can on the large
+river, training goes on from the best policy so far.
+
+For `champion-strict`, each penalty starts 30 times as heavy. In the second half of training, its multiplier follows how
+often the training years break it (`rates`). The candidate with the most energy within all the rates on the validation
+inflows is kept.
+"""
 
 import copy
 import dataclasses

@@ -1,4 +1,27 @@
-"""`sddp`: stochastic dual dynamic programming, as the industry runs it, on a year that repeats."""
+"""`sddp`: stochastic dual dynamic programming on a year that repeats, with curves added to its cuts after training.
+
+**The state** is the volumes, any past flows, and a node of a Markov chain of wetness and price (`markov_chain`). When
+the policy runs, each series' inflows are also scaled by how unusual its own last week was. On several valleys without a
+random price, each valley's expected inflow in the next eight weeks replaces the chain (`valley_model`). Inflows are
+linear in that, and each branch multiplies them by the errors of a training week.
+
+**A week** is one linear programme, with a single request and then a branch for each inflow and price that may come.
+Turbines run at the usual head of the best schedule, and each hm³ earns what it adds to that head. A steady flow is
+charged in its last week, on the past flows in the state.
+
+**Training** ends the problem with a chance of 1 in 104 a week, when the water left is paid for. Growing sweeps of paths
+add cuts, and those that are lowest at some visited state are kept (`cutting_planes`). `trial_states` chooses where the
+cuts are made. On several series the flow rules are made stricter in training, by `stress`.
+
+**Curves** on each lake's own volume then make up for what the cuts miss (`risk_curves`). A lake that tops up one
+valley's minimum flow gets a risk curve: the penalties to expect in 30 weeks from each volume. With valleys, the cuts
+are too sparse to see one lake run low. So a guide curve makes water dearer below each lake's mean volume in training
+and cheaper above it, and all water is marked down, or the lakes would stay too full.
+
+**Deciding.** With valleys, a request that is fitted to the few branches of training too often spills or falls short,
+and a programme of more is too slow. So that policy runs many branches through the real physics, and searches along
+lines for the request that does best against the cuts.
+"""
 
 import math
 from dataclasses import dataclass
