@@ -36,5 +36,5 @@ def account(gauges: Sequence[Gauge], years: Sequence[int], notes: Sequence[str])
 
 
 def _sizes(gauge: Gauge) -> list[str]:
-    flows = gauge.flows[~np.isnan(gauge.flows)]
+    flows = gauge.flows.dropna()
     return [f"{len(flows):,}", *(f"{float(f'{flow:.5g}'):,g}" for flow in (flows.min(), flows.mean(), flows.max()))]

@@ -7,12 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from benchmarks.output.pages import figure_style, png
 from hydro_gym.base.units import Array
-from hydro_gym.records.days import year_of
 from hydro_gym.records.gauge import Gauge
 from hydro_gym.records.joining import joint_facts
 
@@ -20,10 +19,10 @@ _USED, _UNUSED, _MISSING, _DROPPED, _DOUBTFUL = "#0b5f9e", "#8795a1", "#b3261e",
 
 
 def hydrograph(gauges: Sequence[Gauge], years: Sequence[int]) -> bytes:
-    """The picture as a PNG, a panel a series. Matplotlib counts days from 1970, as a gauge does."""
+    """The picture as a PNG, a panel a series."""
     across = 1 if len(gauges) < 7 else 2 if len(gauges) < 17 else 3
     down = -(-len(gauges) // across)
-    ends = np.concatenate([gauge.days[~np.isnan(gauge.flows)][[0, -1]] for gauge in gauges])
+    ends = np.concatenate([date2num(gauge.flows.dropna().index[[0, -1]]) for gauge in gauges])
     facts = joint_facts(gauges)
     read = "; ".join(f"{key}: {facts[key]}" for key in ("column", "series", "station", "unit") if key in facts)
     title = f"{gauges[0].name[:100]}\n{textwrap.fill(read, 140)}"
@@ -50,12 +49,12 @@ def hydrograph(gauges: Sequence[Gauge], years: Sequence[int]) -> bytes:
 
 
 def _draw(axes: Axes, gauge: Gauge, years: Sequence[int]) -> None:
-    seen = np.flatnonzero(~np.isnan(gauge.flows))
-    days, flows = (values[seen[0] : seen[-1] + 1] for values in (gauge.days, gauge.flows))
-    known, used = ~np.isnan(flows), np.isin(year_of(days), years)
+    seen = gauge.flows[gauge.flows.first_valid_index() : gauge.flows.last_valid_index()]
+    days, flows = date2num(seen.index), seen.to_numpy()
+    known, used = ~np.isnan(flows), seen.index.year.isin(years)
     doubtful = np.zeros(len(days), bool)
     for first, last in (span for suspect in gauge.suspects for span in suspect.spans):
-        doubtful[max(first - days[0], 0) : last - days[0] + 1] = True
+        doubtful[seen.index.slice_indexer(first, last)] = True
     lone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]  # a line would not show them
     for part, colour, label in (used, _USED, "complete years"), (~used, _UNUSED, "years left out"):
         if (part & known).any():
@@ -63,10 +62,10 @@ def _draw(axes: Axes, gauge: Gauge, years: Sequence[int]) -> None:
             axes.plot(days[part & lone], flows[part & lone], ".", color=colour, markersize=2)
     _shade(axes, days, ~known, _MISSING, "missing")
     _shade(axes, days, doubtful & known, _DOUBTFUL, "kept, with a warning")
-    if len(marked := gauge.marked):
+    if len(marked := date2num(gauge.marked)):
         foot = axes.get_xaxis_transform()
         axes.plot(marked, np.full(len(marked), 0.98), "x", color=_DROPPED, transform=foot, label="marker dropped")
-    axes.set_ylim(0, 1.08 * np.nanmax(flows) or 1)
+    axes.set_ylim(1.08 * min(seen.min(), 0), 1.08 * max(seen.max(), 0) or 1)
 
 
 def _shade(axes: Axes, days: Array, flags: Array, colour: str, label: str) -> None:

@@ -21,7 +21,8 @@ PathLike = str | os.PathLike[str]
 DATA = Path(__file__).parents[1] / "data"
 MEGABYTE = 1_000_000
 MAX_ARCHIVE_BYTES = 200 * MEGABYTE
-ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+"""Latin-1 fits any bytes, so that a table in another encoding keeps its dates and numbers."""
 
 
 def read_bytes(path: PathLike, what: str, limit: int) -> bytes:

@@ -1,189 +1,140 @@
 """Choosing the column of flows."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.records.flow_units import spaced, units_in, without_units
-from hydro_gym.records.flows import is_number, rough_values
-from hydro_gym.records.headings import TIME_ROLES, mentions, other_words, plain, role_of, words
-from hydro_gym.records.labels import Label
-from hydro_gym.records.layout import Layout, NoFlows, Rows, column_of
-from hydro_gym.records.stated_unit import LEVELS, claims_in
+from hydro_gym.records.tables.cells import each, is_number, number
+from hydro_gym.records.tables.layout import NoTable
+from hydro_gym.records.tables.table import Table
+from hydro_gym.records.units import has_flow_unit, holds, units_in, without_units
+from hydro_gym.records.words import QUANTITIES, names_flow, other_words, plain, quantity_in, words
 
 _CODES = 12
 """A column of no more whole numbers than this holds codes, not flows."""
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The columns to read."""
-
-    columns: dict[int, str]
-    """Each one's name as a series, which is empty in a record of one series."""
-    names: list[str]
-    why: str
-    codes: tuple[int, ...] = ()
-    """Rival columns that were passed over because their first rows look like codes."""
-    titles: str = ""
-    """Headings with no numbers under them, which speak of the whole table."""
-
-    def confirm(self, labels: Sequence[Label]) -> None:
-        """Refuse if, with all rows read, a column that was taken for codes is a rival after all."""
-        names = {label.column: label.names for label in labels}
-        if rivals := [i for i in self.codes if i not in names or not _are_codes(names[i])]:
-            raise _several(self.names, sorted([*self.columns, *rivals]))
-
-
-Chooser = Callable[[Layout, Rows, bool, list[str]], Choice]
-"""Takes a table's layout, its first rows, whether more follow, and the notes to add to."""
-
-
-def free_columns(layout: Layout, rows: Rows) -> tuple[list[str], list[int]]:
-    """Every column's heading, and the columns that do not tell the time."""
-    names = layout.headings + [""] * (max(map(len, rows), default=0) - len(layout.headings))
-    free = [i for i, name in enumerate(names) if i not in layout.columns.values() and role(name) not in TIME_ROLES]
-    return names, list(layout.series) or free
-
-
-def choose_column(layout: Layout, rows: Rows, more_rows: bool, notes: list[str], asked: str | int | None) -> Choice:
-    """The column asked for, or the only one that can be the flow, going by the table's first rows."""
-    filled = max(map(len, rows), default=0)
-    names, free = free_columns(layout, rows)
-    roles = [role(name) for name in names]
-    # Where the heading is wider than the rows, a flow's name over words or over nothing is a title.
-    idle = [i for i in free if filled < len(names) and roles[i] == "flow" and not has_numbers(rows, i)]
-    if not any(has_numbers(rows, i) for i in free if not roles[i]):
-        idle = []
-    titles = "\n".join(names[i] for i in idle)
+def choose_column(table: Table, asked: str | int | None) -> tuple[int, str]:
+    """The column asked for, or the only one that can be the flow; and why it was taken."""
+    names = table.headings
+    roles = {i: holds(name) for i, name in names.items()}
+    # Where the last heading has no cells, a flow's name over words of quality is a title that stands among them.
+    idle = [i for i in names if roles[i] == "flow" and not has_numbers(table, i) and not table.values(max(names))]
+    idle = [
+        i for i in idle if any(not re.fullmatch(r"(?i)\W*(n\W?an?|null|missing)?", cell) for cell in table.values(i))
+    ]
+    table.titles.extend(names[i] for i in idle)
     if asked is not None:
-        column = named_column(names, free, str(asked))
-        if roles[column] == "level":
-            notes.append(f"The column {names[column]!r} was read as flows, though its heading speaks of levels.")
-        return Choice({column: ""}, names, "chosen with --column", titles=titles)
+        column = named_column(table, str(asked))
+        if roles[column] in QUANTITIES:
+            table.notes.append(f"{table.title(column)} was read as flows, though it speaks of {roles[column]}.")
+        return column, "chosen with --column"
 
-    def numeric(i: int) -> bool:
-        cells = column_of(rows, i)
-        if roles[i] == "flow":  # it may begin with a long gap
-            return len(set(cells)) < 2 or any(re.search(r"\d", cell) for cell in cells)
-        return any(map(is_number, cells)) or (bool(names[i]) and not cells and more_rows)
-
-    found = [i for i in free if roles[i] in ("flow", "") and i not in idle and numeric(i)]
+    found = [i for i in names if roles[i] in ("flow", "") and i not in idle and _may_be_measured(table, i)]
     named = [i for i in found if roles[i] == "flow"]
-    if not named and ("level" in roles or ("parameter" not in layout.columns and titled_as_levels(layout.titles))):
-        unknown = listed(names, [i for i in found if names[i]])
-        raise NoFlows(LEVELS + f" If {unknown} is a flow, pass it as --column." * (unknown != "none"))
+    others = [role for role in roles.values() if role in QUANTITIES]
+    if not named and others and ("water levels" in others or not found):
+        way_on = f" If {listed(table, found)} is a flow, pass it as --column." if found else ""
+        raise NoTable(f"no column of flows was found: {not_flows(others[0])}{way_on}")
     if not found:
-        raise NoFlows(f"no column of flows was found. Name it with --column; the columns are: {listed(names, free)}.")
-    if named and not any(_is_plain(names[i]) for i in named):  # "Rainy River inflow" is no rain
-        found += [i for i in free if roles[i] == "other" and mentions(names[i], "flow") and numeric(i)]
-
-    if named:  # cells beyond the headings are no column
-        found = [i for i in found if i < len(layout.headings)]
-
-    found = _by_units(found, named, names)
-    left = _without_codes(found, named, rows, layout, more_rows)
-    codes = tuple(
-        i for i in found if i not in left and i > min(layout.columns.values()) and _are_codes(column_of(rows, i))
-    )
+        raise NoTable(f"no column of flows was found. Name it with --column; the columns are: {listed(table, names)}.")
+    if named and not any(_is_plain(names[i]) for i in named):  # "inflow to storage" is no storage
+        found += [i for i in names if roles[i] in QUANTITIES and names_flow(names[i])]
+    if any(names[i] for i in named):  # cells beyond the headings are no column
+        found = [i for i in found if i <= max(i for i in names if names[i])]
+    left = _without_codes(table, _by_units(table, found, named), named)
     named = [i for i in left if i in named]
-    if len(left) > 1 and len(named) == 1 and _is_plain(names[named[0]]) and units_in(names[named[0]]):
-        rivals = listed(names, [i for i in left if i not in named])
-        notes.append(f"The column {names[named[0]][:40]!r} was read, not {rivals}. Pass --column if that is wrong.")
-        return Choice({named[0]: ""}, names, "the only one headed as a flow with its unit", titles=titles)
+    if len(left) > 1 and len(named) == 1 and _is_plain(names[named[0]]) and has_flow_unit(names[named[0]]):
+        rivals = listed(table, (i for i in left if i not in named))
+        table.notes.append(f"{table.title(named[0])} was read, not {rivals}. Pass --column if that is wrong.")
+        return named[0], "the only one headed as a flow with its unit"
     if len(left) > 1:
-        raise _several(names, sorted(left))
-    if not named and names[left[0]] and "parameter" not in layout.columns:
-        notes.append(f"The column {names[left[0]][:40]!r} was read as the flow.")
-    if named and _is_plain(names[named[0]]) and units_in(names[named[0]]):
-        codes = ()
-    why = "headed as a flow" if named else "the only one that can be a flow"
-    return Choice({left[0]: ""}, names, why, codes, titles)
+        raise InputError(
+            f"more than one column may hold the flow: {listed(table, left)}. Choose one with --column, "
+            "or read several as series with --series A,B or --series all."
+        )
+    return left[0], "headed as a flow" if named else "the only one that can be a flow"
 
 
-def titled_as_levels(titles: str) -> bool:
-    """Whether the text above a table says that it holds levels. In Quebec's files only a geodetic datum tells."""
-    return "constante geodesique" in plain(titles) or (
-        mentions(titles, "level") and not mentions(titles, "flow") and not units_in(titles)
-    )
+def not_flows(quantity: str) -> str:
+    return f"it holds {quantity}, not flows. Download the flow (discharge or inflow) instead."
 
 
-def role(name: str) -> str:
-    """As `role_of`, but a unit of flow also makes a heading a flow's."""
-    said = role_of(name)
-    return "flow" if said != "flag" and (units_in(name) or (not said and mentions(spaced(name), "flow"))) else said
+def check_titles(table: Table, heading: str) -> None:
+    """Refuse if only the titles say what the table holds, and that is no flow. Lines with figures do not count."""
+    if names_flow(heading):
+        return
+    if any("constante geodesique" in words(line) for line in table.titles):  # in Quebec's files, only this tells
+        raise NoTable(not_flows("water levels"))
+    for line in [] if any(map(names_flow, table.titles)) else table.titles:
+        has_figure = re.search(r"\d", re.sub(r"\b(19|20)\d\d\b|\(.*?\)", "", without_units(line)))
+        quantity = "" if has_figure else quantity_in(line)
+        if quantity and not (quantity == "water levels" and any(map(has_flow_unit, [heading, *table.titles]))):
+            raise NoTable(f"a title says {line[:60]!r}, so {not_flows(quantity)} If they are flows, pass --column.")
+
+
+def named_column(table: Table, asked: str) -> int:
+    names, wanted = table.headings, words(asked)
+    found = [i for i in names if names[i] == asked]
+    found = found or [i for i in names if wanted and wanted in map(words, [names[i], *names[i].split(" | ")])]
+    found = found or [i for i in names if str(i + 1) == asked]
+    found = found or [i for i in names if wanted and f"{words(names[i])} ".startswith(f"{wanted} ")]
+    if len(found) != 1:
+        raise InputError(f"--column {asked!r} does not name one column. Choose from: {listed(table, names)}.")
+    return found[0]
+
+
+def has_numbers(table: Table, column: int) -> bool:
+    return any(map(is_number, table.values(column)[:100]))
+
+
+def counts_rows(table: Table, column: int) -> bool:
+    """Whether a column counts up by ones, as rows and days do."""
+    steps = np.diff(each(table.cells[column].dropna()[:1000], number, float))
+    return len(steps) > 20 and bool((np.abs(steps) == 1).mean() > 0.9 and abs(np.nanmean(np.sign(steps))) > 0.8)
+
+
+def listed(table: Table, columns: Iterable[int]) -> str:
+    names = [f"{i + 1} ({table.title(i)})" if table.headings[i] else str(i + 1) for i in sorted(columns) if i >= 0]
+    return (", ".join(names[:12]) or "none") + f" and {len(names) - 12} more" * (len(names) > 12)
+
+
+def _may_be_measured(table: Table, column: int) -> bool:
+    """A column that is headed as a flow stays in the running when it is empty or ill written, so that this is told."""
+    values = table.values(column)[:100]
+    headed = holds(table.headings[column]) == "flow" and (len(values) < 2 or re.search(r"\d", "".join(values)))
+    return bool(headed) or has_numbers(table, column)
 
 
 def _is_plain(name: str) -> bool:
     """Whether a heading names the flow and no special part of it, unlike "baseflow" or "flow to canal"."""
     text = without_units(name)
-    return not other_words(text) or not mentions(text, "flow")
+    return not other_words(text) or not names_flow(text)
 
 
-def has_numbers(rows: Rows, column: int) -> bool:
-    return any(map(is_number, column_of(rows, column)))
+def _by_units(table: Table, found: list[int], named: list[int]) -> list[int]:
+    """Without the columns whose unit is none of flow, if another is surely a flow. Thousands of cfs are a flow too."""
+    names = table.headings
+    kinds = {i: [unit.kind for unit in units_in(names[i])] for i in found}
+    watery = {i: without_units(names[i]) != plain(names[i]) and "km" not in words(names[i]) for i in found}
+    usable = [i for i in found if not kinds[i] or watery[i]]
+    if any(kinds[i] or (i in named and _is_plain(names[i])) for i in usable):
+        return usable
+    return [i for i in found if i in named or not named or "length" not in kinds[i]]
 
 
-def _by_units(found: list[int], named: list[int], names: list[str]) -> list[int]:
-    """Without the columns whose unit is none of flow, if another is surely a flow."""
-    claims = {i: claims_in(names[i]) for i in found}
-    faults = {i: claims[i][0].fault for i in found if claims[i] and claims[i][0].fault}
-    usable = [i for i in found if i not in faults]
-    if any(claims[i] or (i in named and _is_plain(names[i])) for i in usable):
-        # Thousands of cubic feet are a flow too; litres for each km² are not.
-        return [i for i in found if i in usable or (units_in(names[i]) and "km" not in plain(names[i]))]
-    return [i for i in found if i in named or faults.get(i) != "level"] if named else found
-
-
-def _without_codes(found: list[int], named: list[int], rows: Rows, layout: Layout, more_rows: bool) -> list[int]:
+def _without_codes(table: Table, found: list[int], named: list[int]) -> list[int]:
     """Without the columns of unknown heading that number the rows, or that hold codes while another varies."""
-    cells, first_date = {i: column_of(rows, i) for i in found}, min(layout.columns.values())
-
-    def keep(columns: list[int], is_label: Callable[[int], bool]) -> list[int]:
-        return [i for i in columns if i in named or not is_label(i)] or columns
-
-    found = keep(found, lambda i: _are_codes(cells[i]) and (i < first_date or (bool(named) and not cells[i])))
-    found = keep(found, lambda i: counts_rows(cells[i]))
-    begins_dry = more_rows and any(max(rough_values(cells[i]), default=0) <= 0 for i in found if i in named)
-    if begins_dry or any(not _are_codes(cells[i]) for i in found):
+    codes = []
+    for i in found:
+        values = {number(cell) for cell in table.values(i)[:100] if is_number(cell)}
         # Without headings, digits after a whole number may be its decimals, cut off at a comma.
-        cut = [i + 1 for i in found if not layout.headings and all(map(str.isdecimal, cells[i]))]
-        found = keep(found, lambda i: _are_codes(cells[i]) and i not in cut)
-    return found
-
-
-def _are_codes(cells: Sequence[str]) -> bool:
-    values = set(rough_values(list(set(cells))))
-    return len(values) < 2 or (len(values) <= _CODES and all(value.is_integer() for value in values))
-
-
-def counts_rows(cells: Sequence[str]) -> bool:
-    """Whether a column counts up by ones, as rows and days do."""
-    steps = np.diff(rough_values(cells))
-    return len(steps) > 20 and bool((np.abs(steps) == 1).mean() > 0.9 and abs(np.sign(steps).mean()) > 0.8)
-
-
-def named_column(names: list[str], free: list[int], asked: str) -> int:
-    wanted = words(asked)
-    found = [i for i in free if names[i] == asked]
-    found = found or [i for i in free if wanted and wanted in map(words, [names[i], *names[i].split(" | ")])]
-    found = found or [i for i in free if str(i + 1) == asked]
-    found = found or [i for i in free if wanted and f"{words(names[i])} ".startswith(f"{wanted} ")]
-    if len(found) != 1:
-        raise InputError(f"--column {asked!r} does not name one column. Choose from: {listed(names, free)}.")
-    return found[0]
-
-
-def _several(names: list[str], columns: list[int]) -> InputError:
-    return InputError(
-        f"more than one column may hold the flow: {listed(names, columns)}. Choose one with --column, "
-        "or read several as series with --series A,B or --series all."
-    )
-
-
-def listed(names: list[str], columns: list[int]) -> str:
-    text = ", ".join(f"{i + 1} ({names[i][:40]!r})" if names[i] else str(i + 1) for i in columns[:12])
-    return (text or "none") + f" and {len(columns) - 12} more" * (len(columns) > 12)
+        cut = not table.headings[i] and i - 1 in found and all(map(str.isdecimal, table.values(i - 1)))
+        if len(values) < 2 or (len(values) <= _CODES and all(map(float.is_integer, values)) and not cut):
+            codes.append(i)
+    varied = [i for i in found if i not in codes and (i in named or not counts_rows(table, i))]
+    return [
+        i for i in found if i in named or i in varied or (not varied and i in codes and i > table.date_column)
+    ] or found

@@ -1,6 +1,6 @@
 """Which numbers stand for a missing flow."""
 
-from collections.abc import Sequence
+import re
 
 import numpy as np
 
@@ -11,12 +11,13 @@ _FILL_VALUE = 1e15
 """Climate archives mark gaps with 1e20 and the like."""
 
 
-def find_markers(values: Array, stamps: Array, stated: Sequence[float]) -> Array:
+def find_markers(values: Array, times: Array) -> Array:
     """Whether each value, in the file's own unit, is a marker."""
-    missing = (values < 0) | (values > _FILL_VALUE) | np.isin(values, stated) | find_nines(values)
-    kept = np.flatnonzero(~missing & ~np.isnan(values))
-    kept = kept[np.argsort(stamps[kept], kind="stable")]
-    return missing | np.isin(values, _far_repeats(values[kept], stamps[kept]))
+    missing = (np.abs(values) > _FILL_VALUE) | find_nines(values)
+    missing |= np.isin(values, _negative_markers(values[~missing]))
+    kept = np.flatnonzero(~missing & (values >= 0))
+    kept = kept[np.argsort(times[kept], kind="stable")]
+    return missing | np.isin(values, _far_repeats(values[kept], times[kept]))
 
 
 def find_nines(values: Array) -> Array:
@@ -29,7 +30,21 @@ def find_nines(values: Array) -> Array:
     return found
 
 
-def _far_repeats(flows: Array, stamps: Array) -> list[float]:
+def _negative_markers(values: Array) -> list[float]:
+    """A computed inflow dips below zero by many small amounts. A marker lies far below them, or is a customary code."""
+    sizes, counts = np.unique(-values[values < 0], return_counts=True)
+    usual = values[values > 0].mean() if (values > 0).any() else 0
+    far = np.maximum.accumulate((sizes > usual) & (sizes > 3 * np.r_[0, sizes[:-1]]))
+    found = [*-sizes[far]]
+    for size, count in zip(sizes[~far], counts[~far], strict=True):
+        if re.fullmatch(r"\d|(\d)\1+|9[9.]+|10{2,}", f"{size:.10g}"):  # such as 1, 777, 9.99 and 1000
+            near = counts[np.abs(sizes - size) < size / 4].sum()
+            alone = count >= counts[~far].sum() / 2 or (size >= 99 and 2 * count > near)
+            found += [-size] if alone or (count > 10 and 4 * count > 3 * near) else []
+    return found
+
+
+def _far_repeats(flows: Array, times: Array) -> list[float]:
     """The values that come at several times, and lie far above or far below all the flows."""
     sizes = np.unique(flows)
     if len(sizes) < 2:
@@ -38,7 +53,7 @@ def _far_repeats(flows: Array, stamps: Array) -> list[float]:
     highest = sizes[first - 1]
     for place, size in enumerate(sizes[first:], first):
         at = flows == size
-        if size > _far(flows, at, few=place <= 12) * highest > 0 and np.ptp(stamps[at]):
+        if size > _far(flows, at, few=place <= 12) * highest > 0 and np.ptp(times[at]):
             found.append(size)
         else:
             highest = size

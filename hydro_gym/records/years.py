@@ -1,36 +1,35 @@
 """From days to complete years of weeks, and what the gaps cost."""
 
 import numpy as np
+import pandas as pd
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.records.dates import day_text
-from hydro_gym.records.days import week_of, year_of
+from hydro_gym.records.days import week_of
 from hydro_gym.records.filler import find_filler
+from hydro_gym.records.tables.dates import day_text, span_text
 
 
 def complete_years(
-    days: Array, flows: Array, span: tuple[int, int] | None, fill_gaps: int, notes: list[str]
+    flows: pd.Series, span: tuple[int, int] | None, fill_gaps: int, notes: list[str]
 ) -> tuple[tuple[int, ...], Array]:
     """The years within `span` that are no filler and in which no day lacks a flow, and their weekly means."""
-    years = year_of(days)
-    known = np.flatnonzero(~np.isnan(flows))
-    extent = f"its flows run from {day_text(days[known[0]])} to {day_text(days[known[-1]])}"
-    wanted = np.ones(len(days), bool) if span is None else (years >= span[0]) & (years <= span[1])
+    years, extent = flows.index.year.to_numpy(), f"its flows run from {span_text(flows.dropna().index)}"
+    wanted = in_span(flows, span)
     if span and not wanted.any():
         raise InputError(f"--years {span[0]}-{span[1]} is outside the record: {extent}.")
 
-    # The length of the gap in which each day lies; zero for a day with a flow, or beyond the record's ends.
-    gap = np.zeros(len(days), np.int64)
-    steps = np.diff(known)
-    gap[known[0] : known[-1]] = np.repeat(steps - 1, steps)
-    gap[known] = 0
+    lines = flows.interpolate(limit_area="inside")
+    inside = flows.isna() & lines.notna()
+    gap = (
+        inside.groupby(flows.notna().cumsum()).transform("sum") * inside
+    ).to_numpy()  # each gap's length, on its days
     filled, left = wanted & (gap > 0) & (gap <= fill_gaps), wanted & (gap > fill_gaps)
     if filled.any():
-        flows = np.where(filled, np.interp(days, days[known], flows[known]), flows)
+        flows = flows.mask(filled, lines)
         notes.append(f"Filled {gaps_text(filled)} by straight lines, in {years_text(years[filled])}.")
-    weekly = (np.bincount(week := week_of(days), flows) / np.bincount(week)).reshape(-1, WEEKS)
-    every, whole = np.unique(years), ~np.isnan(weekly).any(axis=1)
+    weekly = flows.groupby(week_of(flows.index)).mean().to_numpy().reshape(-1, WEEKS)
+    every, whole = np.unique(years), flows.notna().groupby(years).all().to_numpy()
     complete = np.isin(every, years[wanted]) & whole
 
     losses = []
@@ -40,13 +39,13 @@ def complete_years(
             complete &= ~dropped
     if left.any():
         longest = int(np.argmax(gap * left))
-        start = days[known[np.searchsorted(known, longest) - 1]] + 1
+        start = flows.index[np.flatnonzero(gap[:longest] == 0)[-1] + 1]
         losses.append(
             f"Lost to {gaps_text(left)}: {years_text(years[left])}. "
             f"The longest gap lasts {_count(gap[longest], 'day')} from {day_text(start)}. "
             "--fill-gaps DAYS fills those of up to that many days."
         )
-    if len(ends := np.setdiff1d(years[wanted & np.isnan(flows)], years[left])):
+    if len(ends := np.setdiff1d(years[wanted & flows.isna()], years[left])):
         losses.append(f"Left out as partial years at the record's ends: {years_text(ends)}.")
     if not complete.any():
         within = f" in {span[0]}-{span[1]}" if span else ""
@@ -56,6 +55,11 @@ def complete_years(
         notes.append(f"--years {span[0]}-{span[1]} reaches beyond the record: {extent}.")
     notes += losses
     return tuple(every[complete].tolist()), weekly[complete]
+
+
+def in_span(flows: pd.Series, span: tuple[int, int] | None) -> Array:
+    """Whether each day lies in the years asked for."""
+    return np.ones(len(flows), bool) if span is None else (flows.index.year >= span[0]) & (flows.index.year <= span[1])
 
 
 def _count(number: int, noun: str) -> str:

@@ -3,7 +3,6 @@ import pytest
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.records import read_record
-from hydro_gym.records.days import year_of
 from hydro_gym.records.markers import find_markers
 from hydro_gym.records.reader import read_gauges
 
@@ -31,9 +30,9 @@ def test_days_and_means(gauge, name, days, mean):
 def test_a_flashy_river_s_floods_survive_in_a_single_year_with_the_crest_repeated(gauge, name):
     (read,) = read_gauges(gauge(name))
     for year in read.record().years:
-        flows = read.flows[year_of(read.days) == year]
+        flows = read.flows[str(year)].to_numpy()
         flows = np.insert(flows, flows.argmax(), flows.max())
-        assert not find_markers(flows, np.arange(len(flows)), ()).any(), year
+        assert not find_markers(flows, np.arange(len(flows))).any(), year
 
 
 def test_the_standard_record(gauge):

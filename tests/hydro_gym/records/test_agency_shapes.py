@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.records import read_record
+from tests.hydro_gym.records.reading import read_in_m3s
 
 HEIGHTS = "".join(f"  01.01.{year}   ;410,{year % 100}\n" for year in range(1961, 1992, 2))
 EHYD = f"Messstelle:  ;Au\nNullpunkt:\n  Datum   ;Höhe [m ü.A.]:\n{HEIGHTS}Einheit:     ;[m³/s]\nWerte:"
@@ -37,7 +37,7 @@ ZRXP = "#ZRXPVERSION2|*|SANR{}|*|\n#CNAMEQ|*|CUNIT{}|*|RINVAL77.7|*|\n#LAYOUT(ti
     ],
 )
 def test_shapes(made, heading, form):
-    record = read_record(made.write(heading, *made.rows(form)))
+    record = read_in_m3s(made.write(heading, *made.rows(form)))
     assert (record.years, record.days) == ((1991, 1992), 731)
     np.testing.assert_allclose(record.weeks, made.weeks)
 
@@ -45,7 +45,7 @@ def test_shapes(made, heading, form):
 @pytest.mark.parametrize("heading", ["Site,North,South\nRegion,A,B\nDate", "Site,North,South\nDate,Flow,Flow"])
 def test_names_above_the_heading(made, heading):
     path = made.write(heading, *made.rows("{d},1,{q}"))
-    np.testing.assert_allclose(read_record(path, column="South").weeks, made.weeks)
+    np.testing.assert_allclose(read_in_m3s(path, column="South").weeks, made.weeks)
 
 
 def test_each_zrxp_block_has_its_station_unit_and_marker(made):
@@ -53,10 +53,10 @@ def test_each_zrxp_block_has_its_station_unit_and_marker(made):
     rows = made.rows("{d:%Y%m%d}1200 {q} 200")
     path = made.write(ZRXP.format(7, "l/s"), *rows, ZRXP.format(8, "cm"), *rows)
     with pytest.raises(InputError, match="--station"):
-        read_record(path)
-    np.testing.assert_allclose(read_record(path, station="7").weeks, made.weeks[1:] / 1000)
+        read_in_m3s(path)
+    np.testing.assert_allclose(read_in_m3s(path, station="7").weeks, made.weeks[1:] / 1000)
     with pytest.raises(InputError, match="water levels"):
-        read_record(path, station="8")
+        read_in_m3s(path, station="8")
 
 
 def months(made, start, factor=1, pad=""):
@@ -74,7 +74,7 @@ def each_day(form):
 )
 def test_a_month_in_each_row(made, heading, start):
     path = made.write(f"{heading};{each_day('{}')}", *months(made, start, pad="-999"))
-    np.testing.assert_allclose(read_record(path).weeks, made.weeks)
+    np.testing.assert_allclose(read_in_m3s(path).weeks, made.weeks)
 
 
 @pytest.mark.parametrize(
@@ -85,15 +85,15 @@ def test_a_checked_month_beats_the_raw_one(made, legend, name, raw, checked):
     heading = f"Estacao;{name};Data;Metodo;Media;{each_day('Vazao{:02}')}"
     good, bad = (list(months(made, f"1;{code};{{d:%d/%m/%Y}};{k};9,5", k)) for code, k in ((checked, 1), (raw, 2)))
     for rows in good + bad, bad[5:] + good:
-        np.testing.assert_allclose(read_record(made.write(legend, heading, *rows)).weeks, made.weeks)
+        np.testing.assert_allclose(read_in_m3s(made.write(legend, heading, *rows)).weeks, made.weeks)
 
 
 def test_versions_of_a_month_that_nothing_ranks_are_asked_about(made):
     rows = [*months(made, "1;{d}"), *months(made, "2;{d}", 2)]
     with pytest.raises(InputError, match=r"'Stufe'.*--station"):
-        read_record(made.write(f"Stufe;Datum;{each_day('Q{}')}", *rows))
+        read_in_m3s(made.write(f"Stufe;Datum;{each_day('Q{}')}", *rows))
 
 
 def test_day_numbers_are_refused_by_name(made):
     with pytest.raises(InputError, match="1900 or from 1904"):
-        read_record(made.write("date,flow", *made.rows(lambda d, q: f"{d.toordinal() - 693_594},{q}")))
+        read_in_m3s(made.write("date,flow", *made.rows(lambda d, q: f"{d.toordinal() - 693_594},{q}")))

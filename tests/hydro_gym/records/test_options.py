@@ -5,6 +5,7 @@ import pytest
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.records import read_record
+from tests.hydro_gym.records.reading import read_in_m3s
 
 CFS = 0.028316846592
 
@@ -51,8 +52,9 @@ def test_doubtful_units(made, heading):
     np.testing.assert_allclose(read_record(path, units="CFS").weeks, made.weeks * CFS)
 
 
-def test_assumed_and_overridden_units_are_noted(made):
-    assert "No unit is stated" in read_record(made.write("date,flow", *made.rows())).notes[0]
+def test_a_missing_unit_is_asked_for_and_an_overridden_one_is_noted(made):
+    with pytest.raises(InputError, match=r"states no unit.*--units"):
+        read_record(made.write("date,flow", *made.rows()))
     assert "names cfs" in read_record(made.write("date,flow (cfs)", *made.rows()), units="m³/s").notes[0]
 
 
@@ -60,34 +62,34 @@ def test_assumed_and_overridden_units_are_noted(made):
 def test_column(made, column):
     path = made.write("date,Flow A,Flow B (cfs)", *made.rows("{d},1,{q}"))
     with pytest.raises(InputError, match=r"Flow A.*Flow B.*--column"):
-        read_record(path)
-    np.testing.assert_allclose(read_record(path, column=column).weeks, made.weeks * CFS)
+        read_in_m3s(path)
+    np.testing.assert_allclose(read_in_m3s(path, column=column).weeks, made.weeks * CFS)
 
 
 def test_date_order(made):
     made.dates = [day.replace(year=day.year + 12) for day in made.dates]
     path = made.write("date,flow", *made.rows("{d:%d/%m/%y},{q}"))
     with pytest.raises(InputError, match="--date-order dmy for 2003-01-01 or --date-order ymd for 2001-01-03"):
-        read_record(path)
-    np.testing.assert_allclose(read_record(path, date_order="dmy").weeks, made.weeks)
+        read_in_m3s(path)
+    np.testing.assert_allclose(read_in_m3s(path, date_order="dmy").weeks, made.weeks)
     with pytest.raises(InputError, match="line 14"):
-        read_record(path, date_order="mdy")
+        read_in_m3s(path, date_order="mdy")
 
 
 def test_decimal(made):
     path = made.write("date,flow", *made.rows('{d},"1,250"'))
     with pytest.raises(InputError, match="--decimal"):
-        read_record(path)
-    assert read_record(path, decimal="point").mean_flow == pytest.approx(1250)
-    assert read_record(path, decimal="comma").mean_flow == pytest.approx(1.25)
+        read_in_m3s(path)
+    assert read_in_m3s(path, decimal="point").mean_flow == pytest.approx(1250)
+    assert read_in_m3s(path, decimal="comma").mean_flow == pytest.approx(1.25)
 
 
 def test_duplicates(made):
-    assert "agree" in read_record(made.write("date,flow", *made.rows("{d},2\n{d},2"))).notes[-1]
+    assert "agree" in read_in_m3s(made.write("date,flow", *made.rows("{d},2\n{d},2"))).notes[-1]
     path = made.write("date,flow", *made.rows("{d},2\n{d},4"))
     with pytest.raises(InputError, match=r"lines 2 and 3 .* 1991-01-01.*--duplicates"):
-        read_record(path)
-    means = [read_record(path, duplicates=how).mean_flow for how in ("first", "mean", "last")]
+        read_in_m3s(path)
+    means = [read_in_m3s(path, duplicates=how).mean_flow for how in ("first", "mean", "last")]
     assert means == pytest.approx([2, 3, 4])
 
 
@@ -109,9 +111,9 @@ def test_duplicates(made):
 )
 def test_bad_options_are_named(made, options):
     with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
-        read_record(made.write("date,flow", *made.rows()), **options)
+        read_in_m3s(made.write("date,flow", *made.rows()), **options)
 
 
 def test_tables_side_by_side_keep_their_own_dates(made):
     rows = made.rows(lambda d, q: f"{d},1,{d.replace(year=d.year + 4)},{q}")
-    assert read_record(made.write("date,flow A,date,flow B", *rows), column="flow B").years == (1995, 1996)
+    assert read_in_m3s(made.write("date,flow A,date,flow B", *rows), column="flow B").years == (1995, 1996)

@@ -33,11 +33,30 @@ def test_a_marker_costs_its_year_with_a_warning(made):
         ("Prices in c/kWh\ndate,spot", "{d},{q}", "no price per MWh"),
         ("date,price,unit", "{d},{q},ct/kWh", "no price per MWh"),
         ("date,Generation (MWh)", "{d},{q}", "holds energy"),
-        ("date,price", "{d},-{q}", "week 1 of 1991 has a mean price of -"),
+        ("date,price (EUR/MWh)", "{d},-{q}", "week 1 of 1991 has a mean price of -"),
+        ("date,price", "{d},{q}", r"states no unit.*\(EUR/MWh\)"),
+        ("date,price (GBP/MWh)", "{d},{q}p", "not a number"),
+        ("date,price (EUR/MWh)", "{d},{q} €/kWh", "not a number"),
+        ("date,price per MWh", lambda d, q: f"{d},{'$€'[d.year % 2]}{q}", "mixes currencies"),
         ("date,north,south", "{d},{q},{q}", "Choose one with --column"),
-        ("date,price", "{d},{q} flow", r"the price '[\d.]+ flow' is not a number"),
+        ("date,price (EUR/MWh)", "{d},{q} flow", r"the price '[\d.]+ flow' is not a number"),
     ],
 )
 def test_refusals(made, head, row, said):
     with pytest.raises(InputError, match=said):
         read_prices(made.write(head, *made.rows(row)))
+
+
+@pytest.mark.parametrize(
+    "cell", ["${q:,}", "{c} €", "£ {q}", "NZ${q}", "R$ {c}", "{c} kr", "{q}円", "CHF {q}", "{c} zł"]
+)
+def test_a_currency_beside_each_price(made, cell):
+    path = made.write("date;price per MWh", *made.rows("{d};" + cell))
+    np.testing.assert_allclose(read_prices(path), made.weeks)
+
+
+@pytest.mark.parametrize("cell", ["-$5.00", "$-5.00", "($5.00)"])
+def test_a_price_below_zero_keeps_its_sign_beside_a_currency(made, cell):
+    made.flows[3] = -5
+    path = made.write("date,price ($/MWh)", *made.rows(lambda d, q: f"{d},{cell if q < 0 else f'${q}'}"))
+    np.testing.assert_allclose(read_prices(path), made.weekly())

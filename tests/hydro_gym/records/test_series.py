@@ -7,6 +7,7 @@ from benchmarks.record_view.hydrograph import hydrograph
 from hydro_gym.base.errors import InputError
 from hydro_gym.inflows import read_record
 from hydro_gym.records.reader import read_gauges
+from tests.hydro_gym.records.reading import read_in_m3s
 
 FLOWS = np.random.default_rng(0).uniform(10, 90, (6, 52, 3)).round(2)
 PLAIN = "year,week,North (m3/s),South (m3/s),East Fork (m3/s)"
@@ -34,13 +35,13 @@ def test_jade_as_it_is(gauge):
 
 @pytest.mark.parametrize(("head", "series"), [(JADE, None), (JADE, ()), (PLAIN, "all")])
 def test_every_series_is_read_under_its_name(weekly, head, series):
-    record = read_record(weekly(FLOWS[:1], head), series=series)
+    record = read_in_m3s(weekly(FLOWS[:1], head), series=series)
     assert record.series == ("North", "South", "East Fork") and not record.notes
     np.testing.assert_allclose(record.weeks, FLOWS[:1])
 
 
 def test_series_come_in_the_order_and_the_spelling_asked_for_each_in_its_own_unit(weekly):
-    record = read_record(weekly(FLOWS[:1], PLAIN.replace("h (m3/s),S", "h (l/s),S")), series=["east_fork", "North"])
+    record = read_in_m3s(weekly(FLOWS[:1], PLAIN.replace("h (m3/s),S", "h (l/s),S")), series=["east_fork", "North"])
     assert record.series == ("east_fork", "North") and record.notes[0].startswith("North: Flows were converted")
     np.testing.assert_allclose(record.weeks, FLOWS[:1, :, [2, 0]] * [1, 1e-3])
 
@@ -56,24 +57,24 @@ def test_series_come_in_the_order_and_the_spelling_asked_for_each_in_its_own_uni
         (PLAIN, {"series": 3}, "list of headings"),
         (PLAIN, {"series": map(str, range(101))}, "limit is 100"),
         ("year,week,A,B,A", {"series": "all"}, "same heading"),
-        ("year,week,A,B,C (GWh)", {"series": "all"}, "series 'C'.* energy"),
+        ("year,week,A (m3/s),B (m3/s),C (GWh)", {"series": "all"}, "series 'C'.* energy"),
     ],
 )
 def test_refusals(weekly, head, options, said):
     with pytest.raises(InputError, match=said):
-        read_record(weekly(FLOWS[:1], head), **options)
+        read_in_m3s(weekly(FLOWS[:1], head), **options)
 
 
 def test_too_many_columns_are_refused(weekly):
     path = weekly(np.ones((1, 52, 101)), "year,week," + ",".join(f"river {i}x" for i in range(101)))
     with pytest.raises(InputError, match="101 series"):
-        read_record(path, series="all")
+        read_in_m3s(path, series="all")
 
 
 def test_a_gap_costs_every_series_its_year_and_is_told_and_drawn_by_name(weekly):
     flows = FLOWS[:3].copy()
     flows[1, 7, 1] = np.nan
-    gauges = read_gauges(weekly(flows, "year,week,$^$,South,level (m)"), series="all")
+    gauges = read_gauges(weekly(flows, "year,week,$^$,South,level (m)"), series="all", units="m3/s")
     years, notes = usable_years(gauges)
     assert years == (1990, 1992) and any(note.startswith("South: Lost to 1 gap") for note in notes)
     assert all(part in account(gauges, years, notes) for part in ("1 gap (7 days)", "not read as series: 5", "$^$"))
@@ -87,7 +88,7 @@ def test_frames_workbooks_and_tables_side_by_side(made, tmp_path):
     later = [f"{day},{flow / 2}" for day, flow in zip(made.dates[::-1], flows[::-1], strict=True)]
     beside = made.write("date,A,date,B", *map(",".join, zip(made.rows(), later, strict=True)))
     for source in frame, frame.reset_index(names="date"), tmp_path / "book.xlsx", beside:
-        np.testing.assert_allclose(read_record(source, series=["B", "A"]).weeks, made.weeks[..., None] * [0.5, 1])
+        np.testing.assert_allclose(read_in_m3s(source, series=["B", "A"]).weeks, made.weeks[..., None] * [0.5, 1])
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_frames_workbooks_and_tables_side_by_side(made, tmp_path):
 )
 def test_filler_years_are_left_out_by_name(weekly, options):
     mean = FLOWS.mean(axis=0, keepdims=True).round(1)
-    record = read_record(weekly(np.concatenate([FLOWS, mean, mean, FLOWS[2:3]])), **options)
+    record = read_in_m3s(weekly(np.concatenate([FLOWS, mean, mean, FLOWS[2:3]])), **options)
     assert record.years[-1] == 1995 and len(record.years) == (1 if "years" in options else 6)
     assert "other years: 1996-1997" in record.notes[-2] and "copy of 1992: 1998" in record.notes[-1]
 
@@ -111,4 +112,16 @@ def test_filler_years_are_left_out_by_name(weekly, options):
     ids=["constant", "tiled", "a ramp, whose middle year is the mean", "two dry years"],
 )
 def test_other_years_are_kept(weekly, flows):
-    np.testing.assert_allclose(read_record(weekly(flows, "year,week,flow")).weeks, flows)
+    np.testing.assert_allclose(read_in_m3s(weekly(flows, "year,week,flow")).weeks, flows)
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_control_characters_in_headings_and_labels_are_not_printed(made, as_frame):
+    names = ["No\x1b[2Jrth (m3/s)", "So\x07u\x9bth\u202e (m3/s)"]
+    frame = pd.DataFrame(dict.fromkeys(names, made.flows), pd.to_datetime(made.dates)).rename_axis("date")
+    frame.to_csv(made.path)
+    gauges = read_gauges(frame if as_frame else made.path, series="all")
+    with pytest.raises(InputError) as refusal:
+        read_gauges(frame if as_frame else made.path, series=["West"])
+    for said in account(gauges, *usable_years(gauges)), str(refusal.value):
+        assert "[2Jrth" in said and said.replace("\n", "").isprintable()

@@ -1,5 +1,7 @@
 """Workbooks, series, and the record itself."""
 
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -8,7 +10,9 @@ import pandas as pd
 import pytest
 
 from hydro_gym.base.errors import InputError
-from hydro_gym.records import read_record, workbook
+from hydro_gym.records import read_record
+from hydro_gym.records.tables import workbook
+from tests.hydro_gym.records.reading import read_in_m3s
 
 
 def save(path, **sheets):
@@ -23,7 +27,7 @@ def save(path, **sheets):
 
 def test_a_workbook_is_known_by_its_content(made):
     rows = [["My river"], [], [None, "Date", "Débit"], *made.rows(lambda d, q: [None, d, q])]
-    record = read_record(save(made.path, About=[["A gauge"]], Flows=rows))
+    record = read_in_m3s(save(made.path, About=[["A gauge"]], Flows=rows))
     np.testing.assert_allclose(record.weeks, made.weeks)
 
 
@@ -31,8 +35,8 @@ def test_sheet(made):
     sheets = {name: [["date", "flow"], *([day, q] for day in made.dates)] for name, q in (("A", 1), ("B", 1.234))}
     path = save(made.path, **sheets)
     with pytest.raises(InputError, match="--sheet"):
-        read_record(path)
-    assert read_record(path, sheet="B").mean_flow == pytest.approx(1.234)
+        read_in_m3s(path)
+    assert read_in_m3s(path, sheet="B").mean_flow == pytest.approx(1.234)
 
 
 def test_workbook_limits(made, monkeypatch):
@@ -40,14 +44,14 @@ def test_workbook_limits(made, monkeypatch):
     book.active["A1"] = book.active["Z1000000"] = 1
     book.save(made.path)
     with pytest.raises(InputError, match="1,000,000 rows by 26 columns"):
-        read_record(made.path)
+        read_in_m3s(made.path)
     monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks"):
-        read_record(made.path)
+        read_in_m3s(made.path)
     with zipfile.ZipFile(made.path, "w") as archive:
         archive.writestr("flows.csv", "date,flow")
     with pytest.raises(InputError, match="Unpack it"):
-        read_record(made.path)
+        read_in_m3s(made.path)
 
 
 def test_series(made):
@@ -67,7 +71,7 @@ def test_the_hour_that_repeats_in_autumn_is_no_conflict():
 
 
 def test_scaling_and_the_size_warning(made):
-    record = read_record(made.write("date,flow", *made.rows()))
+    record = read_in_m3s(made.write("date,flow", *made.rows()))
     assert record.name == "gauge.csv"
     assert not record.weeks.flags.writeable
     for far in (record.mean_flow * 2.1, record.mean_flow / 2.1):
@@ -78,3 +82,9 @@ def test_scaling_and_the_size_warning(made):
         assert "scaled" in scaled.notes[-1]
     with pytest.raises(InputError, match="above zero"):
         record.scaled_to(float("nan"))
+
+
+def test_a_shipped_task_starts_without_pandas():
+    code = "import sys, gymnasium; gymnasium.make('hydro_gym:HydroCascade-v0').reset(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout.split()
+    assert "hydro_gym.records" in loaded and "pandas" not in loaded

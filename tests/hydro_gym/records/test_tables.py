@@ -5,6 +5,8 @@ import pytest
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.records import read_record
+from hydro_gym.records.tables.source import read_table
+from tests.hydro_gym.records.reading import read_in_m3s
 
 MONTHS = ["janv.", "févr.", "mars", "avr.", "mai", "juin", "juil.", "août", "sept.", "oct.", "nov.", "déc."]
 
@@ -38,7 +40,7 @@ MONTHS = ["janv.", "févr.", "mars", "avr.", "mai", "juin", "juil.", "août", "s
     ],
 )
 def test_layouts(made, heading, form):
-    record = read_record(made.write(heading, *made.rows(form), "", "Mean,12.5", "Provided as is."))
+    record = read_in_m3s(made.write(heading, *made.rows(form), "", "Mean,12.5", "Provided as is."))
     assert (record.years, record.days) == ((1991, 1992), 731)
     np.testing.assert_allclose(record.weeks, made.weeks, rtol=1e-6)
 
@@ -46,7 +48,7 @@ def test_layouts(made, heading, form):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("end", ["\r\n", "\r", "\n\n"])
 def test_encodings_and_line_ends_newest_first(made, encoding, end):
-    record = read_record(made.write("Date,Débit (m³/s)", *made.rows()[::-1], encoding=encoding, end=end))
+    record = read_in_m3s(made.write("Date,Débit (m³/s)", *made.rows()[::-1], encoding=encoding, end=end))
     np.testing.assert_allclose(record.weeks, made.weeks)
     assert record.notes == ()
 
@@ -60,11 +62,11 @@ def test_weekly_tables(made):
         ["year,week,flow"] + [f"{y},{w + 1},{q[w]}" for y, q in years for w in range(52)],
         ["date,flow"] + [f"{np.datetime64(f'{y}-01-01') + 7 * w},{q[w]}" for y, q in years for w in range(52)],
     ):
-        np.testing.assert_allclose(read_record(made.write(*lines)).weeks, made.weeks)
+        np.testing.assert_allclose(read_in_m3s(made.write(*lines)).weeks, made.weeks)
 
 
 def test_a_53rd_week_does_not_shift_the_seasons(made):
-    record = read_record(made.write("date,flow", *(f"{day},{i}" for i, day in enumerate(made.dates[::7]))))
+    record = read_in_m3s(made.write("date,flow", *(f"{day},{i}" for i, day in enumerate(made.dates[::7]))))
     np.testing.assert_allclose(record.weeks[0], [*range(51), (7 * 51 + 52) / 8])
     assert record.weeks[1, 0] == pytest.approx(53)
 
@@ -72,7 +74,7 @@ def test_a_53rd_week_does_not_shift_the_seasons(made):
 def test_an_empty_cell_between_spaces_is_not_filled_by_its_neighbour(made):
     rows = made.rows("{d}  {q:8}  1.5")
     rows[40] = f"{made.dates[40]}  {'':8}  1.5"
-    assert read_record(made.write("date  flow  level", *rows)).years == (1992,)
+    assert read_in_m3s(made.write("date  flow  level", *rows)).years == (1992,)
 
 
 @pytest.mark.parametrize(
@@ -97,14 +99,14 @@ def test_an_empty_cell_between_spaces_is_not_filled_by_its_neighbour(made):
 )
 def test_refusals_name_the_cause(made, heading, form, message):
     with pytest.raises(InputError, match=message):
-        read_record(made.write(heading, *made.rows(form)))
+        read_in_m3s(made.write(heading, *made.rows(form)))
 
 
 @pytest.mark.parametrize("row", ["1991-02-30,5", "1991-02-1O,5", "date,level"])
 def test_a_broken_row_is_named(made, row):
     rows = made.rows()
     with pytest.raises(InputError, match="line 42"):
-        read_record(made.write("date,flow", *rows[:40], row, *rows[40:]))
+        read_in_m3s(made.write("date,flow", *rows[:40], row, *rows[40:]))
 
 
 @pytest.mark.parametrize(
@@ -123,22 +125,35 @@ def test_a_broken_row_is_named(made, row):
 def test_files_that_are_not_tables(made, content, message):
     made.path.write_bytes(content)
     with pytest.raises(InputError, match=message):
-        read_record(made.path)
+        read_in_m3s(made.path)
 
 
 def test_paths_that_cannot_be_read(made):
     with pytest.raises(InputError, match="does not exist"):
-        read_record(made.path)
+        read_in_m3s(made.path)
     with pytest.raises(InputError, match="folder"):
-        read_record(made.path.parent)
+        read_in_m3s(made.path.parent)
     with made.path.open("wb") as stream:
         stream.truncate(150_000_001)
     with pytest.raises(InputError, match="150 MB"):
-        read_record(made.path)
+        read_in_m3s(made.path)
 
 
 def test_years_by_weeks_leave_out_summaries_and_refuse_water_years(made):
     weeks = ",".join(map(str, range(1, 53)))
-    assert read_record(made.write(f"year,{weeks}", f"1991.0,{weeks}", f"Q50,{weeks}")).years == (1991,)
+    assert read_in_m3s(made.write(f"year,{weeks}", f"1991.0,{weeks}", f"Q50,{weeks}")).years == (1991,)
     with pytest.raises(InputError, match="water years"):
-        read_record(made.write(f"Water year,{weeks}", f"1991,{weeks}"))
+        read_in_m3s(made.write(f"Water year,{weeks}", f"1991,{weeks}"))
+
+
+@pytest.mark.parametrize("encoding", ["shift_jis", "gbk"])
+def test_another_encoding_costs_only_the_words(made, encoding):
+    path = made.write("日付,流量、 (m3/s)", *made.rows(), encoding=encoding)
+    np.testing.assert_allclose(read_record(path).weeks, made.weeks)
+
+
+def test_a_table_can_be_read_without_choosing_a_flow(made):
+    path = made.write("A dam", "storage,date,outflow", *made.rows("5,{d:%d/%m/%Y},{q}"))
+    table, headings = read_table(path, lambda table: table.headings)
+    assert headings == {0: "storage", 2: "outflow"} and table.times.astype("M8[D]").tolist() == made.dates
+    assert table.numbers(2, None, [])[0].tolist() == made.flows

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
-from hydro_gym.records.dates import DAY, MONTHS
-from hydro_gym.records.days import new_year, year_of
-from hydro_gym.records.headings import plain, words
+from hydro_gym.records.tables.dates import MONTHS
+from hydro_gym.records.words import plain, words
 
 _WATER = r"(?:water|wasser|abfluss|vann|vatten|h?[iy]dr(?:o|olo\w*)?)"
 _YEAR = r"(?:years?|yr|jahre?s?|annees?|ann?os?|ar|aret|rok|jaar|vuosi)"
@@ -29,15 +29,17 @@ def _refusal(evidence: str) -> InputError:
     return InputError(f"it counts in water years, not calendar years: {evidence}. {_ADVICE}")
 
 
-def check_words(heading: str, titles: str, week_heading: str = "") -> None:
+def check_words(heading: str, titles: list[str], week_heading: str = "") -> None:
     """Refuse if the heading of the years or a title names water years, or a first month other than January."""
     if _NAMED.search(words(heading)) or re.search(rf"\b{_WATER}\b", words(heading)):
         raise _refusal(f"its years are headed {heading[:40]!r}")
-    calendar = re.search(r"calendar (year|week)|\b1(st)? january\b(?! \d)|\bjanuary 1(st)?\b(?! \d)", words(titles))
+    calendar = re.search(
+        r"calendar (year|week)|\b1(st)? january\b(?! \d)|\bjanuary 1(st)?\b(?! \d)", words(" ".join(titles))
+    )
     # In any language, a title that says when week 1 begins does so because that is not plain.
     first_week = re.compile(rf"\b(?:week|{words(week_heading) or 'week'}) 1 [^\W\d]|\b1 [^\W\d]\D{{3,20}} 1 [^\W\d]")
     weeks_and_month = re.compile(rf"\b(?:week|{words(week_heading) or 'week'})\D* {_MONTH}(?!.*\d{{4}})")
-    for line in [heading, *titles.splitlines()]:
+    for line in [heading, *titles]:
         if _START.search(plain(line)) or (_NAMED.search(words(line)) and not calendar):
             raise _refusal(f"it says {line[:80]!r}")
         doubtful = first_week.search(words(line)) or weeks_and_month.search(words(line))
@@ -52,16 +54,13 @@ def check_spans(cells: Iterable[str]) -> None:
         raise _refusal(f"its years are written like {spans[0][0]!r}")
 
 
-def check_order(stamps: Array, lines: Array) -> None:
+def check_order(times: Array, lines: pd.Index) -> None:
     """Refuse if December runs on into January under one year's number."""
-    years = year_of(stamps // DAY)
-    order = np.argsort(years, kind="stable")
-    if np.median(np.diff(stamps[order], prepend=0)) < 0:
-        order = order[::-1]
-    days, years = (stamps // DAY - new_year(years))[order], years[order]
-    steps = np.diff(days)
-    if len(steps) < 10 or ((steps >= 0) & (steps <= 7)).mean() < 0.9:
-        return
-    for at in np.flatnonzero((steps < -350) & (np.diff(years) == 0))[:10]:
-        if 31 <= days[np.argmax(years == years[at])] < 340:
-            raise _refusal(f"at line {lines[order[at + 1]]}, January follows December under the same year")
+    dates = pd.DatetimeIndex(times)
+    rows = pd.DataFrame({"year": dates.year.to_numpy(), "day": dates.day_of_year.to_numpy()}, lines)
+    rows = rows[::-1] if len(times) > 1 and np.median(np.diff(times).astype(np.int64)) < 0 else rows
+    days = rows.groupby("year")["day"]
+    steps, first, last = days.diff(), days.transform("first"), days.transform("last")
+    wraps = (steps < -350) & first.between(32, 340) & (last < first)
+    if wraps.any() and steps.between(0, 7).mean() > 0.9:
+        raise _refusal(f"at line {wraps.idxmax()}, January follows December under the same year")

@@ -1,16 +1,17 @@
-"""From an Excel workbook to rows of cells."""
+"""From an Excel workbook to sheets."""
 
 import io
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import Any
 
-from hydro_gym.base.errors import InputError
-from hydro_gym.base.files import MEGABYTE
-from hydro_gym.records.flows import Exact
-from hydro_gym.records.rows import Row, Sheet, trim
+import pandas as pd
+from python_calamine import CalamineError
+
+from hydro_gym.base.errors import InputError, unknown
+from hydro_gym.base.files import MEGABYTE, without_controls
+from hydro_gym.records.tables.sheets import Sheet, typed_sheet
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 """The first bytes of .xlsx and .xls files."""
@@ -18,36 +19,19 @@ MAX_UNPACKED_BYTES = 300 * MEGABYTE
 MAX_CELLS = 20_000_000
 
 
-def workbook_sheets(content: bytes) -> dict[str, Sheet]:
-    """Each sheet by its name. A sheet is unpacked only when its rows are asked for."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def rows(name: str) -> Iterator[Row]:
-        try:
-            sheet = book.get_sheet_by_name(name)
-        except CalamineError as error:
-            raise _damaged(error) from None
-        yield 0, [name]  # a title like any other: it may say "Levels" or "cfs"
-        for number, values in enumerate(sheet.iter_rows() if sheet.height else (), 1):
-            if any(cells := [as_cell(value) for value in values]):
-                yield number, cells
-
+def workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
+    """The sheet that is wanted, or else each in turn."""
     try:
         if content.startswith(SIGNATURES[0]):
             _check_size(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        with pd.ExcelFile(io.BytesIO(content), engine="calamine") as book:
+            if wanted is not None and wanted not in book.sheet_names:
+                raise unknown("--sheet", wanted, map(without_controls, book.sheet_names))
+            for name in book.sheet_names if wanted is None else [wanted]:
+                values = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+                yield typed_sheet(values.set_axis(values.index + 1))._replace(name=without_controls(name))
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise _damaged(error) from None
-    return {name: Sheet(rows(name)) for name in book.sheet_names}
-
-
-def as_cell(value: Any) -> str:
-    """A typed value as the text that the rest of the reader takes."""
-    return Exact(repr(float(value)).removesuffix(".0")) if isinstance(value, float) else trim(str(value))
-
-
-def _damaged(error: Exception) -> InputError:
-    return InputError(f"the workbook is damaged or locked ({error}). Save it again as .xlsx or CSV.")
+        raise InputError(f"the workbook is damaged or locked ({error}). Save it again as .xlsx or CSV.") from None
 
 
 def _check_size(content: bytes) -> None:
