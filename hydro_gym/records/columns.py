@@ -92,7 +92,7 @@ def has_numbers(table: Table, column: int) -> bool:
 
 def counts_rows(table: Table, column: int) -> bool:
     """Whether a column counts up by ones, as rows and days do."""
-    steps = np.diff(each(table.cells[column].dropna()[:1000], number, float))
+    steps = np.diff(each(table.cells[column].dropna()[:1000], number, float).clip(-1e18, 1e18))
     return len(steps) > 20 and bool((np.abs(steps) == 1).mean() > 0.9 and abs(np.nanmean(np.sign(steps))) > 0.8)
 
 

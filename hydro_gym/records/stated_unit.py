@@ -13,8 +13,8 @@ _REFUSALS = {
     "length": f"{{!r}} states a length, so {not_flows('water levels')}",
     "energy": "{!r} states energy or power, not flows. Give the flows themselves, in m³/s or as volumes.",
     "depth": "{!r} states a depth of water, not a flow. Multiply it by the catchment's area, and " + _ASK,
-    "volume": "{!r} states a volume, which may be water in store. Only if it is what flowed in each row's period, "
-    + _ASK,
+    "volume": "{!r} states a volume, which may be water in store. Only if it is what flowed in each row's period, head "
+    "it as a flow, like Inflow (hm3), or pass its unit as --units.",
     "other": "{!r} names a unit that is not understood. Convert the values, or " + _ASK,
 }
 

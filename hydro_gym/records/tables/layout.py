@@ -63,8 +63,8 @@ def is_dated(cells: pd.DataFrame, when: When) -> Array:
     if "date" in when:
         dated = each(cells[when["date"]], is_date, bool)
     else:
-        parts = cells[[i for role, i in when.items() if role not in ("time", "minute")]]
-        dated = (each(cells[when["year"]], whole, int) > 0) & (parts != "").all(axis=1).to_numpy()
+        least = {role: 1000 * (role == "year") for role in when if role not in ("time", "minute")}
+        dated = np.all([each(cells[when[role]], part_number, int) >= low for role, low in least.items()], axis=0)
     return dated & ~cells[0].str.startswith("#").to_numpy(bool)
 
 

@@ -65,7 +65,7 @@ def _numbered_days(years: Array, numbers: Array, days: int, lines: pd.Index) -> 
     """The dates on which the years' numbered days or weeks begin."""
     starts = (years - 1970).astype("M8[Y]")
     times = starts + (numbers - 1) * days * DAY
-    for at in np.flatnonzero((times.astype("M8[Y]") != starts) | (years < 1000) | (years > 9999)):
+    for at in np.flatnonzero((times.astype("M8[Y]") != starts) | (years > 9999)):
         kind = "day" if days == 1 else "week"
         raise InputError(f"line {lines[at]}: the year {years[at]} has no such {kind}. Number the {kind}s from 1.")
     return times.astype("M8[s]")
