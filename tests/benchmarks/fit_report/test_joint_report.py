@@ -29,7 +29,7 @@ def test_fit_takes_a_river_s_series_and_measures_them_in_energy(tmp_path, capsys
     rows.insert(0, ["year", "week", "Elsewhere", *river.series_names[::-1]])
     (tmp_path / "flows.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
     with pytest.raises(SystemExit, match="0"):
-        main(["fit", str(tmp_path / "flows.csv"), "--river", "waitaki", "--json"])
+        main(["fit", str(tmp_path / "flows.csv"), "--river", "waitaki", "--units", "m3/s", "--json"])
     out, err = capsys.readouterr()
     found = json.loads(out)
     assert (found["total"], tuple(found["series"])) == ("energy", river.series_names) and "built for" not in err
