@@ -1,4 +1,4 @@
-"""Print the tables of docs/inflows.md: `python -m benchmarks.fit_tables ROMAINE [OTHER_RECORD ...]`."""
+"""Print the figures of docs/inflows.md: `python -m benchmarks.fit_tables ROMAINE [OTHER_RECORD ...]`."""
 
 import argparse
 import sys

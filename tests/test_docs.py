@@ -1,11 +1,15 @@
 import re
 import shlex
+from functools import cache
 from pathlib import Path
 
 import pytest
 import typer.main
 
 from benchmarks.cli import app
+from benchmarks.leaderboard.standings import standings
+from benchmarks.output.pages import number, percent
+from hydro_gym.tasks import STANDARD, SUITE
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,3 +40,35 @@ def test_every_command_in_the_docs_exists_with_its_flags():
             command = command.commands[words.pop(0)]
         flags = {flag for parameter in command.params for flag in parameter.opts} | {"--help"}
         assert {word for word in words if word.startswith("--")} <= flags, (command.name, words)
+
+
+def table(page, heading):
+    """The rows of the table that has this heading, as dicts."""
+    (found,) = (each for each in re.findall(r"(?m)(?:^\|.*\n)+", (ROOT / page).read_text("utf-8")) if heading in each)
+    headings, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in found.splitlines())
+    return [dict(zip(headings, row, strict=True)) for row in rows]
+
+
+@cache
+def board(id):
+    (task,) = standings(ROOT / "leaderboard", id)["tasks"]
+    return {row["name"]: row for row in task["entries"]} | {"bound": task["bound"]}
+
+
+@pytest.mark.parametrize("page", ["README.md"])
+def test_the_standard_tasks_scores_are_the_boards(page):
+    for row in table(page, "| test score |"):
+        stored = board(STANDARD)[row["method"]]
+        assert row["test score"] == number(stored["score"], 0), row
+        if row.get("broken years"):
+            assert row["broken years"] == percent(stored["share_broken"], 0), row
+
+
+def test_every_tasks_scores_are_the_boards():
+    rows = table("docs/tasks.md", "| left to win |")
+    assert [row["task"] for row in rows] == list(SUITE)
+    for row in rows:
+        stored = board(row["task"])
+        assert row["left to win"] == number(stored["champion"]["left_to_win"], 1), row
+        for name in "rule", "champion", "bound":
+            assert row[name] == number(stored[name]["score"], 1), row

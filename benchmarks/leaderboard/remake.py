@@ -4,22 +4,18 @@ python -m benchmarks.leaderboard.remake policies    those that lack the budget; 
 python -m benchmarks.leaderboard.remake anchors     `rule` and the bound on each task's test inflows
 python -m benchmarks.leaderboard.remake board       the shipped policies' entries
 python -m benchmarks.leaderboard.remake best        what is left to win above the best of them
-python -m benchmarks.leaderboard.remake tables      those in docs/tasks.md
 """
 
 import argparse
 import dataclasses
 import hashlib
-import re
 from pathlib import Path
-from typing import Any
 
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entry_folder
 from benchmarks.leaderboard.entry import read_entry
 from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
 from benchmarks.leaderboard.standings import standings
-from benchmarks.leaderboard.tables import sections
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, TooLarge
 from hydro_gym.base.files import write_file
@@ -33,8 +29,6 @@ from optimizers.jobs.store import Store
 
 BOARD = Path("leaderboard")
 UNFINISHED = Path("runs/remake")
-DOCS = Path("docs/tasks.md")
-STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
 
 
 def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, threads: int | None) -> None:
@@ -99,7 +93,8 @@ def remake_entries(id: str, names: list[str]) -> None:
 
 
 def remake_best(id: str) -> None:
-    name = shipped_standings(BOARD, id)["tasks"][0]["entries"][0]["name"]
+    shipped = standings(BOARD, id, only=lambda entry: entry.name in catalogue.METHODS and entry.policies[0].shipped)
+    name = shipped["tasks"][0]["entries"][0]["name"]
     with bar(f"{id} left to win") as progress:
         found = gaps(get_task(id), load_policy(name, id), EFFORTS["full"], progress=progress)
     scores = read_entry(entry_folder(BOARD, id, name)).scores[0]
@@ -113,30 +108,9 @@ def _cost(name: str, id: str) -> str:
     return f"{budget}{where}: {about['timings']['seconds'][-1]:,.0f} s on one shared core."
 
 
-def with_tables(page: str, content: dict[str, Any]) -> str:
-    """`page` with the tables of the standings `content` between its two marks."""
-    lines = []
-    for title, caption, grids in sections(content):
-        lines += [f"### {title}", "", caption, ""]
-        for (heading, *rows), left in grids:
-            rule = ["---"] * left + ["---:"] * (len(heading) - left)
-            lines += [*("| " + " | ".join(row) + " |" for row in (heading, rule, *rows)), ""]
-    tables = "\n".join(lines)
-    return re.sub(r"(?s)(?<=<!-- scores -->\n).*(?=<!-- end of scores -->)", lambda _: f"\n{tables}\n", page)
-
-
-def shipped_standings(board: Path, task: str | None = None) -> dict[str, Any]:
-    """Of the shipped policies and the stock agents alone, so that others' entries leave the docs as they are."""
-    return standings(
-        board,
-        task,
-        only=lambda entry: entry.name in STOCK or (entry.name in catalogue.METHODS and entry.policies[0].shipped),
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["policies", "anchors", "board", "best", "tables"])
+    parser.add_argument("what", choices=["policies", "anchors", "board", "best"])
     parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
     parser.add_argument(
         "--method", action="append", choices=list(catalogue.METHODS), help="only this method, shipped or not; likewise"
@@ -145,11 +119,8 @@ def main() -> None:
     parser.add_argument("--again", action="store_true", help="train those that have the budget already, too")
     parser.add_argument("--threads", type=int, metavar="N", help="for a method's restarts; by default, every core")
     given = parser.parse_args()
-    if given.what not in ("policies", "anchors") and not DOCS.is_file():
+    if given.what not in ("policies", "anchors") and not BOARD.is_dir():
         parser.error("run this at the root of the clone")
-    if given.what == "tables":
-        page = with_tables(DOCS.read_text(encoding="utf-8"), shipped_standings(BOARD))
-        return write_file(DOCS, page, overwrite=True)
     names = given.method or list(catalogue.METHODS)
     remake = {
         "policies": lambda id: remake_policies(id, given.method, given.budget, given.again, given.threads),

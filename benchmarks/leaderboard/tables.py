@@ -1,4 +1,4 @@
-"""The standings in words, for the terminal, the manual and the page."""
+"""The standings in words, for the terminal and the page."""
 
 import itertools
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ class Grid(NamedTuple):
     left: int  # the first columns, which are set to the left
 
 
-def sections(content: Part) -> Iterator[tuple[str, str, list[Grid]]]:
+def _sections(content: Part) -> Iterator[tuple[str, str, list[Grid]]]:
     """A title, a caption and the tables: across the suite, and then for each task."""
     if len(content["tasks"]) > 1:
         yield "Overall", OVERALL, [_overall(content)]
@@ -30,7 +30,7 @@ def sections(content: Part) -> Iterator[tuple[str, str, list[Grid]]]:
 def as_text(content: Part) -> str:
     parts = [
         f"{title}, on the {content['inflows']} test inflows. {caption}\n" + "\n\n".join(table(*grid) for grid in grids)
-        for title, caption, grids in sections(content)
+        for title, caption, grids in _sections(content)
     ]
     parts += footnotes(content["tasks"])
     parts += ["Not ranked: {name} on {task}. {reason}".format(**each) for each in content["unranked"]]

@@ -18,6 +18,7 @@ from tests import rliable_figures
 
 ROOT = Path(__file__).parents[3]
 TASK = get_task("HydroSingle-v0")
+STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
 
 
 @pytest.fixture
@@ -166,13 +167,10 @@ def test_the_fitted_bound_is_within_its_error():
     assert 0.88 <= np.mean(covered) < 1
 
 
-def test_the_docs_give_the_repositorys_board_and_nothing_on_it_passes_the_bound():
-    page = (ROOT / remake.DOCS).read_text(encoding="utf-8")
-    assert "| bound |" in page
-    assert remake.with_tables(page, remake.shipped_standings(ROOT / remake.BOARD)) == page
+def test_the_repositorys_board_is_complete_and_nothing_on_it_passes_the_bound():
     found = entries(ROOT / remake.BOARD)
     for id in SUITE:
-        assert {*shipped_policies(id), *remake.STOCK} <= {entry.name for entry in found if entry.task == id}, id
+        assert {*shipped_policies(id), *STOCK} <= {entry.name for entry in found if entry.task == id}, id
     for entry in found:
         anchors = shipped_anchors(entry.task)
         count = min(anchors.solved, entry.scores.shape[1])
