@@ -2,6 +2,10 @@
 
 Each week's flow x is made normal by ln(x + shift) or, for a gamma distribution, by Wilson and Hilferty's cube root of
 x + shift, and standardised to z. Then z[w] = phi[w] z[w − 1] + sqrt(1 − phi[w]²) ε.
+
+The transform and the shift are those that give the straightest probability plot. Two details are not the paper's. Each
+week has a floor of half its least recorded flow. And the centre and the width are solved by moments, so that generated
+flows, floor included, have the week's recorded mean and standard deviation.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 The square root of each week's flow is a regression on last week's and, in the flood season, on the water that has
 passed since the season opened, which the snowpack no longer holds. The regression's own residuals are resampled.
+
+The season opens at the foot of the rise to the greatest weekly mean, and may cross New Year. A flow stays between half
+the week's least recorded flow and twice its greatest. Each week, bounds included, is then scaled to the record's mean.
 """
 
 import math
