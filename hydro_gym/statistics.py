@@ -1,7 +1,12 @@
 """Uncertainty over independent episodes and training seeds. Weeks and years are not independent, and never resampled.
 
 Scores are skewed, by the rare drought that costs a policy dearly. So intervals come from the studentised bootstrap,
-which holds its 95% on fewer episodes than the plain one does.
+which holds its 95% on fewer episodes than the plain one does. Over training seeds they add Student's t on the seeds'
+winsorised variance, which is cautious with few seeds.
+
+`interquartile_mean` and `probability_of_improvement` agree with rliable's, on each seed's mean score. `iqm_interval` is
+close to its bootstrap with 20 seeds, and wider with 3, where that gives only their range. Give rliable a column for
+each task and not for each episode, or it trims away the droughts.
 """
 
 import numpy as np

@@ -20,6 +20,9 @@ class Contest:
 
     The estimate is the mean of `figure` over the seeds with the middle scores. The mean of an entry that ran fewer than
     `episodes` mostly tells how wet those were, so it is moved by as much as `yardstick()`, a fixed policy's scores.
+
+    No interval passes the bound. Upward, the luck of training is taken on the logarithm of the distance to the bound,
+    so that seeds that fail in very different degrees do not tie with the best.
     """
 
     def __init__(
