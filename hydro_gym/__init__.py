@@ -89,6 +89,8 @@ def _register() -> None:
         ("HydroCascadeLarge-v0", plain, {"river": "branched"}),
         ("HydroWaitaki-v0", plain, {"river": "waitaki"}),
         ("HydroNewZealand-v0", plain, {"river": "new-zealand"}),
+        ("HydroWaitaki-v1", plain, {"river": "waitaki-v1"}),
+        ("HydroNewZealand-v1", plain, {"river": "new-zealand-v1"}),
     ]:
         gymnasium.register(id, entry_point=single, vector_entry_point=vector, kwargs=kwargs)
         gymnasium.register(

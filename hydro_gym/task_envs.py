@@ -10,7 +10,7 @@ from hydro_gym.inflows.catalogue import STANDARD, default_model, model_for
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.sources import resolve_inflows
 from hydro_gym.rivers.river_file import load_river
-from hydro_gym.tasks import SUITE, task_id
+from hydro_gym.tasks import TASKS, task_id
 from hydro_gym.vector import HydroCascadeVectorEnv
 
 
@@ -36,7 +36,7 @@ make_env.metadata = make_twin.metadata = HydroCascadeEnv.metadata  # type: ignor
 
 def _arguments(task: str, river: Any = None, inflows: Any = None, **others: Any) -> dict[str, Any]:
     """Forecasts go by the model that the task's policies know, unless the caller brings a model of their own."""
-    recipe = SUITE[task_id(task)]
+    recipe = TASKS[task_id(task)]
     river = load_river(recipe.river if river is None else river)
     # A task that has its river's default inflows has those of any river that takes its place.
     own = recipe.inflows == (load_river(recipe.river).inflow_model or STANDARD)

@@ -92,6 +92,12 @@ SUITE = {
     ),
 }
 
+TASKS = SUITE | {
+    "HydroWaitaki-v1": SUITE["HydroWaitaki-v0"]._replace(river="waitaki-v1", policies="waitaki-v1"),
+    "HydroNewZealand-v1": SUITE["HydroNewZealand-v0"]._replace(river="new-zealand-v1", policies="new-zealand-v1"),
+}
+"""Every task that has an id."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -117,7 +123,7 @@ class Task:
     @property
     def official(self) -> bool:
         """Whether this is a task of the suite, unchanged."""
-        return self.id in SUITE and self == get_task(self.id)
+        return self.id in TASKS and self == get_task(self.id)
 
     def test_inflows(self, seed: Seed = None) -> Array:
         """(episodes, years, 52) in m³/s, with one more axis for several series, and the same for everyone.
@@ -133,7 +139,7 @@ class Task:
     def test_episodes(self, seed: Seed = None) -> Replay:
         """Both together, as `simulate` and `inflows=` take them."""
         episodes = self.draw(*(["public"] if seed is None else ["private", str(seed)]))
-        if seed is None and self.official and checksum(episodes) != SUITE[self.id].checksum:
+        if seed is None and self.official and checksum(episodes) != TASKS[self.id].checksum:
             raise InputError(
                 f"The test inflows of {self.id} do not match their checksum, so scores here would not be comparable "
                 "with anyone else's. Install hydro-gym afresh; if this stays, report it with the output of `pip list`."
@@ -185,7 +191,7 @@ def make_task(
 def task_id(name: str) -> str:
     """The id of a task of the suite, which may be written as for `gym.make`, or be that of its twin for learning."""
     short = str(name).removeprefix("hydro_gym:").replace("Shaped-v", "-v")
-    if short not in SUITE:
+    if short not in TASKS:
         raise unknown("task", name, SUITE)
     return short
 
@@ -202,7 +208,7 @@ def twin_id(id: str) -> str:
 def task_of(river: River, model: InflowModel | None = None) -> str | None:
     """The id of the suite's first task on this very river, and with these very inflows if they are given."""
     name = shipped_name(river)
-    ids = (id for id, recipe in SUITE.items() if recipe.river == name)
+    ids = (id for id, recipe in TASKS.items() if recipe.river == name)
     return next((id for id in ids if model in (None, get_task(id).model)), None)
 
 
@@ -213,6 +219,6 @@ def get_task(task: TaskLike = STANDARD) -> Task:
 
 @cache
 def _suite_task(id: str) -> Task:
-    recipe = SUITE[id]
+    recipe = TASKS[id]
     counts = {"episodes": recipe.episodes, "few": recipe.few, "bounded": recipe.bounded}
     return make_task(recipe.river, recipe.inflows, water=recipe.water, id=id, **counts)

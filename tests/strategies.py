@@ -108,6 +108,26 @@ def random_scheme(rng, most_sites=6):
     return load_river(river | ({"price": None, "market": {"currency": "EUR", **market}} if market else {}))
 
 
+def random_operated(rng, most_sites=6):
+    """A `random_scheme` with what version 3 adds: bypasses, seasonal volumes, linear penalties and guarded supply."""
+    scheme = random_scheme(rng, most_sites)
+    river = river_to_dict(scheme)
+    for site, made in zip(river["sites"], scheme.sites, strict=True):
+        if (lake := site["reservoir"]) and made.capacity and rng.random() < 0.6:
+            site["gate"] = made.turbine_flow * rng.uniform(1, 3)
+        if lake and rng.random() < 0.5:
+            lake["full"] = (lake["full"] * np.r_[1, rng.uniform(0.6, 1, 51)]).tolist()
+        if site["withdrawal"] is None and rng.random() < 0.3:
+            site["withdrawal"] = rng.uniform(5, 40)
+        if site["withdrawal"] is not None and rng.random() < 0.7:
+            rule = {"name": f"town {site['name']}", "kind": "withdrawal", "site": site["name"], "weeks": "5-50"}
+            river["constraints"].append(rule | {"weight": rng.uniform(0, 0.05)})
+    for rule in river["constraints"]:
+        if rng.random() < 0.5:
+            rule["penalty"] = "linear"
+    return load_river(river)
+
+
 def chain(reservoirs, windows=0, valleys=1):
     """Copies of the teaching river's site, each below another, with so many steady `windows` at the last."""
     river = river_to_dict(load_river("single"))
@@ -128,11 +148,15 @@ def rivers(most_sites=6):
     return st.integers(0, 2**32).map(lambda seed: random_river(np.random.default_rng(seed), most_sites))
 
 
-def any_rivers(most_sites=6):
+def any_rivers(most_sites=6, kinds=(random_river, random_scheme, random_scheme)):
     def make(seed):
-        return (random_scheme if seed % 3 else random_river)(np.random.default_rng(seed), most_sites)
+        return kinds[seed % len(kinds)](np.random.default_rng(seed), most_sites)
 
     return st.integers(0, 2**32).map(make)
+
+
+def all_rivers(most_sites=6):
+    return any_rivers(most_sites, (random_river, random_scheme, random_operated, random_operated))
 
 
 def borrowed_psr(mean_flow):

@@ -73,7 +73,7 @@ def losses(run: Run) -> dict[str, float]:
         best, turbined = efficiency * GWH_PER_MW_WEEK * site.rated_yield, run.turbined[..., i].ravel()
         top = heads = np.ones(1)
         if site.reservoir:
-            top, heads = map(site.relative_heads, (site.reservoir.full, starts[..., river.dams.index(i)].ravel()))
+            top, heads = map(site.relative_heads, (site.reservoir.greatest, starts[..., river.dams.index(i)].ravel()))
         spill += best * top.item() * run.spilled[..., i].sum()
         head += best * ((top - heads) * turbined).sum()
         best_at_head += best * (heads * turbined).sum()

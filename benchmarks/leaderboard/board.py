@@ -25,7 +25,7 @@ from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.policies.catalogue import retired_path, shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, suffix_of
-from hydro_gym.tasks import PROTOCOL, STANDARD, SUITE, is_twin, task_id
+from hydro_gym.tasks import PROTOCOL, STANDARD, TASKS, is_twin, task_id
 from hydro_gym.wrappers.step_count import MAX_STEPS, read_steps
 
 
@@ -97,7 +97,7 @@ def add(
             files[stored_as] = content
     if len({len(each.result.scores) for each in submitted}) > 1:
         raise Refused("Slow and fast policies run different episodes, so they cannot be seeds of one entry.")
-    checksum, twin = SUITE[task].checksum, is_twin(named)
+    checksum, twin = TASKS[task].checksum, is_twin(named)
     entry = Entry(name, task, PROTOCOL, checksum, notes, training_cost, submitted, seen.pop(), model_free, twin)
     _store(entry_folder(board, task, name), files | {FILE: entry.to_json()}, overwrite, _taken(name, task))
     return entry

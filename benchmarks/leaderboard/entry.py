@@ -15,7 +15,7 @@ from hydro_gym.base.files import read_json
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.protocol import Evaluation
-from hydro_gym.tasks import PROTOCOL, SUITE, get_task, task_id
+from hydro_gym.tasks import PROTOCOL, TASKS, get_task, task_id
 from hydro_gym.wrappers.step_count import MAX_STEPS
 
 FORMAT = "leaderboard entry"
@@ -201,7 +201,7 @@ def read_entry(folder: Path) -> Entry:
 
 def _check_shapes(entry: Entry) -> None:
     task = get_task(task_id(entry.task))
-    if (entry.protocol, entry.inflows) != (PROTOCOL, SUITE[task.id].checksum):
+    if (entry.protocol, entry.inflows) != (PROTOCOL, TASKS[task.id].checksum):
         raise InputError(f"it was scored under protocol {entry.protocol} or on other inflows, and this is {PROTOCOL}")
     if {len(each.result.scores) for each in entry.policies} not in ({task.episodes}, {task.few}):
         raise InputError(f"its policies must all have {task.episodes} scores, or all {task.few} if they are slow")

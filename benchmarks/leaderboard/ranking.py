@@ -17,7 +17,7 @@ from hydro_gym.evaluation.best_known import best_known
 from hydro_gym.evaluation.protocol import evaluate
 from hydro_gym.policies.catalogue import shipped_path
 from hydro_gym.statistics import kept_seeds, probability_of_improvement
-from hydro_gym.tasks import SUITE, Seed, Task
+from hydro_gym.tasks import TASKS, Seed, Task
 
 YARDSTICK = "champion"
 """The shipped policy by which slow entries are placed. Were it the best entry, a newcomer could move the others."""
@@ -56,7 +56,7 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
     reference = by_score.reference(named)
     return {
         "task": task.id,
-        "summary": SUITE[task.id].summary if task.official else "",
+        "summary": TASKS[task.id].summary if task.official else "",
         "episodes": task.episodes,
         "years": task.years,
         "unit": task.river.unit,

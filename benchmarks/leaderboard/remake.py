@@ -22,7 +22,7 @@ from hydro_gym.base.files import write_file
 from hydro_gym.evaluation import anchors, best_known
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.policies.catalogue import load_policy, retired_path, shipped_path, shipped_policies
-from hydro_gym.tasks import SUITE, get_task
+from hydro_gym.tasks import SUITE, TASKS, get_task
 from optimizers import catalogue
 from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store
@@ -50,7 +50,7 @@ def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, 
             say(f"{name} is left out. {error}")
             continue
         if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
-            policy = policy.described(psr_of=SUITE[id].inflows)
+            policy = policy.described(psr_of=TASKS[id].inflows)
             policy.forecast = "psr"
         if path.exists():
             write_file(retired_path(_sha256(name, id)), path.read_bytes(), overwrite=True)
@@ -73,7 +73,7 @@ def _budgets(name: str, id: str) -> list[str]:
 
 def remake_anchors(id: str) -> None:
     with bar(f"{id} bound") as progress:
-        content = compute_anchors(get_task(id), None, progress).to_bytes(SUITE[id].checksum)
+        content = compute_anchors(get_task(id), None, progress).to_bytes(TASKS[id].checksum)
     write_file(anchors.FOLDER / f"{id}.npz", content, overwrite=True)
 
 
@@ -111,7 +111,7 @@ def _cost(name: str, id: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=["policies", "anchors", "board", "best"])
-    parser.add_argument("--task", action="append", choices=list(SUITE), help="only this task; may be repeated")
+    parser.add_argument("--task", action="append", choices=list(TASKS), help="only this task; may be repeated")
     parser.add_argument(
         "--method", action="append", choices=list(catalogue.METHODS), help="only this method, shipped or not; likewise"
     )

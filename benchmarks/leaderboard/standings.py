@@ -20,7 +20,7 @@ from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.referee import LIMITS, Limits, Refused
-from hydro_gym.tasks import PROTOCOL, SUITE, Seed, get_task
+from hydro_gym.tasks import PROTOCOL, TASKS, Seed, get_task
 
 VERSION = 2  # In 1, `rank` was the best that a tie allowed, and there were no tracks or units.
 # Each with words from near its start, by which an earlier build's file is told from someone's own.
@@ -46,7 +46,7 @@ def standings(
     unranked: list[dict[str, str]] = []
     if seed is not None:
         found, unranked = _on_private_inflows(board, found, seed, limits)
-    for id in SUITE:
+    for id in TASKS:
         if ours := [entry for entry in found if entry.task == id]:
             if seed is None:
                 anchors = anchors_for(get_task(id))

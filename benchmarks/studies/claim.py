@@ -37,7 +37,7 @@ def resized(river: River, factor: float) -> River:
     for site in river.sites:
         if lake := site.reservoir:
             volumes = tuple(factor * volume for volume in lake.volumes)
-            lake = structs.replace(lake, full=factor * lake.full, dead=factor * lake.dead, volumes=volumes)
+            lake = structs.replace(lake, full=factor * lake.greatest, dead=factor * lake.dead, volumes=volumes)
         sites.append(structs.replace(site, reservoir=lake))
     rules = (
         structs.replace(rule, minimum=factor * rule.minimum) if rule.on_volume and rule.minimum else rule

@@ -12,15 +12,16 @@ from hydro_gym.simulator.observation import by_week
 
 
 def needed_flows(river: River) -> Iterator[tuple[list[int], Array]]:
-    """For each minimum flow, the reservoirs that feed it and what they must release together in each week, in m³/s.
+    """For each minimum flow or guarded withdrawal, the reservoirs that feed it and their weekly release, in m³/s.
 
     Series of their own that join below them are counted at their weekly means, since they may be most of the flow.
     """
     for rule in river.constraints:
         reservoirs, side = river.feeders(river.index[rule.site])
-        if rule.kind == "min_flow" and reservoirs:
+        draws_on_others = rule.kind == "withdrawal" and river.index[rule.site] not in river.dams
+        if (rule.kind == "min_flow" or draws_on_others) and reservoirs:
             joining = default_model(river).series_mean @ side if river.series else 0.0
-            yield reservoirs, np.maximum(rule.minima - joining, 0)
+            yield reservoirs, np.maximum(river.limits_of(rule) - joining, 0)
 
 
 class ActionRanges:

@@ -8,7 +8,7 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import DATA, pack_archive, read_archive
 from hydro_gym.base.units import Array
-from hydro_gym.tasks import SUITE
+from hydro_gym.tasks import TASKS
 
 FOLDER = DATA / "anchors"
 VERSION = 1
@@ -35,6 +35,6 @@ class Anchors:
 def shipped_anchors(task_id: str) -> Anchors:
     """Those of a task of the suite, on its public test inflows."""
     header, arrays = read_archive(FOLDER / f"{task_id}.npz", "anchors", VERSION)
-    if header["checksum"] != SUITE[task_id].checksum:
+    if header["checksum"] != TASKS[task_id].checksum:
         raise InputError(f"The anchors of {task_id} are for other test inflows. Install hydro-gym afresh.")
     return Anchors(arrays["rule"], arrays["bound"], header["solved"], header["error"])

@@ -10,12 +10,12 @@ from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.river_file import load_river
 from hydro_gym.simulator.observation import Observer
-from hydro_gym.tasks import SUITE, Task, get_task, make_task
+from hydro_gym.tasks import TASKS, Task, get_task, make_task
 
 
 def task_on(river: River, preferred: object = None) -> Task:
     """The suite's task on this very river. Of several, it is the one with the `preferred` id, or else the first."""
-    ids = [id for id, recipe in SUITE.items() if load_river(recipe.river) == river]
+    ids = [id for id, recipe in TASKS.items() if load_river(recipe.river) == river]
     if not ids:
         return make_task(river, default_model(river), episodes=2)
     return get_task(next((id for id in ids if id == preferred), ids[0]))
@@ -24,7 +24,7 @@ def task_on(river: River, preferred: object = None) -> Task:
 def task_of_env(episodes: EpisodeBatch) -> Task:
     """By its river and its inflow models. What only varies training, such as `weights` or `water`, does not count."""
     river = _unweighted(episodes.river)
-    tasks = [get_task(id) for id, recipe in SUITE.items() if _unweighted(load_river(recipe.river)) == river]
+    tasks = [get_task(id) for id, recipe in TASKS.items() if _unweighted(load_river(recipe.river)) == river]
     generator = getattr(episodes.sources[0], "model", episodes.model)  # Replayed years have none.
     for task in tasks:
         if (task.model, task.known) == (generator, episodes.model):

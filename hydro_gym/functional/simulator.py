@@ -86,8 +86,8 @@ class Simulator:
         | figure        | last axis   | unit | as it changes                                                           |
         |---------------|-------------|------|-------------------------------------------------------------------------|
         | `capacity`    | sites       | MW   | the design flow stays, so a larger station needs more of both           |
-        | `design_flow` | sites       | m³/s | the capacity stays; this is a gate's flow too                           |
-        | `full`        | reservoirs  | hm³  | the head curve stays, and runs on straight; the starting share stays    |
+        | `design_flow` | sites       | m³/s | the capacity stays; this is a gate's flow too, unless beside turbines   |
+        | `full`        | reservoirs  | hm³  | the head curve runs on straight; the start's and seasons' shares stay   |
         | `weight`      | constraints |      | the cost of a unit of penalty, in the river's unit                      |
 
         A figure that the river has as 0, such as a gate's capacity, must stay 0. Values cannot be checked while they

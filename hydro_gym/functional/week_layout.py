@@ -18,7 +18,7 @@ from hydro_gym.simulator.kernel_layout import STEADY_FLOW, Layout, plant_of
 from hydro_gym.simulator.physics import relative_head
 
 FIGURES = ("capacity", "design_flow", "full", "weight")
-_BY_WEEK = ("price", "demand", "withdrawal", "evaporation", "limit", "counts")
+_BY_WEEK = ("price", "demand", "withdrawal", "evaporation", "room", "filling", "limit", "counts")
 
 
 def own_figures(river: River) -> dict[str, Array]:
@@ -37,6 +37,8 @@ class WeekLayouts:
         self.backend, self.capacities = backend, own_figures(river)["capacity"].tolist()
         *tables, self.feeds, self.reservoirs = plant_of(river).in_python()
         self.head, self.sites, self.rules = ([vars(row) for row in table] for table in tables)
+        for i, lake in zip(river.dams, river.reservoirs, strict=True):
+            self.sites[i]["filling"] = (lake.fulls / lake.greatest).tolist()
         for rule in self.rules:
             rule["counts"] = [float(rule["kind"] != STEADY_FLOW or week == rule["last_week"]) for week in range(WEEKS)]
             rule["last_week"] = 0
@@ -81,5 +83,6 @@ class WeekLayouts:
 
     def _resize_reservoir(self, site: Any, full: Number) -> None:
         head = on_numbers(relative_head, self.backend.name)(site, full)
-        site.room = (full - site.dead) * ((1 - 5e-16) / HM3_PER_FLOW_WEEK)  # Rounding must not overfill it.
-        site.top_flow = site.design_flow * Number(self.backend.sqrt(head.array))
+        live = full * site.filling[0] - site.dead
+        site.room = [live * ((1 - 5e-16) / HM3_PER_FLOW_WEEK)]  # Rounding must not overfill it.
+        site.top_flow = site.gate or site.design_flow * Number(self.backend.sqrt(head.array))

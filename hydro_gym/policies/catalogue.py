@@ -10,7 +10,7 @@ from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.policies.base import VERSION, Policy
 from hydro_gym.rivers.river_file import load_river
-from hydro_gym.tasks import STANDARD, SUITE, task_id
+from hydro_gym.tasks import STANDARD, TASKS, task_id
 
 FOLDER = DATA / "policies"
 
@@ -29,7 +29,7 @@ _KINDS = {
 
 
 def shipped_path(name: str, task: str = STANDARD) -> Path:
-    return FOLDER / SUITE[task_id(task)].policies / f"{name}.npz"
+    return FOLDER / TASKS[task_id(task)].policies / f"{name}.npz"
 
 
 def retired_path(sha256: str) -> Path:

@@ -42,7 +42,10 @@ class TablePolicy(GridPolicy):
         state, ledger = np.zeros((plant.state_rows, len(week))), np.zeros((plant.ledger_rows, len(week)))
         state[plant.volume], state[plant.request] = reading.volumes.T, requests.T
         _try_week(plant.data, state, ledger, week, inflows)
-        return requests + ledger[plant.spilled][list(self.river.dams)].T
+        dams = list(self.river.dams)
+        turbined, spilled = ledger[plant.turbined][dams].T, ledger[plant.spilled][dams].T
+        asked_for = np.maximum(requests - turbined, 0) * (plant.sites["gate"][dams] > 0)  # to pass the turbines by
+        return requests + np.maximum(spilled - asked_for, 0)
 
 
 @kernel

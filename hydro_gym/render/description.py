@@ -98,7 +98,7 @@ def _figures(river: River, i: int) -> dict[str, str]:
         "MW per m³/s": given(site.mw_per_m3s),
         "head m": given(site.reference_head),
         "design m³/s": amount(site.rated_flow, river.flow_decimals) if site.mw_per_m3s else given(site.design_flow),
-        "full hm³": given(lake.full if lake else None),
+        "full hm³": given(lake.greatest if lake else None),
         "dead hm³": given(lake.dead if lake else None),
         "start": f"{lake.start:.0%}" if lake else NONE,
         "notes": "; ".join(notes),

@@ -109,7 +109,7 @@ class Scene:
         def flow(verb: str, key: str) -> str:
             return f"{verb} {text.amount(info[key][i], self.decimals)} m³/s"
 
-        stored = lake and f"{text.amount(volume, self.decimals)} hm³ · {volume / lake.full:.0%}"
+        stored = lake and f"{text.amount(volume, self.decimals)} hm³ · {volume / lake.greatest:.0%}"
         yield stored or text.site_kind(site), INK
         if site.rated_flow:
             yield flow("released" if site.gate else "turbined", "turbined"), TURBINED
@@ -121,7 +121,7 @@ class Scene:
 
     def _plan_captions(self, i: int) -> Iterator[tuple[str, Colour]]:
         river, site = self.river, self.river.sites[i]
-        yield f"{site.reservoir.full:,g} hm³" if site.reservoir else text.site_kind(site), INK
+        yield f"{site.reservoir.greatest:,g} hm³" if site.reservoir else text.site_kind(site), INK
         own = text.amount(float(river.series_means @ river.joins[:, i]), self.decimals)
         joins = f"{own} m³/s joins" * bool(site.inflow) if river.series else f"{site.share or 0:.1%} joins"
         if site.design_flow:
@@ -159,7 +159,7 @@ class Scene:
                 fill(image, x, y + FLOOR - max(self._thickness(turbined[i] + spilled[i]), 2), face, y + FLOOR, WATER)
                 continue
             if site.reservoir:
-                dry = round(DEPTH * (1 - stored[i] / site.reservoir.full))
+                dry = round(DEPTH * (1 - stored[i] / site.reservoir.greatest))
                 image.paste(PALE, (x, top), _BASIN)
                 image.paste(WATER, (x, top + dry), _BASIN.crop((0, dry, LENGTH, DEPTH)))
             else:
@@ -176,7 +176,7 @@ class Scene:
             if reservoir and (limits := text.binding(rule, weeks)):
                 # The strictest limit is drawn: dotted for a ceiling, and dashed for a floor.
                 limit, dash = (limits[0], 2) if rule.is_ceiling else (limits[-1], 6)
-                level = y + FLOOR - round(DEPTH * min(limit / reservoir.full, 1))
+                level = y + FLOOR - round(DEPTH * min(limit / reservoir.greatest, 1))
                 for left in range(x + 32, x + LENGTH - 4, dash + 4):
                     fill(image, left, level, left + dash, level + 2, INK)
         return image

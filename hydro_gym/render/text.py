@@ -98,7 +98,7 @@ def describe_week(river: River, week: int, info: Mapping[str, Any]) -> str:
     for i, site in enumerate(river.sites):
         level = [site_kind(site), ""]
         if site.reservoir:
-            share = volumes[i] / site.reservoir.full
+            share = volumes[i] / site.reservoir.greatest
             level = [f"{'#' * round(BAR * share):·<{BAR}} {share:4.0%}", amount(volumes[i], decimals)]
         route = site.flows_to or "the sea" * (len(river.outlets) > 1)
         route += f", spills to {site.spills_to}" * bool(site.spills_to)

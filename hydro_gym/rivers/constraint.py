@@ -1,4 +1,4 @@
-"""A rule on a site's outflow or volume, and what it costs to break."""
+"""A rule on a site's outflow, volume or withdrawal, and what it costs to break."""
 
 from itertools import pairwise
 from typing import Literal
@@ -9,7 +9,7 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.checks import MAX_NUMBER, Part, check_name, require, within
 from hydro_gym.rivers.seasons import Weeks, week_indices
 
-Kind = Literal["min_flow", "steady_flow", "min_volume", "max_flow", "max_volume"]
+Kind = Literal["min_flow", "steady_flow", "min_volume", "max_flow", "max_volume", "withdrawal"]
 
 
 class Season(Part, frozen=True, kw_only=True):
@@ -26,12 +26,16 @@ class Season(Part, frozen=True, kw_only=True):
 
 
 class Constraint(Part, frozen=True, kw_only=True):
-    """It costs `weight`, in the river's unit, for each unit of its penalty."""
+    """It costs `weight`, in the river's unit, for each unit of its penalty.
+
+    The penalty is the square of a breach in flow, and the power 1.5 of one in volume, unless `penalty` is "linear".
+    """
 
     name: str
     kind: Kind
     site: str
     weight: float
+    penalty: Literal["linear"] | None = None
     weeks: Weeks = "1-52"
     minimum: float | None = None  # m³/s or hm³
     maximum: float | None = None
@@ -44,6 +48,12 @@ class Constraint(Part, frozen=True, kw_only=True):
         for field in "weight", "minimum", "maximum", "buffer", "tolerance":
             within(field, getattr(self, field) or 0.0)
         weeks = week_indices(self.weeks)
+        if self.kind == "withdrawal":
+            for field in "minimum", "maximum", "seasons", "buffer":
+                require(
+                    getattr(self, field) in (None, ()), field, "does not apply: the limit is the site's `withdrawal`"
+                )
+            return
         if self.kind == "steady_flow":
             require(self.buffer is not None, "buffer", "is needed for a steady flow")
             require(self.minimum is None and not self.seasons, "minimum", "and `seasons` do not apply to a steady flow")
@@ -65,6 +75,11 @@ class Constraint(Part, frozen=True, kw_only=True):
     @property
     def on_volume(self) -> bool:
         return self.kind in ("min_volume", "max_volume")
+
+    @property
+    def exponent(self) -> float:
+        """The power of a breach that is its penalty."""
+        return 1.0 if self.penalty == "linear" else 1.5 if self.on_volume else 2.0
 
     @property
     def window(self) -> list[int]:

@@ -40,7 +40,7 @@ def _station(site: Site, mean_inflow: float) -> Iterator[str]:
 def _reservoir(site: Site) -> Iterator[str]:
     if (lake := site.reservoir) is None:
         return
-    if lake.heads and site.reference_head and not 0.5 <= site.relative_heads(lake.full) <= 2:
+    if lake.heads and site.reference_head and not 0.5 <= site.relative_heads(lake.greatest) <= 2:
         yield (
             f"`heads` run from {lake.heads[0]:,g} to {lake.heads[-1]:,g} m, against a `reference_head` of "
             f"{site.reference_head:,g}. A head is the fall to the tailwater, and not the lake's level or depth."

@@ -117,10 +117,12 @@ class River(Part, frozen=True, kw_only=True, dict=True):
         if rule.on_volume:
             if (reservoir := self.sites[self.index[rule.site]].reservoir) is None:
                 raise InputError(f"{where} `site` {rule.site!r} has no reservoir to keep a volume in")
-            if rule.minima.max() > reservoir.full:
-                raise InputError(f"{where} `minimum` is above the {reservoir.full:g} hm³ that the reservoir holds")
+            if rule.minima.max() > reservoir.greatest:
+                raise InputError(f"{where} `minimum` is above the {reservoir.greatest:g} hm³ that the reservoir holds")
             if rule.maxima.min() < reservoir.dead:
                 raise InputError(f"{where} `maximum` is below the {reservoir.dead:g} hm³ of dead storage")
+        if rule.kind == "withdrawal" and not self.limits_of(rule).any():
+            raise InputError(f"{where} `site` {rule.site!r} has no `withdrawal` in these `weeks` to fall short of")
         if rule.tolerance is not None:
             return rule
         return structs.replace(rule, tolerance=float(f"{TOLERANCE * self.size_of(rule):.3g}"))
@@ -130,9 +132,16 @@ class River(Part, frozen=True, kw_only=True, dict=True):
         site = self.index[rule.site]
         size, dead = self.mean_inflow * self.drained_shares[site] or self.mean_inflow, 0.0
         if rule.on_volume and (reservoir := self.sites[site].reservoir):
-            size, dead = reservoir.full, reservoir.dead
-        limits = rule.limits[(rule.limits > dead) & (rule.limits < np.inf)] - dead
+            size, dead = reservoir.greatest, reservoir.dead
+        limits = self.limits_of(rule)
+        limits = limits[(limits > dead) & (limits < np.inf)] - dead
         return float(limits.min() if len(limits) else size)
+
+    def limits_of(self, rule: Constraint) -> Array:
+        """A constraint's limit in each of the 52 weeks. That on a withdrawal is the site's own, in its `weeks`."""
+        if rule.kind != "withdrawal":
+            return rule.limits
+        return self.sites[self.index[rule.site]].withdrawals * np.isin(np.arange(WEEKS), rule.window)
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -221,7 +230,13 @@ class River(Part, frozen=True, kw_only=True, dict=True):
 
     @property
     def full_volumes(self) -> Array:
-        return np.array([reservoir.full for reservoir in self.reservoirs], float)
+        """The most that each reservoir holds in any week, in hm³."""
+        return np.array([reservoir.greatest for reservoir in self.reservoirs], float)
+
+    @property
+    def weekly_full_volumes(self) -> Array:
+        """(52, reservoirs): the most that each holds at the end of each week, in hm³."""
+        return np.column_stack([reservoir.fulls for reservoir in self.reservoirs])
 
     @property
     def dead_volumes(self) -> Array:
@@ -244,7 +259,7 @@ class River(Part, frozen=True, kw_only=True, dict=True):
 
     @property
     def start_volumes(self) -> Array:
-        return np.array([max(r.start * r.full, r.dead) for r in self.reservoirs], float)
+        return np.array([max(r.start * r.greatest, r.dead) for r in self.reservoirs], float)
 
     @property
     def top_flows(self) -> Array:
@@ -259,7 +274,8 @@ class River(Part, frozen=True, kw_only=True, dict=True):
     @cached_property
     def joins(self) -> Array:
         """(series, sites): the share of each series that joins at each site. One total inflow is one row."""
-        shares = [bool(site.inflow) if site.share is None else site.share for site in self.sites]
+        alone = len(self.sites) == 1
+        shares = [bool(site.inflow or alone) if site.share is None else site.share for site in self.sites]
         own = [[site.inflow == name for site in self.sites] for name in self.series_names or (None,)]
         return _frozen(np.array(own) * np.array(shares, float))
 

@@ -174,7 +174,8 @@ def _explain(message: str, fields: dict[str, Any]) -> str:
         problem = f"{missing[1]} is missing"
     elif problem.startswith("Invalid enum value"):
         table, key = _TABLES[steps[-2][0]], steps[-1][0]
-        problem = f"must be one of {', '.join(typing.get_args(typing.get_type_hints(table)[key]))}"
+        choices = re.findall(r"'(\w+)'", str(typing.get_type_hints(table)[key]))
+        problem = f"must be one of {', '.join(choices)}" if len(choices) > 1 else f'must be "{choices[0]}", or left out'
     elif problem.startswith("Expected"):
         for theirs, ours in {"float": "a number", "str": "text", "object": "a table", "array": "a list"}.items():
             problem = re.sub(rf"`{theirs}( \| null)?`", ours, problem)

@@ -30,29 +30,40 @@ _STRAIGHT = PowerCurve(flows=(0.0, 1.0), powers=(0.0, 1.0))
 class Reservoir(Part, frozen=True, kw_only=True):
     """The storage behind a dam. Head is linear between the points of its curve, and constant without one."""
 
-    full: float  # hm³
+    full: Seasonal  # hm³, above which it spills
     dead: float = 0.0  # hm³ below the intake, which cannot be released
-    start: float  # the starting volume, as a share of `full`
+    start: float  # the starting volume, as a share of the greatest `full`
     volumes: tuple[float, ...] = ()  # hm³
     heads: tuple[float, ...] = ()  # m
     area: float | None = None  # km², at its usual level
     evaporation: Seasonal | None = None  # mm a day
 
     def __post_init__(self) -> None:
-        within("full", self.full, 1e-6)
-        require(0 <= self.dead < self.full, "dead", f"must be at least 0 and below `full`, not {self.dead:g}")
-        lowest = self.dead / self.full
+        check_seasonal("full", self.full)
+        within("full", self.greatest, 1e-6)
+        require(0 <= self.dead < self.fulls.min(), "dead", f"must be at least 0 and below `full`, not {self.dead:g}")
+        lowest = self.dead / self.greatest
         rule = f"is a share of `full`, and must be from {lowest:g} (the dead storage) to 1, not {self.start:g}"
         require(lowest - 1e-12 <= self.start <= 1, "start", rule)
         if self.volumes or self.heads:
             check_curve("volumes", self.volumes, "heads", self.heads)
-            covers = self.volumes[0] <= self.dead and self.volumes[-1] >= self.full
-            require(covers, "volumes", f"must cover the reservoir, from {self.dead:g} to {self.full:g} hm³")
+            covers = self.volumes[0] <= self.dead and self.volumes[-1] >= self.greatest
+            require(covers, "volumes", f"must cover the reservoir, from {self.dead:g} to {self.greatest:g} hm³")
             require(self.heads[0] > 0, "heads", "must be above 0")
         within("area", self.area or 0.0)
         check_seasonal("evaporation", self.evaporation)
         if self.evaporation is not None:
             require(self.area is not None, "area", "is needed, in km², to turn `evaporation` into a volume")
+
+    @property
+    def fulls(self) -> Array:
+        """The full volume at the end of each of the 52 weeks, in hm³."""
+        return weekly(self.full)
+
+    @property
+    def greatest(self) -> float:
+        """The most that it holds in any week, in hm³."""
+        return self.full if isinstance(self.full, int | float) else float(self.fulls.max())
 
 
 class Site(Part, frozen=True, kw_only=True):
@@ -68,7 +79,7 @@ class Site(Part, frozen=True, kw_only=True):
     design_flow: float | None = None  # m³/s
     power_curve: PowerCurve = USUAL_CURVE
     mw_per_m3s: float | None = None  # a constant yield, in place of the three above
-    gate: float | None = None  # m³/s that a site without turbines can pass
+    gate: float | None = None  # m³/s that it can release in all; what its turbines cannot take of that is spilled
     withdrawal: Seasonal | None = None  # m³/s that leave the river here, before any is passed
     reservoir: Reservoir | None = None
 
@@ -87,22 +98,28 @@ class Site(Part, frozen=True, kw_only=True):
 
     def _check_kind(self) -> None:
         by_head = self.reference_head is not None or self.design_flow is not None
-        if self.gate is not None:
-            station = by_head or self.capacity or self.mw_per_m3s
-            require(not station, "gate", "is for a site without turbines: leave out either it or the station's figures")
-        elif self.mw_per_m3s is not None:
+        if self.mw_per_m3s is not None:
             require(not by_head, "mw_per_m3s", "stands in place of `reference_head` and `design_flow`: give one way")
             require(self.capacity, "capacity", "is needed, in MW, beside `mw_per_m3s`")
         elif by_head or self.capacity:
             for field in "reference_head", "design_flow":
                 rule = "is missing. A station needs a head and a design flow, or else `mw_per_m3s`"
                 require(getattr(self, field) is not None, field, rule)
-        else:
+        elif self.gate is None:
             require(not self.reservoir, "gate", "is missing: a reservoir needs one, or a station, to release through")
         if not by_head:
             rule = "only for a station with a `reference_head` and a `design_flow`"
             require(self.power_curve == USUAL_CURVE, "power_curve", f"is {rule}")
             require(not self.has_head_curve, "heads", f"are {rule}")
+        if self.gate and self.bypasses:
+            require(self.reservoir, "gate", "beside turbines needs a `reservoir`: without one, all water passes anyway")
+            rule = f"is all that the site can release, so it needs at least the turbines' {self.turbine_flow:.6g} m³/s"
+            require(self.gate >= self.turbine_flow * (1 - 1e-5), "gate", rule)
+
+    @property
+    def bypasses(self) -> bool:
+        """Whether it has a gate beside turbines, through which water can be spilled before the reservoir is full."""
+        return bool(self.gate and (self.design_flow or self.mw_per_m3s))
 
     @property
     def splits(self) -> bool:
@@ -115,8 +132,8 @@ class Site(Part, frozen=True, kw_only=True):
 
     @property
     def rated_flow(self) -> float:
-        """What its turbines or its gate pass at the reference head, in m³/s. A junction spills everything."""
-        return self.design_flow or self.gate or (self.capacity / self.mw_per_m3s if self.mw_per_m3s else 0.0)
+        """What its turbines, or else its gate, pass at the reference head, in m³/s. A junction spills everything."""
+        return self.design_flow or (self.capacity / self.mw_per_m3s if self.mw_per_m3s else self.gate or 0.0)
 
     @property
     def rated_yield(self) -> float:
@@ -135,9 +152,14 @@ class Site(Part, frozen=True, kw_only=True):
         return np.interp(volumes, self.reservoir.volumes, self.reservoir.heads) / self.reference_head
 
     @property
+    def turbine_flow(self) -> float:
+        """The most that it can pass without spilling, at full head, in m³/s."""
+        return self.rated_flow * math.sqrt(self.relative_heads(self.reservoir.greatest if self.reservoir else 0.0))
+
+    @property
     def top_flow(self) -> float:
-        """The most that it can pass, at full head, in m³/s."""
-        return self.rated_flow * math.sqrt(self.relative_heads(self.reservoir.full if self.reservoir else 0.0))
+        """The most that it can be asked to release, in m³/s."""
+        return self.gate or self.turbine_flow
 
     @property
     def withdrawals(self) -> Array:

@@ -82,14 +82,16 @@ def _penalise(plant: Layout, start: Water, end: Water, d_water: Water, week: int
         site = plant.sites[rule.site]
         if end.breach[c] == 0:
             continue
+        d_flow = rule.weight if rule.linear else 2 * rule.weight * end.breach[c]
+        d_volume = rule.weight if rule.linear else 1.5 * rule.weight * sqrt(end.breach[c])
         if rule.kind == MIN_FLOW:
-            d_water.outflow[rule.site] += 2 * rule.weight * end.breach[c]
+            d_water.outflow[rule.row] += d_flow
         elif rule.kind == MIN_VOLUME:
-            d_water.volume[site.reservoir] += 1.5 * rule.weight * sqrt(end.breach[c])
+            d_water.volume[site.reservoir] += d_volume
         elif rule.kind == MAX_FLOW:
-            d_water.outflow[rule.site] -= 2 * rule.weight * end.breach[c]
+            d_water.outflow[rule.site] -= d_flow
         elif rule.kind == MAX_VOLUME:
-            d_water.volume[site.reservoir] -= 1.5 * rule.weight * sqrt(end.breach[c])
+            d_water.volume[site.reservoir] -= d_volume
         else:
             mean = end.outflow[rule.site] / rule.length
             for lag in range(rule.length - 1):
@@ -107,6 +109,8 @@ def _penalise(plant: Layout, start: Water, end: Water, d_water: Water, week: int
 
 @inline
 def _d_stray(rule: Any, stray: float) -> float:
+    if rule.linear:
+        return -rule.weight * (1.0 * (stray > rule.slack) - 1.0 * (stray < -rule.slack))
     return -2 * rule.weight * (max(stray - rule.slack, 0.0) + min(stray + rule.slack, 0.0))
 
 
@@ -133,16 +137,22 @@ def _route(plant: Layout, start: Water, end: Water, d_water: Water, week: int, p
         if r < 0:
             d_available += d_turbined * (end.spilled[i] == 0)
         else:
-            d_kept = (HM3_PER_FLOW_WEEK * d_water.volume[r] - d_available) * (end.spilled[i] == 0)
+            most = speed * site.design_flow
+            asked = min(start.request[r], site.gate if site.gate else most)
+            bypassed = asked - min(asked, most)  # if there was water enough; any more spill has overflowed
+            d_kept = (HM3_PER_FLOW_WEEK * d_water.volume[r] - d_available) * (end.spilled[i] <= bypassed)
             d_available += d_kept
-            d_turbined -= d_kept
-            d_water.request[r] = 0.0
-            if turbined == start.request[r]:
-                d_water.request[r] = d_turbined
-            elif turbined == speed * site.design_flow:
+            d_released = d_turbined - d_kept
+            if bypassed > 0 and turbined == most:
                 d_speed += d_turbined * site.design_flow
-            else:
-                d_available += d_turbined
+                d_released = -d_kept
+            d_water.request[r] = 0.0
+            if turbined < min(asked, most) or end.spilled[i] < bypassed:
+                d_available += d_released
+            elif asked == start.request[r]:
+                d_water.request[r] = d_released
+            elif not site.gate:
+                d_speed += d_released * site.design_flow
             d_head = price * generation(site, turbined, 1.0, speed) + d_speed / (2 * speed)
             slope = site.head_slope
             for k in range(site.head_hinges):
@@ -150,7 +160,8 @@ def _route(plant: Layout, start: Water, end: Water, d_water: Water, week: int, p
             d_volume = d_head * slope
 
         if site.loses and (end.withdrawn[i] < site.withdrawal[week] or end.evaporated[i] < site.evaporation[week]):
-            d_available = 0.0
+            tapped = site.tap >= 0 and end.evaporated[i] == site.evaporation[week]
+            d_available = d_water.outflow[site.tap] if tapped else 0.0
         if r >= 0:
             d_water.volume[r] = d_available / HM3_PER_FLOW_WEEK + d_volume
         for feed in range(site.first_feed, site.end_feed):

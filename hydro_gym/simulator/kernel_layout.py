@@ -17,7 +17,8 @@ from hydro_gym.rivers.checks import MAX_CURVE_POINTS
 from hydro_gym.rivers.river import MAX_SERIES, River
 
 MIN_FLOW, STEADY_FLOW, MIN_VOLUME, MAX_FLOW, MAX_VOLUME = range(5)
-_KINDS = ("min_flow", "steady_flow", "min_volume", "max_flow", "max_volume")
+_KINDS = {"min_flow": MIN_FLOW, "steady_flow": STEADY_FLOW, "min_volume": MIN_VOLUME, "max_flow": MAX_FLOW}
+_KINDS |= {"max_volume": MAX_VOLUME, "withdrawal": MIN_FLOW}  # A withdrawal has an outflow row of its own.
 _NO_LIMIT = 1e30
 
 FIXED_PRICE, RANDOM_PRICE, DEMAND = range(3)
@@ -31,6 +32,7 @@ SITE = np.dtype(
         ("first_feed", "i8"),  # where the flows that reach it begin and end, among the feeds
         ("end_feed", "i8"),
         ("split", "i8"),  # where its spill takes another route: the outflow row of what it passes, or else −1
+        ("tap", "i8"),  # where a constraint holds on its withdrawal: the outflow row of that, or else −1
         ("past", "i8"),  # the row, among the past flows, of its outflow last week
         ("memory", "i8"),  # how many weeks of its outflow are kept
         ("series", "i8"),  # of which it gets a share
@@ -39,8 +41,8 @@ SITE = np.dtype(
         ("head_varies", "i8"),
         ("design_flow", "f8"),  # m³/s
         ("top_flow", "f8"),  # m³/s
+        ("gate", "f8"),  # m³/s, where it is beside turbines, or else 0
         ("dead", "f8"),  # hm³
-        ("room", "f8"),  # live storage, in m³/s for a week
         ("head_base", "f8"),  # the head curve, in reference heads against hm³
         ("head_slope", "f8"),
         ("head_hinges", "i8"),
@@ -50,6 +52,7 @@ SITE = np.dtype(
         ("head_bend", *_HINGES),
         ("power_knot", *_HINGES),
         ("power_bend", *_HINGES),
+        ("room", *_WEEKLY),  # live storage, in m³/s for a week
         ("withdrawal", *_WEEKLY),  # m³/s
         ("evaporation", *_WEEKLY),
     ]
@@ -58,7 +61,9 @@ RULE = np.dtype(
     [
         ("kind", "i8"),
         ("site", "i8"),
+        ("row", "i8"),  # of the outflow that a minimum flow reads
         ("weight", "f8"),
+        ("linear", "i8"),  # whether the penalty is the breach itself
         ("last_week", "i8"),  # of a steady window
         ("length", "i8"),  # of a steady window, in weeks
         ("slack", "f8"),  # how far a steady flow may stray from its mean, m³/s
@@ -70,7 +75,7 @@ HEAD = np.dtype(
         ("sites", "i8"),
         ("rules", "i8"),
         ("reservoirs", "i8"),
-        ("outflows", "i8"),  # a row for each site, and two more for each split
+        ("outflows", "i8"),  # a row for each site, two more for each split, and one for each tap
         ("state_rows", "i8"),
         ("ledger_rows", "i8"),
         ("losing", "i8"),  # the ledger's rows of withdrawals: one for each site, or none
@@ -110,7 +115,7 @@ class Water(NamedTuple):
 
     volume: Any  # by reservoir, hm³
     request: Any  # by reservoir, m³/s: set by the caller before each week
-    outflow: Any  # by site, m³/s; then what each split passes and spills
+    outflow: Any  # by site, m³/s; then what each split passes and spills, and what each tap takes
     past: Any  # earlier outflows, newest first, of the sites that keep them
     totals: Any  # REWARD, ENERGY, REVENUE and COST
     cost: Any  # by constraint, in the river's unit
@@ -145,10 +150,13 @@ class Plant:
     """A river's tables, with the rows of its state and its ledger as slices. Get one from `plant_of`."""
 
     def __init__(self, river: River) -> None:
-        self.sites, self.rules = _site_table(river), _rule_table(river)
+        self.sites = _site_table(river)
         feeds, sea = _link(river, self.sites)
-        sites, rules, reservoirs = len(self.sites), len(self.rules), len(river.dams)
+        sites, rules, reservoirs = len(self.sites), len(river.constraints), len(river.dams)
         outflows, pasts = sites + 2 * int((self.sites["split"] >= 0).sum()), int(self.sites["memory"].sum())
+        for i in sorted({river.index[rule.site] for rule in river.constraints if rule.kind == "withdrawal"}):
+            self.sites["tap"][i], outflows = outflows, outflows + 1
+        self.rules = _rule_table(river, self.sites)
         losing = sites * int(self.sites["loses"].any())
         self.volume, self.request, self.outflow, self.past = _slices(0, reservoirs, reservoirs, outflows, pasts)
         self.cost, self.breach, self.turbined, self.spilled = _slices(4, rules, rules, sites, sites)
@@ -238,12 +246,13 @@ def _link(river: River, table: Array) -> tuple[Array, int]:
 
 def _site_table(river: River) -> Array:
     table = np.zeros(len(river.sites), SITE)
-    table["reservoir"] = table["split"] = -1
+    table["reservoir"] = table["split"] = table["tap"] = -1
     table["reservoir"][list(river.dams)] = range(len(river.dams))
     table["series"], table["share"] = river.joins.argmax(axis=0), river.joins.max(axis=0)
     table["loses"] = river.takes.any(axis=0)
     for row, site in zip(table, river.sites, strict=True):
         row["design_flow"], row["top_flow"] = site.rated_flow, site.top_flow
+        row["gate"] = site.top_flow * site.bypasses
         row["withdrawal"], row["evaporation"] = site.withdrawals, site.evaporations
         if site.rated_flow:
             flows = site.rated_flow * np.array(site.curve.flows)
@@ -254,7 +263,7 @@ def _site_table(river: River) -> Array:
                 heads = np.array(reservoir.heads) / site.reference_head
                 _set_hinges(row, "head", np.array(reservoir.volumes), heads)
                 row["head_base"] = heads[0] - row["head_slope"] * reservoir.volumes[0]
-            room = (reservoir.full - reservoir.dead) / HM3_PER_FLOW_WEEK
+            room = (reservoir.fulls - reservoir.dead) / HM3_PER_FLOW_WEEK
             row["dead"], row["room"] = reservoir.dead, room * (1 - 5e-16)  # Rounding must not overfill it.
 
     table["memory"][-1] = 2 if len(river.outlets) == 1 else 0  # The river flow, where one site has it all.
@@ -266,11 +275,13 @@ def _site_table(river: River) -> Array:
     return table
 
 
-def _rule_table(river: River) -> Array:
+def _rule_table(river: River, sites: Array) -> Array:
     table = np.zeros(len(river.constraints), RULE)
     for row, constraint in zip(table, river.constraints, strict=True):
-        row["kind"], row["site"] = _KINDS.index(constraint.kind), river.index[constraint.site]
-        row["weight"], row["limit"] = constraint.weight, np.minimum(constraint.limits, _NO_LIMIT)
+        row["kind"], row["site"] = _KINDS[constraint.kind], river.index[constraint.site]
+        row["row"] = sites["tap"][row["site"]] if constraint.kind == "withdrawal" else row["site"]
+        row["linear"] = constraint.penalty == "linear"
+        row["weight"], row["limit"] = constraint.weight, np.minimum(river.limits_of(constraint), _NO_LIMIT)
         row["last_week"], row["length"] = constraint.window[-1], len(constraint.window)
         row["slack"] = (constraint.buffer or 0.0) / 2
     return table

@@ -69,6 +69,8 @@ def route(plant: Layout, water: Water, week: int, given: Any) -> Any:
             withdrawn = minimum(available - evaporated, site.withdrawal[week])
             available = available - evaporated - withdrawn
             water.evaporated[i], water.withdrawn[i] = evaporated, withdrawn
+            if site.tap >= 0:
+                water.outflow[site.tap] = withdrawn
 
         if site.reservoir < 0:
             turbined = minimum(available, site.design_flow)
@@ -77,10 +79,17 @@ def route(plant: Layout, water: Water, week: int, given: Any) -> Any:
         else:
             head = relative_head(site, water.volume[site.reservoir])
             speed = sqrt(head) if site.head_varies else head
-            turbined = minimum(minimum(water.request[site.reservoir], speed * site.design_flow), available)
-            left = available - turbined
-            kept = minimum(left, site.room)
+            if site.gate:
+                released = minimum(minimum(water.request[site.reservoir], site.gate), available)
+                turbined = minimum(released, speed * site.design_flow)
+            else:
+                released = minimum(minimum(water.request[site.reservoir], speed * site.design_flow), available)
+                turbined = released
+            left = available - released
+            kept = minimum(left, site.room[week])
             spilled = left - kept
+            if site.gate:
+                spilled += released - turbined
             water.volume[site.reservoir] = fma(kept, HM3_PER_FLOW_WEEK, site.dead)
             energy += generation(site, turbined, head, speed)
 
@@ -108,18 +117,18 @@ def income(plant: Layout, week: int, given: Any, energy: Any) -> Any:
 
 @inline
 def unsteadiness(rule: Any, site: Any, water: Water) -> Any:
-    """How far a window's flows stray past the band around their mean: the largest excess, and the sum of squares."""
+    """How far a window's flows stray past the band around their mean: the largest excess, and the penalty."""
     mean = water.outflow[rule.site]
     for lag in range(rule.length - 1):
         mean += water.past[site.past + lag]
     mean *= 1 / rule.length
-    largest = squares = zero(water.volume)
+    largest = penalty = zero(water.volume)
     for lag in range(rule.length):
         flow = water.outflow[rule.site] if lag == 0 else water.past[site.past + lag - 1]
         excess = maximum(maximum(flow - mean, mean - flow) - rule.slack, 0.0)
         largest = maximum(largest, excess)
-        squares += excess * excess
-    return largest, squares
+        penalty += excess if rule.linear else excess * excess
+    return largest, penalty
 
 
 @inline
@@ -130,17 +139,17 @@ def penalise(plant: Layout, water: Water, week: int) -> Any:
         rule = plant.rules[c]
         site = plant.sites[rule.site]
         if rule.kind == MIN_FLOW:
-            breach = maximum(rule.limit[week] - water.outflow[rule.site], 0.0)
-            penalty = breach * breach
+            breach = maximum(rule.limit[week] - water.outflow[rule.row], 0.0)
+            penalty = breach if rule.linear else breach * breach
         elif rule.kind == MIN_VOLUME:
             breach = maximum(rule.limit[week] - water.volume[site.reservoir], 0.0)
-            penalty = breach * sqrt(breach)
+            penalty = breach if rule.linear else breach * sqrt(breach)
         elif rule.kind == MAX_FLOW:
             breach = maximum(water.outflow[rule.site] - rule.limit[week], 0.0)
-            penalty = breach * breach
+            penalty = breach if rule.linear else breach * breach
         elif rule.kind == MAX_VOLUME:
             breach = maximum(water.volume[site.reservoir] - rule.limit[week], 0.0)
-            penalty = breach * sqrt(breach)
+            penalty = breach if rule.linear else breach * sqrt(breach)
         elif week == rule.last_week:
             breach, penalty = unsteadiness(rule, site, water)
         else:

@@ -86,7 +86,7 @@ def effort_of(budget: str, budgets: dict[str, Any]) -> Any:
 def head_corners(site: Site, cells: int) -> Array:
     """Volumes from dead to full between which the head is linear, and which are at most 1 / `cells` of that apart."""
     assert site.reservoir is not None
-    dead, full = site.reservoir.dead, site.reservoir.full
+    dead, full = site.reservoir.dead, site.reservoir.greatest
     if not site.has_head_curve:
         return np.array([dead, full])
     knots = np.unique(np.clip(site.reservoir.volumes, dead, full))
@@ -96,7 +96,7 @@ def head_corners(site: Site, cells: int) -> Array:
 
 def operating_points(river: River, r: int, prices: Array, corners: Array) -> Points:
     """Reservoir `r`'s points, each worth its revenue less the cost of having ended last week at its volume."""
-    site, dead, full = river.sites[river.dams[r]], river.reservoirs[r].dead, river.reservoirs[r].full
+    site, dead, full = river.sites[river.dams[r]], river.reservoirs[r].dead, river.reservoirs[r].greatest
     rules = [rule for rule in river.constraints if rule.on_volume and rule.site == site.name]
     pieces = [(np.roll(rule.limits, 1), 1 - 2 * rule.is_ceiling, *penalty_pieces(river, rule)) for rule in rules]
     year = []

@@ -29,7 +29,7 @@ BUDGETS = {"quick": Settings(), "full": Settings()}
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     river, dams = problem.river, list(problem.river.dams)
-    floor, ceiling, least = river.dead_volumes, np.tile(river.full_volumes, (WEEKS, 1)), np.zeros((WEEKS, len(dams)))
+    floor, ceiling, least = river.dead_volumes, river.weekly_full_volumes, np.zeros((WEEKS, len(dams)))
     for rule in river.constraints:
         if rule.on_volume:
             r = dams.index(river.index[rule.site])

@@ -33,6 +33,12 @@ def on_record(gauge):
         (COUNTRY, -1, (-4047.572, 14930.425, 148.547)),
         (COUNTRY, 0, (-874.548, 22564.018, 81.317)),
         (COUNTRY, 1, (-905.357, 24775.865, 99.883)),
+        ("HydroWaitaki-v1", -1, (523.106, 4189.504, 84.992)),
+        ("HydroWaitaki-v1", 0, (1101.551, 7547.311, 25.614)),
+        ("HydroWaitaki-v1", 1, (1107.967, 8058.299, 80.873)),
+        ("HydroNewZealand-v1", -1, (-4079.608, 14932.614, 169.618)),
+        ("HydroNewZealand-v1", 0, (-884.806, 22562.976, 90.246)),
+        ("HydroNewZealand-v1", 1, (-969.590, 24769.888, 161.949)),
     ],
 )
 def test_constant_actions_on_the_record(on_record, id, action, figures):

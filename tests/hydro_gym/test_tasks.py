@@ -13,7 +13,7 @@ from hydro_gym.base.files import read_archive
 from hydro_gym.base.fixed_noise import FixedNoise
 from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
-from hydro_gym.tasks import STANDARD, SUITE, checksum
+from hydro_gym.tasks import STANDARD, SUITE, TASKS, checksum
 from optimizers.bound.relaxation import upper_bound
 from optimizers.catalogue import METHODS
 
@@ -32,7 +32,7 @@ def weeks(env, policy=None, count=60):
 
 
 def test_the_registered_ids_are_the_suite():
-    assert [id for id in gym.registry if id.startswith("Hydro") and "Shaped" not in id] == list(SUITE)
+    assert [id for id in gym.registry if id.startswith("Hydro") and "Shaped" not in id] == list(TASKS)
 
 
 @pytest.mark.parametrize("id", SUITE)

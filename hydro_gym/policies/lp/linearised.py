@@ -51,7 +51,7 @@ def storage_worth(tables: SolverPolicy, r: int, weeks: Array, room: float = 1.0)
     """
     river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
-    dead, full = reservoir.dead, reservoir.full
+    dead, full = reservoir.dead, reservoir.greatest
     headroom, reserve = (room * each[weeks[0], :, r, None] for each in (tables.headroom, tables.reserve))
     rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
     ceilings = [rule for rule in river.constraints if rule.kind == "max_volume" and rule.site == site.name]

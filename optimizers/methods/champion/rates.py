@@ -17,8 +17,9 @@ _RANGE = (1.0, 300.0)
 
 
 def allowed_rates(river: River) -> Array:
-    """For each constraint. A ceiling has the rate of the floor of its kind."""
-    return np.array([PAPERS_RATES[rule.kind.replace("max", "min")] for rule in river.constraints])
+    """For each constraint. A ceiling has the rate of the floor of its kind, and a withdrawal that of a minimum flow."""
+    kinds = (rule.kind.replace("max", "min").replace("withdrawal", "min_flow") for rule in river.constraints)
+    return np.array([PAPERS_RATES[kind] for kind in kinds])
 
 
 def stricter(river: River, strictness: float | Array) -> River:

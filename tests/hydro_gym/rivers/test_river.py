@@ -26,7 +26,15 @@ def test_the_standard_river_has_the_task_s_numbers():
 
 
 def test_the_other_shipped_rivers_say_that_they_are_invented():
-    assert shipped_rivers() == ["branched", "new-zealand", "romaine", "single", "waitaki"]
+    assert shipped_rivers() == [
+        "branched",
+        "new-zealand",
+        "new-zealand-v1",
+        "romaine",
+        "single",
+        "waitaki",
+        "waitaki-v1",
+    ]
     assert all(load_river(name).origin.startswith("Invented") for name in ("branched", "single"))
     assert len(load_river("single").dams) == 1 and len(load_river("branched").dams) >= 10
 

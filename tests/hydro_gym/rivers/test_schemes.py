@@ -50,7 +50,7 @@ def test_the_sample_opens_and_scores_as_it_did(samples):
         ('spills_to = "Fork"', 'spills_to = "Folk"', "site 'Tarn': `spills_to`: Unknown site"),
         ('name = "Fork"', 'name = "Fork"\nspills_to = "Mill"', "makes a cycle.*Fork → Mill"),
         ("gate = 3", "", "site 'Tarn': `gate` is missing"),
-        ("gate = 3", "gate = 3\ncapacity = 2", "site 'Tarn': `gate` is for a site without turbines"),
+        ("gate = 3", "gate = 3\ncapacity = 2\nmw_per_m3s = 0.5", "site 'Tarn': `gate` is all .* the turbines' 4 m³/s"),
         ("mw_per_m3s = 0.45", "", "site 'Mill': `reference_head` is missing"),
         ("area = 1.5, ", "", "site 'Tarn': `reservoir`: `area` is needed"),
         ("peak_week = 2 }", "peak = 2 }", "site 'Tarn'.*`evaporation`: Unknown key 'peak'"),

@@ -19,7 +19,7 @@ from hydro_gym.rivers.seasons import weekly
 from hydro_gym.simulator.step_kernels import step_code
 from hydro_gym.vector import HydroCascadeVectorEnv
 from optimizers.methods.champion.rates import stricter
-from tests.strategies import any_rivers, borrowed_psr
+from tests.strategies import all_rivers, borrowed_psr
 
 K = 0.6048
 seeds = st.integers(0, 2**32)
@@ -28,21 +28,24 @@ seeds = st.integers(0, 2**32)
 def plain_week(river, volumes, action, inflows, price, week, history):
     """The task's equations as they are printed, with look-ups and divisions. Returns the reward."""
     arriving, outflows, energy = dict.fromkeys([*river.index, None], 0.0), {}, 0.0
+    short = {}
     for i, site in enumerate(river.sites):
         lake = site.reservoir
         water = arriving[site.name] + site.share * inflows[river.series_names.index(site.inflow) if site.inflow else 0]
-        design = site.design_flow or site.gate or site.capacity / (site.mw_per_m3s or 1)
+        design = site.design_flow or site.capacity / (site.mw_per_m3s or 1) or site.gate or 0
         speed, request, room, lost = 1.0, np.inf, 0.0, weekly(site.withdrawal)[week]
         if lake:
             r = river.dams.index(i)
             if lake.heads:
                 speed = np.sqrt(np.interp(volumes[r], lake.volumes, lake.heads) / site.reference_head)
             request = (np.clip(action[r], -1, 1) + 1) / 2 * site.top_flow
-            water, room = water + (volumes[r] - lake.dead) / K, (lake.full - lake.dead) / K
+            water, room = water + (volumes[r] - lake.dead) / K, (weekly(lake.full)[week] - lake.dead) / K
             lost += weekly(lake.evaporation)[week] / 1e3 * (lake.area or 0) * 1e6 / 86_400
+        short[site.name] = np.clip(lost - water, 0, weekly(site.withdrawal)[week])
         water = max(water - lost, 0)
         turbined = min(request, speed * design, water)
-        spilled = max(water - turbined - room, 0)
+        released = min(request, water) if lake and site.gate else turbined
+        spilled = max(water - released - room, 0) + released - turbined
         if lake:
             volumes[r] = lake.dead + (water - turbined - spilled) * K
         if site.design_flow:
@@ -55,15 +58,18 @@ def plain_week(river, volumes, action, inflows, price, week, history):
     history.append(outflows)
     cost = 0.0
     for rule in river.constraints:
-        if rule.kind.endswith("volume"):
+        power = 1 if rule.penalty == "linear" else 1.5 if rule.kind.endswith("volume") else 2
+        if rule.kind == "withdrawal":
+            cost += rule.weight * short[rule.site] ** power * (week in rule.window)
+        elif rule.kind.endswith("volume"):
             volume = volumes[river.reservoir_names.index(rule.site)]
-            cost += rule.weight * max(rule.minima[week] - volume, volume - rule.maxima[week], 0) ** 1.5
+            cost += rule.weight * max(rule.minima[week] - volume, volume - rule.maxima[week], 0) ** power
         elif rule.kind != "steady_flow":
             flow = outflows[rule.site]
-            cost += rule.weight * max(rule.minima[week] - flow, flow - rule.maxima[week], 0) ** 2
+            cost += rule.weight * max(rule.minima[week] - flow, flow - rule.maxima[week], 0) ** power
         elif week == rule.window[-1]:
             flows = np.array([past[rule.site] for past in history[-len(rule.window) :]])
-            cost += rule.weight * (np.maximum(np.abs(flows - flows.mean()) - rule.buffer / 2, 0) ** 2).sum()
+            cost += rule.weight * (np.maximum(np.abs(flows - flows.mean()) - rule.buffer / 2, 0) ** power).sum()
     return plain_income(river, energy, price, week) - cost
 
 
@@ -86,7 +92,7 @@ def rough_inflows(rng, river, *shape):
     return inflows if river.series else inflows[..., 0]
 
 
-@given(any_rivers(), seeds)
+@given(all_rivers(), seeds)
 @settings(max_examples=60)
 def test_the_kernel_follows_the_printed_equations(river, seed):
     rng = np.random.default_rng(seed)
@@ -107,7 +113,7 @@ def test_the_kernel_follows_the_printed_equations(river, seed):
 
 
 @settings(max_examples=5)
-@given(any_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
+@given(all_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
 def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, code):
     rng = np.random.default_rng(seed)
     inflows = rough_inflows(rng, river, 35, 1)
@@ -120,7 +126,7 @@ def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, co
     assert len(special.batch._code) == 52
 
 
-@given(any_rivers(), seeds)
+@given(all_rivers(), seeds)
 def test_water_is_conserved_and_stays_within_bounds(river, seed):
     rng = np.random.default_rng(seed)
     envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, river, 35, 1))
@@ -133,7 +139,7 @@ def test_water_is_conserved_and_stays_within_bounds(river, seed):
         np.testing.assert_allclose(stored + lost + info["river_flow"], info["inflow"], atol=1e-8)
         assert ((river.dead_volumes <= info["volumes"]) & (info["volumes"] <= river.full_volumes)).all()
         assert (info["turbined"] >= 0).all() and (info["spilled"] >= 0).all() and (info["cost"] >= 0).all()
-        assert (info["turbined"] <= np.array([site.top_flow for site in river.sites]) * (1 + 1e-12)).all()
+        assert (info["turbined"] <= np.array([site.turbine_flow for site in river.sites]) * (1 + 1e-12)).all()
         assert observations in envs.observation_space
         before = info
 
@@ -145,7 +151,7 @@ def random_weights(rng, river, runner, count):
     )
 
 
-@given(st.one_of(st.just(load_river()), any_rivers()), seeds, st.booleans(), st.booleans())
+@given(st.one_of(st.just(load_river()), all_rivers()), seeds, st.booleans(), st.booleans())
 def test_the_rollout_is_the_environment_week_by_week(river, seed, with_forecast, hold):
     rng = np.random.default_rng(seed)
     model = hydro_gym.inflows.catalogue.default_model(river)
