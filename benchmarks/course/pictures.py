@@ -29,13 +29,16 @@ def plot_run(run: Run, title: str = "") -> None:
     panels = grid.ravel()
     for r, name in enumerate(river.reservoir_names):
         _band(panels[r], run.volumes[..., r], f"{name} holds, hm³")
+        if np.ptp(fulls := river.weekly_full_volumes[:, r]):
+            panels[r].step(_WEEKS, fulls, ":", where="mid", color="C4", label="full")
+            panels[r].legend(fontsize=8)
         panels[r].set_ylim(0, 1.03 * river.full_volumes[r])
     flow, spill, cost = panels[reservoirs : reservoirs + 3]
     _band(flow, run.river_flow, "river flow, m³/s")
     for rule in river.constraints:
         if rule.on_volume:
             axes = panels[river.reservoir_names.index(rule.site)]
-        elif rule.kind != "steady_flow" and river.outlets == [river.index[rule.site]]:
+        elif rule.kind in ("min_flow", "max_flow") and river.outlets == [river.index[rule.site]]:
             axes = flow
         else:  # No panel shows this flow.
             continue

@@ -25,4 +25,7 @@ def summary_text(summary: dict[str, Any], river: "River") -> str:
             rule["years_broken"]
         )
         lines.append([name, f"{broken} ({rule['share_broken']:.1%}){size}"])
+    for site, unmet in summary["unmet_supply"].items():
+        size = f"{unmet['hm3']:,.{river.flow_decimals}f} hm³ a year ({unmet['share']:.1%} of its withdrawal)"
+        lines.append([f"unmet at {site}", f"{size}, in {unmet['share_of_years']:.1%} of years"])
     return table(lines, left=2)

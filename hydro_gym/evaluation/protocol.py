@@ -53,6 +53,7 @@ class Evaluation:
     income: float | None = None  # the energy at its price or, under a demand, minus the cost of the rest
     incomes: Array | None = dataclasses.field(default=None, repr=False)  # by episode
     broken: Array | None = dataclasses.field(default=None, repr=False)  # by episode, the count of broken years
+    unmet_supply: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)  # as `Run.unmet_supply` gives
 
     @property
     def episodes(self) -> int:
@@ -91,6 +92,8 @@ class Evaluation:
             text += f". That is below the simplest baseline, `rule` ({rule:,.{digits}f}), as is usual early in training"
         elif self.normalised is not None:
             text += f", normalised {abs(self.normalised):.1f}"
+        for site, unmet in self.unmet_supply.items():
+            text += f". {unmet['share']:.1%} of the withdrawal at {site} was not met" * (unmet["share"] > 0)
         return f"{text}." + " It saw the oracle forecast." * (self.forecast == "oracle")
 
 

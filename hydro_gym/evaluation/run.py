@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.score import score
 
@@ -60,8 +60,18 @@ class Run:
         """(episodes, years, constraints): whether a year's largest breach passes the constraint's tolerance."""
         return self.breaches.max(axis=2) > np.array([rule.broken_past for rule in self.river.constraints])
 
+    def unmet_supply(self) -> dict[str, dict[str, float]]:
+        """For each site with a withdrawal, what it did not get: the `share`, `hm3` a year, and the `share_of_years`."""
+        found = {}
+        for i, site in enumerate(self.river.sites):
+            if self.withdrawn is not None and (wanted := float(site.withdrawals.sum())):
+                short = np.maximum(1 - self.withdrawn[..., i].sum(axis=2) / wanted, 0).round(12)
+                share, years = float(short.mean()), float((short > 0).mean())
+                found[site.name] = {"share": share, "hm3": share * wanted * HM3_PER_FLOW_WEEK, "share_of_years": years}
+        return found
+
     def summary(self) -> dict[str, Any]:
-        """The score, the mean `energy`, `income` and `cost` a year, and each constraint's record, ready for JSON.
+        """The score, the mean `energy`, `income` and `cost` a year, each constraint's record and `unmet_supply`.
 
         `mean_breach` is the mean of a year's largest breach, over the broken years.
         """
@@ -84,6 +94,7 @@ class Run:
             "years": len(worst),
             "share_broken": float(by_year.any(axis=1).mean()),
             "constraints": constraints,
+            "unmet_supply": self.unmet_supply(),
         }
 
     def table(self) -> dict[str, Array]:
@@ -106,6 +117,7 @@ class Run:
             columns[f"spilled_{site.name}_m3s"] = self.spilled[..., i]
             if self.withdrawn is not None and site.withdrawals.any():
                 columns[f"withdrawn_{site.name}_m3s"] = self.withdrawn[..., i]
+                columns[f"unmet_{site.name}_m3s"] = site.withdrawals - self.withdrawn[..., i]
             if self.evaporated is not None and site.evaporations.any():
                 columns[f"evaporated_{site.name}_m3s"] = self.evaporated[..., i]
         for c, rule in enumerate(self.river.constraints):

@@ -98,7 +98,7 @@ def _figures(river: River, i: int) -> dict[str, str]:
         "MW per m³/s": given(site.mw_per_m3s),
         "head m": given(site.reference_head),
         "design m³/s": amount(site.rated_flow, river.flow_decimals) if site.mw_per_m3s else given(site.design_flow),
-        "full hm³": given(lake.greatest if lake else None),
+        "full hm³": " to ".join(map(given, sorted({lake.fulls.min(), lake.greatest}))) if lake else NONE,
         "dead hm³": given(lake.dead if lake else None),
         "start": f"{lake.start:.0%}" if lake else NONE,
         "notes": "; ".join(notes),
@@ -108,6 +108,8 @@ def _figures(river: River, i: int) -> dict[str, str]:
 def _describe_rule(rule: Constraint) -> str:
     if rule.kind == "steady_flow":
         asks = f"flow within a band of {rule.buffer:,g} m³/s around its mean in {name_weeks(rule.window)}"
+    elif rule.kind == "withdrawal":
+        asks = f"withdrawal met in {name_weeks(rule.window)}"
     else:
         limits = rule.limits
         levels = [
@@ -116,4 +118,5 @@ def _describe_rule(rule: Constraint) -> str:
         ]
         side = "most" if rule.is_ceiling else "least"
         asks = f"{'volume' if rule.on_volume else 'flow'} at {side} {'; '.join(levels) or 0}"
-    return f"  {rule.name}: {rule.site} {asks} (weight {rule.weight:g}, broken past {rule.broken_past:g} {rule.unit})"
+    weight = f"weight {rule.weight:g}{', linear' * (rule.penalty == 'linear')}"
+    return f"  {rule.name}: {rule.site} {asks} ({weight}, broken past {rule.broken_past:g} {rule.unit})"

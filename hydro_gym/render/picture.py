@@ -112,7 +112,7 @@ class Scene:
         stored = lake and f"{text.amount(volume, self.decimals)} hm³ · {volume / lake.greatest:.0%}"
         yield stored or text.site_kind(site), INK
         if site.rated_flow:
-            yield flow("released" if site.gate else "turbined", "turbined"), TURBINED
+            yield flow("released" if site.gate and not site.bypasses else "turbined", "turbined"), TURBINED
         if info["spilled"][i] > 0:
             yield (flow("spilled", "spilled"), SPILLED) if site.rated_flow else (flow("passes", "spilled"), TURBINED)
             if site.spills_to:
@@ -121,16 +121,18 @@ class Scene:
 
     def _plan_captions(self, i: int) -> Iterator[tuple[str, Colour]]:
         river, site = self.river, self.river.sites[i]
-        yield f"{site.reservoir.greatest:,g} hm³" if site.reservoir else text.site_kind(site), INK
+        fulls = sorted({lake.fulls.min(), lake.greatest}) if (lake := site.reservoir) else []
+        yield " to ".join(f"{full:,g}" for full in fulls) + " hm³" if lake else text.site_kind(site), INK
         own = text.amount(float(river.series_means @ river.joins[:, i]), self.decimals)
-        joins = f"{own} m³/s joins" * bool(site.inflow) if river.series else f"{site.share or 0:.1%} joins"
+        joins = f"{own} m³/s joins" * bool(site.inflow) if river.series else f"{river.joins[0, i]:.1%} joins"
         if site.design_flow:
             station = [f"{site.capacity:,g} MW · {site.reference_head:,g} m"]
             joins = " · ".join(filter(None, [f"{site.design_flow:,g} m³/s", joins.replace(" m³/s", "")]))
         elif site.capacity:
             station = [f"{site.capacity:,g} MW · {text.amount(site.rated_flow, self.decimals)} m³/s"]
         else:
-            station = [f"gate of {site.gate:,g} m³/s"] if site.gate else []
+            station = []
+        station += [f"gate of {site.gate:,g} m³/s"] if site.gate else []
         yield from ((caption, FAINT) for caption in (*station, joins) if caption)
         for verb, flows in description.losses(site).items():
             yield f"{verb} {text.amount(flows.mean(), self.decimals)} m³/s", FAINT
@@ -172,14 +174,19 @@ class Scene:
             image.paste(DAM, (face, top), dam)
             fill(image, face, y + FLOOR - self._thickness(turbined[i]), face + 24, y + FLOOR, TURBINED)
         for i, rule in self.marks:
-            (x, y), reservoir = self.corners[i], river.sites[i].reservoir
-            if reservoir and (limits := text.binding(rule, weeks)):
-                # The strictest limit is drawn: dotted for a ceiling, and dashed for a floor.
-                limit, dash = (limits[0], 2) if rule.is_ceiling else (limits[-1], 6)
-                level = y + FLOOR - round(DEPTH * min(limit / reservoir.greatest, 1))
-                for left in range(x + 32, x + LENGTH - 4, dash + 4):
-                    fill(image, left, level, left + dash, level + 2, INK)
+            if limits := text.binding(rule, weeks):  # The strictest is drawn.
+                self._level(image, i, limits[0] if rule.is_ceiling else limits[-1], rule.is_ceiling)
+        for i, lake in zip(river.dams, river.reservoirs, strict=True):
+            if (full := lake.fulls[weeks].min()) < lake.greatest:
+                self._level(image, i, full, ceiling=True)
         return image
+
+    def _level(self, image: Image.Image, i: int, volume: float, ceiling: bool) -> None:
+        """A line across a reservoir: dotted for a ceiling, and dashed for a floor."""
+        (x, y), dash = self.corners[i], 2 if ceiling else 6
+        level = y + FLOOR - round(DEPTH * min(volume / self.river.full_volumes[self.river.dams.index(i)], 1))
+        for left in range(x + 32, x + LENGTH - 4, dash + 4):
+            fill(image, left, level, left + dash, level + 2, INK)
 
     def _channel(self, image: Image.Image, i: int, flow: float) -> None:
         """A site's outflow, from the foot of its dam to the next site."""

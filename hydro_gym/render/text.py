@@ -22,6 +22,7 @@ FAULTS = {
     "steady_flow": "flow unsteady",
     "min_volume": "volume short",
     "max_volume": "volume over",
+    "withdrawal": "withdrawal short",
 }
 
 
@@ -76,6 +77,8 @@ def demand(rule: Constraint, week: int | None = None) -> str:
     """What a constraint asks in a week, counted from 1, or else over the year."""
     if rule.kind == "steady_flow":
         return f"{rule.name}: {rule.site} flow steady in {name_weeks(rule.window)}"
+    if rule.kind == "withdrawal":
+        return f"{rule.name}: {rule.site} withdrawal met in {name_weeks(rule.window)}"
     what = f"{rule.name}: {rule.site} {'volume' if rule.on_volume else 'flow'}"
     limits = binding(rule, slice(None) if week is None else slice(week - 1, week))
     if not limits:
@@ -93,7 +96,7 @@ def describe_week(river: River, week: int, info: Mapping[str, Any]) -> str:
     """A line for each site, and one for each broken constraint, in signs that a Windows-1252 console has."""
     volumes, decimals = dict(zip(river.dams, info["volumes"], strict=True)), river.flow_decimals
     keys = ["turbined", "spilled", *(key for key in LOSSES if key in info)]
-    passed = "passed" if any(site.gate for site in river.sites) else "turbined"
+    passed = "passed" if any(site.gate and not site.bypasses for site in river.sites) else "turbined"
     rows = [["site", "level", "hm³", *(f"{key} m³/s" for key in (passed, *keys[1:])), "flows to"]]
     for i, site in enumerate(river.sites):
         level = [site_kind(site), ""]
