@@ -56,7 +56,7 @@ class Scene:
         self.header = HEADER + LINE * bool(river.market)
         lines = [0] * (1 + max(row for _, row in cells))  # of captions beyond the usual three, in each row
         for site, (_, row) in zip(river.sites, cells, strict=True):
-            lines[row] = max(lines[row], bool(site.spills_to) + len(description.losses(site)))
+            lines[row] = max(lines[row], bool(site.spills_to) + site.bypasses + len(description.losses(site)))
         tops = list(accumulate((CELL_HEIGHT + LINE * more for more in lines), initial=self.header))
         self.corners = [(left + c * CELL_WIDTH, tops[r] + c * self.drop) for c, r in cells]
         self.footer = max(tops[r + 1] + c * self.drop for c, r in cells)
