@@ -33,7 +33,7 @@ def best_schedule(river: River, inflows: Any, budget: str = "quick", *, prices: 
     weeks, dams = len(future.inflows), list(river.dams)
     plain = [operating_points(river, r, future.prices, head_corners(river.sites[i], 1)) for r, i in enumerate(dams)]
     points, spill_costs, schedules = plain, np.zeros((weeks, len(river.sites))), []
-    worth = HM3_PER_FLOW_WEEK * river.water_values
+    worth, fulls = HM3_PER_FLOW_WEEK * river.water_values, river.weekly_full_volumes[np.arange(weeks) % WEEKS]
     if not any(site.has_head_curve for site in river.sites):
         rounds, spill_costs[:] = rounds // 4, 1e-3 * river.inflow_worth
     for _ in range(rounds):
@@ -46,7 +46,7 @@ def best_schedule(river: River, inflows: Any, budget: str = "quick", *, prices: 
         turbined = run.turbined.reshape(weeks, -1)
         points = [_around(river, i, plain[r], future.prices, volumes[:, r], turbined[:, i]) for r, i in enumerate(dams)]
         # A programme may spill at will, but a real reservoir only when full: make the others dearer every round.
-        spill_costs[:, dams] += 0.2 * HM3_PER_FLOW_WEEK * river.water_values * (1 - volumes[1:] / river.full_volumes)
+        spill_costs[:, dams] += 0.2 * HM3_PER_FLOW_WEEK * river.water_values * (1 - volumes[1:] / fulls)
     return max(schedules, key=lambda schedule: schedule.score)
 
 

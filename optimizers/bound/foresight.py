@@ -99,10 +99,10 @@ def operating_points(river: River, r: int, prices: Array, corners: Array) -> Poi
     site, dead, full = river.sites[river.dams[r]], river.reservoirs[r].dead, river.reservoirs[r].greatest
     rules = [rule for rule in river.constraints if rule.on_volume and rule.site == site.name]
     pieces = [(np.roll(rule.limits, 1), 1 - 2 * rule.is_ceiling, *penalty_pieces(river, rule)) for rule in rules]
-    year = []
+    year, ceilings = [], np.roll(river.reservoirs[r].fulls, 1)  # as each week begins
     for week in range(WEEKS):
         bends = [np.clip(limits[week] - side * starts, dead, full) for limits, side, starts, _ in pieces]
-        volumes = np.unique(np.concatenate([corners, *bends]))
+        volumes = np.unique(np.concatenate([corners, ceilings[[week]], *bends]))
         cost = np.zeros(len(volumes))
         for limits, side, starts, slopes in pieces:
             cost += np.maximum(side * (limits[week] - volumes[:, None]) - starts, 0.0) @ np.diff(slopes, prepend=0.0)
@@ -121,7 +121,9 @@ def operating_points(river: River, r: int, prices: Array, corners: Array) -> Poi
     _, volumes, cost = year[0]
     left = river.water_values[r] * (volumes - river.start_volumes[r]) - cost
     final = np.broadcast_arrays(weeks, volumes, 0.0, 0.0, left)
-    return Points(*(np.r_[most.ravel(), last] for most, last in zip(running, final, strict=True)))
+    points = Points(*(np.r_[most.ravel(), last] for most, last in zip(running, final, strict=True)))
+    possible = (points.volume <= ceilings[points.time % WEEKS]) | (points.time == 0)  # A run may start above it.
+    return Points(*(part[possible] for part in points))
 
 
 class Foresight:
@@ -182,13 +184,17 @@ class Foresight:
 
 
 def largest_outflows(river: River, own: Array) -> Array:
-    """(weeks, sites), in m³/s. A reservoir lets out no more than its turbines pass or, if it spills, than comes in."""
-    most = own.copy()
+    """(weeks, sites), in m³/s.
+
+    A reservoir lets out no more than its top flow or, if it overflows, than comes in and its full volume falls by.
+    """
+    most, fulls = own.copy(), river.weekly_full_volumes[np.arange(len(own)) % WEEKS]
+    most[:, river.dams] += np.maximum(np.vstack([river.start_volumes, fulls[:-1]]) - fulls, 0) / HM3_PER_FLOW_WEEK
     for i, site in enumerate(river.sites):
         if site.reservoir is not None:
             most[:, i] = np.maximum(most[:, i], site.top_flow)
         if site.flows_to is not None:
-            most[:, river.index[site.flows_to]] += np.minimum(most[:, i], site.top_flow if site.splits else np.inf)
+            most[:, river.index[site.flows_to]] += np.minimum(most[:, i], site.turbine_flow if site.splits else np.inf)
         if site.splits and site.spills_to:
             most[:, river.index[site.spills_to]] += most[:, i]
     return 1.01 * most + 1e-3 * river.mean_inflow  # The solver needs room on both sides of a flow that is forced.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies.lp.river import concave_pieces
 from hydro_gym.rivers.river import River
 from optimizers.bound.foresight import Foresight, Future, Points, effort_of, future_of, head_corners, operating_points
@@ -56,7 +56,7 @@ def _can_tie(river: River, i: int, inflows: Array) -> bool:
     """Whether `_tie_head` holds, as the reservoir gets just its natural `inflows`, and helps, as it moves slowly."""
     if river.lakes_below[:, river.dams.index(i)].any() or not river.sites[i].has_head_curve:
         return False
-    if river.takes[:, : i + 1].any() or any(site.splits for site in river.sites[:i]):
+    if river.sites[i].bypasses or river.takes[:, : i + 1].any() or any(site.splits for site in river.sites[:i]):
         return False
     live = river.live_volumes[river.dams.index(i)] / HM3_PER_FLOW_WEEK
     return bool(live > max(3 * river.sites[i].top_flow, np.quantile(inflows, 0.99)))
@@ -82,6 +82,7 @@ def _tie_head(river: River, r: int, inflows: Array, corners: Array, points: Poin
     bulge = week_of_flow * (np.diff(speeds) ** 2 / (4 * (speeds[1:] + speeds[:-1]))).max()
     bend = week_of_flow * (np.diff(speeds) * np.diff(corners)).max() / 2
     running = room_after**2 + bend + 2 * bulge * np.maximum(room_after, 0.0) + bulge**2
+    running = np.maximum(running, (full - river.weekly_full_volumes[points.time % WEEKS, r]) ** 2)  # if it overflows
     final = (full - river.start_volumes[r]) ** 2 + np.diff(corners).max() ** 2 / 4
     change = np.where(points.time < len(inflows), running, final) - room**2
     return points._replace(gain=points.gain + stiffness / 2 * change)

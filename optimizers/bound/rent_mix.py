@@ -72,7 +72,7 @@ class RentMix:
             np.tile(_SEASONS[weeks], (len(wetness), 1, 1)),
             np.pad(wetness, ((0, 0), (1, 0))),  # of the week before
             2 * (penalty.usual - self._volumes[weeks]) / full,
-            np.exp((penalty.usual / full - 1) / _BRIM) - 0.5,
+            np.exp(np.minimum(penalty.usual / self._river.weekly_full_volumes[weeks - 1] - 1, 0) / _BRIM) - 0.5,
         ]
         return weeks, np.dstack(situations), np.dstack([penalty.rents / self._worth, _INFLOW * penalty.surprises])
 

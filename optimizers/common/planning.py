@@ -85,10 +85,9 @@ class Tables:
         for rule in river.constraints:
             if rule.kind == "steady_flow":
                 site, held = river.index[rule.site], rule.window[1:]
-                above = river.passes[dams, site]
-                spill_costs[held] += (
-                    caution.steadiness * rule.weight * river.drained_shares[site] * next_week[held] * above
-                )
+                above, rise = river.passes[dams, site], rule.exponent - 1
+                price = caution.steadiness * rule.weight * river.drained_shares[site] ** rise * next_week[held] ** rise
+                spill_costs[held] += price * above
 
         return {
             "weekly_means": self.means,

@@ -51,7 +51,7 @@ def storage_worth(tables: SolverPolicy, r: int, weeks: Array, room: float = 1.0)
     """
     river, following = tables.river, (weeks + 1) % WEEKS
     site, reservoir = river.sites[river.dams[r]], river.reservoirs[r]
-    dead, full = reservoir.dead, reservoir.greatest
+    dead, full = reservoir.dead, reservoir.fulls[weeks, None]
     headroom, reserve = (room * each[weeks[0], :, r, None] for each in (tables.headroom, tables.reserve))
     rules = [rule for rule in river.constraints if rule.kind == "min_volume" and rule.site == site.name]
     ceilings = [rule for rule in river.constraints if rule.kind == "max_volume" and rule.site == site.name]
@@ -60,7 +60,7 @@ def storage_worth(tables: SolverPolicy, r: int, weeks: Array, room: float = 1.0)
     maxima = [np.minimum(rule.maxima[weeks, None], MAX_NUMBER) for rule in ceilings]
 
     corners: list[Array] = [
-        np.tile(reservoir.volumes or (dead, full), (len(weeks), 1)),
+        np.tile(reservoir.volumes or (dead, reservoir.greatest), (len(weeks), 1)),
         usual,
         full - headroom * (0.5, 1, 1.5, 2.2),
     ]
@@ -73,9 +73,9 @@ def storage_worth(tables: SolverPolicy, r: int, weeks: Array, room: float = 1.0)
     worth -= tables.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
     worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
     for rule, floor in zip(rules, minima, strict=True):
-        worth -= rule.weight * (floor > 0) * _expected_excess(floor - volumes, reserve) ** 1.5
+        worth -= rule.weight * (floor > 0) * _expected_excess(floor - volumes, reserve) ** rule.exponent
     for rule, top in zip(ceilings, maxima, strict=True):
-        worth -= rule.weight * _expected_excess(volumes - top, headroom) ** 1.5
+        worth -= rule.weight * _expected_excess(volumes - top, headroom) ** rule.exponent
     below, above = tables.end_values[following[-1], r]
     worth[-1] += above * volumes[-1] + (below - above) * np.minimum(volumes[-1], usual[-1])
 

@@ -15,6 +15,7 @@ from hydro_gym.rivers.river import River
 from hydro_gym.rivers.site import Site
 
 MAX_PIECES = 8
+_RAMP = np.linspace(0, 1, 5)  # the corners of a linear penalty that a margin has rounded off
 
 
 class Routing(NamedTuple):
@@ -71,7 +72,7 @@ def add_demand(programme: Programme, river: River, weeks: Array, chance: float =
 
 def most_energy(river: River) -> float:
     """A little more than a week can make, in GWh."""
-    most = sum(site.capacity * (site.top_flow / site.rated_flow) ** 3 for site in river.sites if site.capacity)
+    most = sum(site.capacity * (site.turbine_flow / site.rated_flow) ** 3 for site in river.sites if site.capacity)
     return 1.01 * GWH_PER_MW_WEEK * most + 1e-9
 
 
@@ -87,11 +88,13 @@ def concave_pieces(site: Site) -> tuple[Array, Array]:
 def penalty_pieces(river: River, rule: Constraint) -> tuple[Array, Array]:
     """Tangents that lie under a rule's cost: the breach at which each takes over, and its slope.
 
-    They touch at breaches in a geometric series, from one that is cheap beside the water to the largest.
+    They touch at breaches in a geometric series, from one that is cheap beside the water to the largest. A linear
+    penalty is its own tangent.
     """
-    volume = rule.on_volume
-    power = 1.5 if volume else 2.0
-    largest = river.mean_inflow if rule.kind in ("steady_flow", "max_flow") else rule.minima.max()
+    volume, power = rule.on_volume, rule.exponent
+    if power == 1:
+        return np.zeros(1), np.array([rule.weight], float)
+    largest = river.mean_inflow if rule.kind in ("steady_flow", "max_flow") else river.limits_of(rule).max()
     if rule.kind == "max_volume":
         largest = max(river.full_volumes[river.reservoir_names.index(rule.site)] - rule.maxima.min(), 0.0)
     if rule.weight * largest == 0:
@@ -124,22 +127,23 @@ def add_flow_rules(
     for rule in river.constraints:
         if rule.on_volume:
             continue
-        site, (starts, slopes) = river.index[rule.site], penalty_pieces(river, rule)
+        site = river.index[rule.site]
         flow, margin = outflow[:, site], margins[weeks, site]
+        starts, slopes = _pieces_from_margin(river, rule, margin)
         if rule.kind == "min_flow":
             binding = open_weeks & (rule.minima[weeks] > 0)
             minima = (rule.minima[weeks] + margin)[binding]
             rows = programme.rows(minima)
             programme.add(rows, flow[binding])
             programme.add(rows, programme.columns(0.0, most[binding, site]), -1.0)
-            _add_breach(programme, rows, 1.0, starts, slopes, minima)
+            _add_breach(programme, rows, 1.0, starts[binding], slopes, minima)
         elif rule.kind == "max_flow":
             binding = open_weeks & (rule.maxima[weeks] < most[:, site])
             maxima = np.maximum(rule.maxima[weeks] - margin, 0.0)[binding]
             rows = programme.rows(maxima)
             programme.add(rows, flow[binding])
             programme.add(rows, programme.columns(0.0, maxima))
-            _add_breach(programme, rows, -1.0, starts, slopes, most[binding, site])
+            _add_breach(programme, rows, -1.0, starts[binding], slopes, most[binding, site])
         else:
             length = len(rule.window)
             lasts = np.flatnonzero(open_weeks & (weeks == rule.window[-1]))
@@ -148,14 +152,27 @@ def add_flow_rules(
             programme.add(rows[:, :, None], flow[windows][:, None, :], np.eye(length) - 1 / length)
             slack = np.maximum((rule.buffer or 0.0) / 2 - margin[windows], 0.0)
             for side in 1.0, -1.0:
-                _add_breach(programme, rows, side, starts, slopes, most[:, site].max(), slack)
+                _add_breach(programme, rows, side, starts[windows], slopes, most[:, site].max(), slack)
+
+
+def _pieces_from_margin(river: River, rule: Constraint, margins: Array) -> tuple[Array, Array]:
+    """`penalty_pieces`, with the starts (weeks, pieces), for a limit that is made stricter by each week's margin.
+
+    A square sets in gently, but a linear penalty would charge in full for a breach that is still unlikely. So it is
+    averaged over errors of up to the margin either way.
+    """
+    starts, slopes = penalty_pieces(river, rule)
+    if rule.exponent == 1 and margins.any():
+        return 2 * np.outer(margins, _RAMP), slopes * np.r_[(_RAMP[:-1] + _RAMP[1:]) / 2, 1.0]
+    return np.tile(starts, (len(margins), 1)), slopes
 
 
 def _add_breach(
     programme: Programme, rows: Array, side: float, starts: Array, slopes: Array, largest: Any, slack: Any = 0.0
 ) -> None:
     """Let `rows` miss their totals on one `side`: by `slack` for nothing, and by up to `largest` more at a price."""
-    ends = np.minimum(np.r_[starts, np.inf], np.broadcast_to(largest, rows.shape)[..., None])
+    ends = np.insert(starts, len(slopes), np.inf, axis=-1)
+    ends = np.minimum(ends, np.broadcast_to(largest, rows.shape)[..., None])
     widths = np.diff(ends, prepend=0.0)
     widths[..., 0] += slack
     programme.add(rows[..., None], programme.columns(-np.r_[0.0, slopes], widths), side)

@@ -43,6 +43,7 @@ class WeekStage(Stage):
         programme, dams, plant = Programme(), list(river.dams), plant_of(river)
         weeks, unlimited = np.array([week]), np.full((1, len(river.sites)), np.inf)
         worth, live = HM3_PER_FLOW_WEEK * river.water_values, river.live_volumes
+        room = river.weekly_full_volumes[week] - river.dead_volumes
         # Where power is far dearer than the score's price of water, so must be the charges that keep it honest.
         dearness = max(tables.end_values.max() / (1 - DISCOUNT) / (2 * river.water_values.max() + 1e-30), 1.0)
         worth = dearness * worth
@@ -85,7 +86,7 @@ class WeekStage(Stage):
             pieces, _ = add_turbines(programme, tables, routing, weeks, price, add_demand(programme, river, weeks))
             asked, kept = programme.rows(np.zeros((2, len(dams))))
             shorts.append(programme.columns(-worth * np.where(small & self._may_run_dry[k], 0.01, 1.0), np.inf))
-            left = programme.columns(0.0, live)
+            left = programme.columns(0.0, room)
             for rows, columns, factor in (
                 (asked, self._requests, -1.0),
                 (asked, shorts[-1], 1.0),
@@ -129,15 +130,15 @@ class WeekStage(Stage):
                 (river.sites[i] for i in dams), tables.usual_volumes[week], river.full_volumes, strict=True
             )
         ]
-        self._takes, self._live = river.takes[week], live
+        self._takes, self._room = river.takes[week], room
 
     def requests(self, state: Array, chances: Array, factors: Array, cuts: list[Array]) -> Array:
         """The best requests in m³/s, with `factors` on each series' inflows, whatever was solved before. No valleys."""
-        river, held = self.river, state[: len(self._live)] / HM3_PER_FLOW_WEEK
+        river, held = self.river, state[: len(self._room)] / HM3_PER_FLOW_WEEK
         dams, own = list(river.dams), (self._inflows * factors) @ river.joins
         gained, above = own - self._takes, self._reaches[dams] & ~np.eye(len(dams), dtype=bool)
         short = (river.top_flows - np.maximum(held + gained[:, dams], 0)) * self._may_run_dry
-        spill = held + own @ self._reaches + river.top_flows @ above - self._live / HM3_PER_FLOW_WEEK
+        spill = held + own @ self._reaches + river.top_flows @ above - self._room / HM3_PER_FLOW_WEEK
         most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
         self.forget()
         self.solver.set_totals(self._balances, gained)

@@ -49,12 +49,13 @@ def risk_curves(problem: Problem, guide: Array) -> Array:
         caught = inflows @ (river.drains[:, site] - side)
         # The lakes count as one, and share the risk by their size.
         room, aim = (np.sum(each, axis=-1) / HM3_PER_FLOW_WEEK for each in (live[lakes], (guide * live)[:, lakes]))
+        rooms = room - (river.full_volumes - river.weekly_full_volumes)[:, lakes].sum(axis=1) / HM3_PER_FLOW_WEEK
         planned = caught.reshape(YEARS, WEEKS).mean(axis=0) + aim - np.roll(aim, -1) - aim / _RETURN
         held, costs = np.outer(room * RISK_SHARES, np.ones(len(starts))), np.zeros((len(RISK_SHARES), len(starts)))
         for now in starts + np.arange(AHEAD)[:, None]:
             asked = np.maximum(planned[now % WEEKS] + held / _RETURN, needed[now])
-            costs += rule.weight * np.minimum(held + caught[now] - needed[now], 0) ** 2
-            held = np.clip(held + caught[now] - asked, 0, room)
+            costs += rule.weight * np.maximum(needed[now] - (held + caught[now]), 0) ** rule.exponent
+            held = np.clip(held + caught[now] - asked, 0, rooms[now % WEEKS])
         by_week, shares = costs.reshape(len(costs), -1, WEEKS).mean(axis=1).T, live[lakes] / live[lakes].sum()
         risks[:, lakes] += unseen * by_week[:, None] * (shares * (shares > _LEAST))[:, None]
     return risks
