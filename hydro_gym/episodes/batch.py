@@ -220,14 +220,13 @@ class EpisodeBatch:
             self._fetch_year(slice(self.lanes) if due.all() else np.flatnonzero(due), rng)
         return out, ledger, events
 
-    def _call_kernel(self, actions: Array, ledger: Array, out: Array) -> int:
-        if (code := self._code) is None:
-            return step_kernels.step_general(
-                self.plant.data, self.state, self.clock, self.year, self._columns, actions, ledger, out
-            )
-        return step_kernels.step(
-            self.plant.data, code, self.state, self.clock, self.year, self._columns, actions, ledger, out
-        )
+    @cached_property
+    def _call_kernel(self) -> Callable[[Array, Array, Array], int]:
+        """It takes the actions, the ledger and the observations to fill, and returns the events."""
+        arrays = self.state, self.clock, self.year, self._columns
+        if self._code is None:
+            return partial(step_kernels.step_general, self.plant.data, *arrays)
+        return partial(step_kernels.step, self.plant.data, self._code, *arrays)
 
     @cached_property
     def _code(self) -> Array | None:
@@ -249,7 +248,8 @@ class EpisodeBatch:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what holds addresses in this process, or views of the arrays that a copy leaves behind."""
-        return {name: value for name, value in vars(self).items() if name not in ("_code", "_following")}
+        cached = "_code", "_call_kernel", "_following"
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     def _changing(self) -> list[Array]:
         forecasts = [columns.states for columns in self.followed]
