@@ -1,7 +1,20 @@
-"""A charge for foresight whose mean is zero for every policy that sees only the past. See docs/bound.md.
+"""A charge for foresight whose mean is zero for every policy that sees only the past.
 
 Each week, water is charged by how much the week's surprise changed its worth. What it might have been worth instead
-comes from other draws of that week, from the generator's own state.
+comes from other draws of that week, from the generator's own state. This is an information relaxation (Brown, Smith and
+Sun, 2010), and it gives a bound in expectation:
+
+1. The rent on a reservoir's volume is the worth after the inflow that came, less its mean over the other draws. Given
+   the past, that has a mean of zero, since the real inflow is one more such draw.
+2. A policy fixes the volume before it sees that inflow. So its mean charge is zero, and its mean score is unchanged.
+3. In each episode, its score less its charge is at most the optimum of the programme in `relaxation`.
+
+A random price is treated alike, and energy is sold at the price that was expected a week before. The worth need not be
+right, as a poor one only loosens the bound. It comes from a network that is regressed on the simulator's gradients
+along `champion`'s path, and `rent_mix` then tunes it.
+
+The programme still sees each lake's own inflow before it releases. A rent on the releases would charge for that. But a
+lake that runs dry or spills does not release what it was asked to, and allowing for that loses more than the rent wins.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,18 @@
-"""A score that no policy can pass on given inflows, even knowing them all. docs/bound.md says why it holds."""
+"""A score that no policy can pass on given inflows, even knowing them all.
+
+It is the optimum of a linear programme in which every real run is feasible, and gains at least its real score:
+
+- Water balances exactly. The programme may also spill from a reservoir that is not full, and leave short a withdrawal
+  or evaporation that a real river would meet, which only loosens the bound.
+- Prices are known too. The cost of what a demand leaves unmet is convex, and exact.
+- Each week a site runs at a weighted mean of operating points, the corners of its head curve and its power curve, where
+  the energy is exact. Between corners, energy is linear in the flow and convex in the volume, so a real week never
+  earns more than the mean that has its volume and its outflow. The curves need not be concave.
+- Penalties are convex, and are replaced by tangents, which lie below them. A steady window that began before the run
+  is not charged.
+- `_tie_head` changes no real score. Every point also gets the most by which its potential can bend between corners.
+- The figure is the value of the dual at the solver's prices, which bounds the programme even if they are not optimal.
+"""
 
 from typing import Any, NamedTuple
 

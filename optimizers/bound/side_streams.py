@@ -1,7 +1,15 @@
 """Hiding from the foresight programme the week's *side streams*: inflows that no reservoir can catch.
 
 Under a demand, it pays to know them before releasing. So the programme earns the mean of what a week would earn with
-other draws of them. docs/bound.md says why that lowers no policy's expected score.
+other draws of them. That lowers no policy's expected score:
+
+1. With the requests fixed, a wetter week never lets less out of a lake.
+2. Water from the lakes and from side streams are substitutes, since turbines fill up and the costs of supply and of
+   breaches are convex.
+3. So a week earns no less, on average, when their normal shocks have a lower covariance (Müller, 2001). The other draws
+   have none with the lakes' real inflows, or keep it where it is negative.
+
+This part of the charge has a mean below zero, which a bound allows. The reported gap includes that slack.
 """
 
 from typing import NamedTuple
