@@ -55,7 +55,7 @@ def board(id):
     return {row["name"]: row for row in task["entries"]} | {"bound": task["bound"]}
 
 
-@pytest.mark.parametrize("page", ["README.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/methods.md"])
 def test_the_standard_tasks_scores_are_the_boards(page):
     for row in table(page, "| test score |"):
         stored = board(STANDARD)[row["method"]]
