@@ -26,6 +26,9 @@ STANDARD = "HydroCascade-v0"
 MAX_TEST_YEARS = 200_000
 MAX_TEST_FLOWS = 100_000_000
 
+BROKEN_LIMIT = 0.05
+"""The usual limit on broken years. A task's is the least multiple of this that its `champion-strict` meets."""
+
 Seed = int | str | None
 """None for the public test inflows. Any other value is an organiser's private seed, and 7 is the same as "7"."""
 
@@ -40,6 +43,7 @@ class Recipe(NamedTuple):
     episodes: int = 2000
     few: int = 50
     bounded: int = 200
+    broken_limit: float = BROKEN_LIMIT  # the share of broken years that the safe track allows
 
 
 SUITE = {
@@ -61,6 +65,7 @@ SUITE = {
         "A shift: policies trained on the standard task meet 13% less water.",
         "a4b371c87d76433f1a65d4ba40a17e26",
         water=0.87,
+        broken_limit=0.1,
     ),
     "HydroCascadeLarge-v0": Recipe(
         "A branched river of twelve reservoirs, beyond dynamic programming.",
@@ -124,6 +129,11 @@ class Task:
     def official(self) -> bool:
         """Whether this is a task of the suite, unchanged."""
         return self.id in TASKS and self == get_task(self.id)
+
+    @property
+    def broken_limit(self) -> float:
+        """The share of broken years that the safe track allows. It is 5% on a task of your own."""
+        return TASKS[self.id].broken_limit if self.id in TASKS else BROKEN_LIMIT
 
     def test_inflows(self, seed: Seed = None) -> Array:
         """(episodes, years, 52) in m³/s, with one more axis for several series, and the same for everyone.
