@@ -54,6 +54,7 @@ class Evaluation:
     incomes: Array | None = dataclasses.field(default=None, repr=False)  # by episode
     broken: Array | None = dataclasses.field(default=None, repr=False)  # by episode, the count of broken years
     unmet_supply: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)  # as `Run.unmet_supply` gives
+    costs: Array | None = dataclasses.field(default=None, repr=False)  # by episode
 
     @property
     def episodes(self) -> int:
@@ -171,6 +172,7 @@ def run_protocol(
     interval = mean_interval(run.scores, np.random.default_rng(0))
     figures = run.summary() | agent.sight.labels
     figures["incomes"] = run.income.mean(axis=(1, 2))
+    figures["costs"] = run.costs.sum(axis=(2, 3)).mean(axis=1)
     figures["broken"] = run.broken_years().any(axis=2).sum(axis=1)
     return Evaluation(
         task.id, PROTOCOL, interval=interval, normalised=None, scores=run.scores, profile=profile, **figures
