@@ -36,6 +36,7 @@ class Shaping:
     def __call__(self, volumes_before: Array, info: Mapping[str, Any]) -> Array:
         """The shaped reward of the step that gave `info`, for one environment or for a batch."""
         stored = (info["volumes"] - volumes_before) @ self.values
-        cost = self.knee * np.log1p(info["cost"] / self.knee)
+        penalties = info.get("penalties", info["cost"])  # `BrokenYearCost` moves them.
+        cost = self.knee * np.log1p(penalties / self.knee)
         inflow = info["inflow"] if self.weights is None else info["inflows"] @ self.weights
         return (info["revenue"] + self.base + stored - self.worth * inflow - cost) * (self.scale / self.usual)

@@ -139,7 +139,7 @@ class NotingBatch(EpisodeBatch):
         if like.followed and not like.shown:
             self.follow(sight)
         water, volumes = task.model.scale / task.known.scale, task.river.start_volumes
-        told = {"water": water, "start_week": 1, "start_volumes": volumes}
+        told = {"water": water, "start_week": 1, "start_volumes": volumes, "year_broken": False}
         self.drawn = {key: np.array([told[key]] * self.lanes) for key in like.drawn}
         self.actions = np.empty((self.lanes, self.weeks, len(task.river.dams)))
         self.played, self._left = 0, self.state.copy()
