@@ -11,7 +11,7 @@ from hydro_gym.wrappers.base import base_of
 
 
 class EnergyReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """For safe RL: the reward is the income alone, in the river's unit, and the penalties are `info["cost"]`."""
+    """For safe RL: the reward is the income alone, in the river's unit, and the penalties stay in `info`."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

@@ -1,4 +1,4 @@
-"""The twins' wrappers and the step counter, for the native vector environment, in any of its autoreset modes."""
+"""Wrappers for the native vector environment, in any of its autoreset modes."""
 
 from typing import Any
 
@@ -14,8 +14,16 @@ from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
 from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.base import ranged_actions, standardiser_for
+from hydro_gym.wrappers.broken_years import FLAG, YearCount
 
-__all__ = ["MinimumFlowActions", "ShapedReward", "StandardisedObservation", "StepCounter", "for_learning"]
+__all__ = [
+    "BrokenYearCost",
+    "MinimumFlowActions",
+    "ShapedReward",
+    "StandardisedObservation",
+    "StepCounter",
+    "for_learning",
+]
 
 Step = tuple[Any, Array, Array, Array, dict[str, Any]]
 
@@ -83,6 +91,35 @@ class ShapedReward(NativeWrapper):
         if "final_info" in info:
             rewards = np.where(info["_final_info"], self._shaping(before, info["final_info"]), rewards)
         return observations, rewards, terminated, truncated, info
+
+
+class BrokenYearCost(NativeWrapper):
+    """`wrappers.BrokenYearCost`, for a batch."""
+
+    def __init__(self, env: gym.vector.VectorEnv, limit: float | None = None) -> None:
+        super().__init__(env)
+        self._count = YearCount(self._base.batch, limit)
+        self.limit, self.budget = self._count.limit, self._count.budget
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._count.begin(info["_cost"])
+        return observations, _with_cost(info, *self._count.after(info["breaches"]))
+
+    def step(self, actions: Any) -> Step:
+        self._count.begin(self._base.ended)  # This step only begins their next episodes.
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if "final_info" not in info:
+            return observations, rewards, terminated, truncated, _with_cost(info, *self._count.after(info["breaches"]))
+        final, ended = info["final_info"], info["_final_info"]
+        costs, flags = self._count.after(np.where(ended[:, None], final["breaches"], info["breaches"]))
+        self._count.begin(ended)
+        info = _with_cost(info, costs * ~ended, flags & ~ended) | {"final_info": _with_cost(final, costs, flags)}
+        return observations, rewards, terminated, truncated, info
+
+
+def _with_cost(info: dict[str, Any], costs: Array, flags: Array) -> dict[str, Any]:
+    return info | {"cost": costs, "penalties": info["cost"], "_penalties": info["_cost"].copy(), FLAG: flags}
 
 
 class StepCounter(NativeWrapper):

@@ -38,6 +38,8 @@ def _known(layer: Any, inner: Any, forecast_columns: int) -> Transform | None:
         return replace(seeing(lambda plain: plain[..., :-hidden]), local=False) if hidden else Transform(local=False)
     if is_container(layer) or name.endswith("Reward") or any(_runs_as(layer, base) for base in rewards):
         return Transform()
+    if kind in (wrappers.BrokenYearCost, vector.BrokenYearCost):
+        return Transform()
     if kind is wrappers.PSRForecast:
         return Transform(lambda seen, week: _join([seen, week.plain[..., -forecast_columns:]], np.float32), local=False)
     if kind in (wrappers.StandardisedObservation, vector.StandardisedObservation):
