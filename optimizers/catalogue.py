@@ -50,6 +50,7 @@ METHODS = {
         {"strictness": 30.0, "rates": True},
         revision=2,
     ),
+    "ppo-lagrangian": Method("ppo_lagrangian", "PPO within the limit on broken years", by_default=False),
 }
 BUDGETS = ("quick", "full")
 VALIDATION_EPISODES = {"quick": 100, "full": 400}

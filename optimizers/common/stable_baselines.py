@@ -1,4 +1,4 @@
-"""What `ppo` and `sac` share: Stable-Baselines3 on the native twin for learning, and its actor exported to NumPy."""
+"""What the model-free methods share: the native twin for learning, Stable-Baselines3, and an actor in NumPy."""
 
 import importlib.util
 import threading
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
+from hydro_gym.episodes.standardising import Standardiser
 from hydro_gym.policies.ppo import PpoPolicy
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.vector import NativeWrapper, Step, for_learning
@@ -39,6 +41,14 @@ def available() -> bool:
     return importlib.util.find_spec("stable_baselines3") is not None
 
 
+def twins_for(problem: Problem, envs: int) -> Any:
+    """With the forecast, and on training inflows. The caller resets them when their episodes end."""
+    river, mode = problem.river, AutoresetMode.DISABLED
+    plain = HydroCascadeVectorEnv(envs, river=river, inflows=problem.model, forecast=problem.psr, autoreset_mode=mode)
+    twins = for_learning(plain)
+    return PriceBaseline(twins) if river.random_price and river.water_price else twins
+
+
 def new_learner(name: str, problem: Problem, envs: int, rng: np.random.Generator, **settings: Any) -> Any:
     """An untrained "PPO" or "SAC" on training inflows, with the forecast. Its rate falls in a line to zero."""
     if not available():
@@ -52,8 +62,7 @@ def new_learner(name: str, problem: Problem, envs: int, rng: np.random.Generator
     from hydro_gym.sb3 import HydroVecEnv
 
     torch.set_num_threads(1)  # Small layers gain nothing from more, and a seed then gives one result.
-    twins = for_learning(HydroCascadeVectorEnv(envs, river=problem.river, inflows=problem.model, forecast=problem.psr))
-    twins = PriceBaseline(twins) if problem.river.random_price and problem.river.water_price else twins
+    twins = twins_for(problem, envs)
     first_rate = settings.pop("learning_rate")
     settings |= {"learning_rate": lambda left: first_rate * max(left, 0.0), "seed": int(rng.integers(2**31))}
     learner = getattr(stable_baselines3, name)("MlpPolicy", HydroVecEnv(twins), device="cpu", **settings)
@@ -68,9 +77,12 @@ def arrays_of(layer: Any) -> tuple[Array, Array]:
 
 
 def twin_policy(learner: Any, problem: Problem, layers: Sequence[tuple[Array, Array]]) -> PpoPolicy:
+    return network_policy(learner.env.envs.standardiser, problem, layers)
+
+
+def network_policy(standardiser: Standardiser, problem: Problem, layers: Sequence[tuple[Array, Array]]) -> PpoPolicy:
     """From the weights and bias of each layer. All but the last have tanh units."""
     first, *middle, last = layers
-    standardiser = learner.env.envs.standardiser
     return PpoPolicy(
         problem.river,
         problem.forecast,

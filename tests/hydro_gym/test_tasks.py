@@ -132,7 +132,7 @@ def test_unknown_names_get_a_hint():
     ],
 )
 def test_every_method_that_applies_ships_and_reads_its_task(id, absent):
-    assert set(shipped_policies(id)) == set(METHODS) - absent - {"sac"}
+    assert set(shipped_policies(id)) == set(METHODS) - absent - {"sac", "ppo-lagrangian"}
     assert {hydro_gym.load_policy(name, task=id).river for name in shipped_policies(id)} == {get_task(id).river}
     policy = hydro_gym.load_policy("linear-psr", task=id)
     seen, inflows = weeks(gym.make(id, **policy.env_kwargs), policy, 52)
