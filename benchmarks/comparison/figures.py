@@ -63,6 +63,8 @@ def operations(river: River, traces: dict[str, dict[str, Array]]) -> Figure:
     figure = Figure((10, 0.6 + 1.55 * len(traces)))
     rows = figure.subplots(len(traces), 3, sharex=True, sharey="col", squeeze=False)
     shown, mouth = river.reservoir_names[shown_reservoir(river)], river.sites[-1].name
+    reservoir = river.sites[river.index[shown]].reservoir
+    fulls = reservoir.fulls if reservoir else np.zeros(WEEKS)
     mouth = mouth if len(river.outlets) == 1 else ""
     for (turbined, flow, volume), (name, series) in zip(rows, traces.items(), strict=True):
         for axes, key in (turbined, "turbined"), (flow, "flow"), (volume, "volume"):
@@ -72,9 +74,11 @@ def operations(river: River, traces: dict[str, dict[str, Array]]) -> Figure:
             if (rule.kind, rule.site) == ("steady_flow", mouth):
                 for week in rule.window[0], rule.window[-1]:
                     flow.axvline(week + 1, color="black", linestyle=":", linewidth=0.9)
-            elif rule.site == (shown if rule.on_volume else mouth):
+            elif rule.kind != "withdrawal" and rule.site == (shown if rule.on_volume else mouth):
                 limits = np.where((rule.limits > 0) & (rule.limits < np.inf), rule.limits, np.nan)
                 (volume if rule.on_volume else flow).step(_WEEKS, limits, where="mid", **_LIMIT)
+        if np.ptp(fulls) > 0:
+            volume.step(_WEEKS, fulls, where="mid", **_LIMIT)
     flows = np.concatenate([series["flow"] for series in traces.values()])
     rows[0, 1].set_ylim(0, 1.3 * np.quantile(flows, 0.99) or 1)  # Rare floods would flatten the rest.
     titles = f"Released at {river.reservoir_names[0]}, m³/s", "River flow, m³/s", f"Volume of {shown}, hm³"

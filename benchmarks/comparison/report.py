@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from benchmarks.comparison import figures
+from benchmarks.comparison import figures, text
 from benchmarks.output import pages
 from hydro_gym.render import describe_river
 from hydro_gym.rivers.river_file import load_river
@@ -44,4 +44,5 @@ def report_page(results: dict[str, Any], series: dict[str, Any]) -> str:
         summaries=summaries,
         losses={key: label for key, label in figures.LOSSES.items() if key != "penalties" or not river.market},
         known=METHODS,
+        shortfalls=text.shortfalls,
     )

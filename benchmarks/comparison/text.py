@@ -10,13 +10,28 @@ from hydro_gym.rivers.river_file import load_river
 Amount = Callable[[float], str]
 
 
-def _rules(river: River) -> list[str]:
-    return [rule.name for rule in river.constraints][:7]
+_ACROSS = 4  # columns of shortfalls in one table
 
 
-def _cells(river: River, summary: dict[str, Any]) -> list[str]:
-    shares = (f"{summary['constraints'][rule]['share_broken']:.1%}" for rule in _rules(river))
-    return [f"{summary['score']:,.{river.decimals}f}", f"{summary['energy']:,.{river.energy_decimals}f}", *shares]
+def shortfalls(summary: dict[str, Any]) -> dict[str, str]:
+    """By heading, how often and by how much: for the supply that was not met, and then for each constraint."""
+
+    def cell(share: float, size: float, unit: str) -> str:
+        return f"{share:.1%} by {float(f'{size:.3g}'):,g} {unit}" if share else "never"
+
+    cells = {}
+    for site, unmet in summary.get("unmet_supply", {}).items():  # Earlier releases' results have none.
+        years = unmet["share_of_years"]
+        cells[f"supply short at {site}"] = cell(years, unmet["hm3"] / (years or 1), "hm³")
+        cells[f"supply unmet at {site}"] = f"{unmet['share']:.1%} of all"
+    rules = summary["constraints"].items()
+    return cells | {name: cell(rule["share_broken"], rule["mean_breach"], rule["unit"]) for name, rule in rules}
+
+
+def _first_columns(river: River, summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each heading, with its cell."""
+    score, energy = f"{summary['score']:,.{river.decimals}f}", f"{summary['energy']:,.{river.energy_decimals}f}"
+    return [("score", score), ("energy", energy), *list(shortfalls(summary).items())[:_ACROSS]]
 
 
 class RunningTable:
@@ -24,18 +39,19 @@ class RunningTable:
 
     def __init__(self, river: River, names: list[str], on_record: bool) -> None:
         self.river, self.width = river, max(map(len, [*names, "method"])) + 1
-        self.columns = ["score", "energy", *_rules(river)]
         where = "the record" if on_record else "held-out generated years"
-        self.heading = f"So far, on {where}:\n{self._line('method', self.columns)}\n"
+        self.heading = f"So far, on {where}:"
 
     def add(self, name: str, summary: dict[str, Any], fewer: bool) -> str:
         """The text to show next. A method that was scored on `fewer` years gets a star."""
-        heading, self.heading = self.heading, ""
-        return heading + self._line(name + "*" * fewer, _cells(self.river, summary))
+        columns, cells = zip(*_first_columns(self.river, summary), strict=True)
+        widths = [8, 8, *(max(len(column), len("100.0% by 0.123 m³/s")) for column in columns[2:])]
 
-    def _line(self, name: str, cells: list[str]) -> str:
-        padded = (cell.rjust(max(len(column), 8)) for cell, column in zip(cells, self.columns, strict=True))
-        return "  ".join([name.ljust(self.width), *padded])
+        def line(first: str, others: tuple[str, ...]) -> str:
+            return "  ".join([first.ljust(self.width), *map(str.rjust, others, widths)])
+
+        heading, self.heading = self.heading and f"{self.heading}\n{line('method', columns)}\n", ""
+        return heading + line(name + "*" * fewer, cells)
 
 
 def results_text(results: dict[str, Any]) -> str:
@@ -44,21 +60,31 @@ def results_text(results: dict[str, Any]) -> str:
         return "No method could run."
     where = "record" if results["record"] else "generated"
     river = load_river(results["river"])
-    rules, amount, signed = _rules(river), f"{{:,.{river.decimals}f}}".format, f"{{:+,.{river.decimals}f}}".format
-    rows = [["method", "score", "energy", *rules, f"score over {results['reference']}, generated"]]
+    amount, signed = f"{{:,.{river.decimals}f}}".format, f"{{:+,.{river.decimals}f}}".format
+    short = {
+        name + "*" * (name in results["slow"]): shortfalls(each[where]) for name, each in results["methods"].items()
+    }
+    columns = list(next(iter(short.values())))
+    rows = [["method", "score", "energy", *columns[:_ACROSS], f"score over {results['reference']}, generated"]]
     for name, method in results["methods"].items():
         summary, gain = method[where], method["generated"]["score_over_reference"]
         rows.append(
             [
                 name + "*" * (name in results["slow"]),
-                *_cells(river, summary),
+                *(cell for _, cell in _first_columns(river, summary)),
                 ""
                 if name == results["reference"]
                 else "{} ({} to {})".format(*map(signed, (gain["mean"], *gain["interval"]))),
             ]
         )
     if bound := results["bound"]["record"]:
-        rows.append(["bound", amount(bound["bound"]), *[""] * (len(rules) + 2)])
+        rows.append(["bound", amount(bound["bound"]), *[""] * (len(rows[0]) - 2)])
+    tables = [table(rows)]
+    for first in range(_ACROSS, len(columns), _ACROSS):
+        some = columns[first : first + _ACROSS]
+        tables.append(
+            table([["method", *some], *([name, *map(cells.__getitem__, some)] for name, cells in short.items())])
+        )
     inflows = results["record"]["name"] if results["record"] else "held-out generated years"
     notes = [f"{claim['claim']}: {claim['verdict']}." for claim in results["claims"]]
     if any(row[0].endswith("*") for row in rows):
@@ -70,8 +96,9 @@ def results_text(results: dict[str, Any]) -> str:
         notes.insert(0, f"{_holdout_text(holdout, amount, signed)}\n")
     inflows += {"drawn": ", with drawn prices", "replayed": ", with replayed prices"}.get(results.get("prices", ""), "")
     units = f"score in {river.unit} and energy in GWh a year" if river.market else "GWh a year"
-    heading = f"On {inflows}: {units}, and the share of years that break each constraint."
-    return "\n".join([heading, table(rows), "", *notes])
+    heading = f"On {inflows}: {units}."
+    heading += " Then the share of years that fall short, and by how much on average in those years." * bool(columns)
+    return "\n".join([heading, "\n\n".join(tables), "", *notes])
 
 
 def _holdout_text(holdout: dict[str, Any], amount: Amount, signed: Amount) -> str:

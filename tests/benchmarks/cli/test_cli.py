@@ -95,7 +95,7 @@ def test_a_seed_gives_the_same_results_on_any_cores_and_no_run_replaces_another(
         code, out, err = cli(f"compare --river single --methods rule,linear-psr,dp --seed {seed}")
         assert code == 0 and ("all methods" in err) == (cores > 1)
         final = [line.split()[:4] for line in out.splitlines()[1:5]]
-        assert all(row in [line.split() for line in err.splitlines()] for row in final)  # They were shown on the way.
+        assert all(row in [line.split()[:4] for line in err.splitlines()] for row in final)  # shown on the way
     first, again, other = (
         {**load_results(path), "timings": None} for path in sorted(tmp_path.glob("runs/*/results.json"))
     )

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +14,8 @@ from benchmarks.cli import main
 from benchmarks.comparison import measures
 from benchmarks.comparison.run import Comparison
 from benchmarks.comparison.text import results_text
-from optimizers import METHODS, Store, train
+from hydro_gym.inflows.catalogue import default_model
+from optimizers import METHODS, Problem, Store, train
 from optimizers.jobs.processes import Processes
 from optimizers.methods.champion import train as champion
 from tests.optimizers import tiny
@@ -127,3 +129,42 @@ def test_the_command_finds_its_stopped_run(tmp_path, no_report, monkeypatch, cap
     assert list((tmp_path / "runs").iterdir()) == [folder]
     assert sorted(path.name for path in folder.iterdir()) == ["policies", "report.html", "results.json"]
     assert "no stopped run" in run("--resume", "--out", str(folder))[1]
+
+
+DRY_SEASON = """
+version = 3
+name = "Dry season"
+monthly_means = [0.5, 0.5, 1, 20, 40, 20, 5, 2, 1, 0.5, 0.5, 0.5]
+
+[[sites]]
+name = "A"
+capacity = 10
+mw_per_m3s = 0.5
+withdrawal = 3
+reservoir = { full = [50, 50, 50, 40, 40, 40, 50, 50, 50, 50, 50, 50], dead = 20, start = 0.45 }
+
+[[constraints]]
+name = "town"
+kind = "withdrawal"
+site = "A"
+weight = 0.1
+penalty = "linear"
+""" + "".join(
+    f'[[constraints]]\nname = "flow{k}"\nkind = "min_flow"\nsite = "A"\nweight = 0.01\nminimum = {k}\n'
+    for k in range(1, 9)
+)
+
+
+def test_every_table_shows_unmet_supply_and_the_size_of_every_constraints_breaches(tmp_path, capsys):
+    (tmp_path / "river.toml").write_text(DRY_SEASON)
+    river = hydro_gym.load_river(tmp_path / "river.toml")
+    results = Comparison(Problem(river, default_model(river), 0, 2), "quick").run(["rule"], tmp_path / "out")
+    summary = json.loads((tmp_path / "out" / "results.json").read_text())["methods"]["rule"]["generated"]
+    unmet, rules = summary["unmet_supply"]["A"], summary["constraints"].values()
+    assert unmet["share"] > 0.01 and len(rules) == 9 and all(rule["years_broken"] for rule in rules)
+    supply = f"{unmet['share']:.1%} of all", f"by {unmet['hm3'] / unmet['share_of_years']:.3g} hm³"
+    breaches = [f"{rule['share_broken']:.1%} by {rule['mean_breach']:.3g} m³/s" for rule in rules]
+    page = re.sub("(<[^>]*>)+", " ", (tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
+    for text in results_text(results), page:
+        assert [cell for cell in (*supply, *breaches) if cell not in text] == []
+    assert supply[0] in capsys.readouterr().err
