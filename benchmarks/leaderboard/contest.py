@@ -28,7 +28,7 @@ class Contest:
     def __init__(
         self,
         entries: Iterable[Entry],
-        figure: Literal["scores", "incomes"],
+        figure: Literal["scores", "before_penalties"],
         episodes: int,
         yardstick: Callable[[], Array],
         bound: float = np.inf,

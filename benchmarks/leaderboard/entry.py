@@ -19,7 +19,7 @@ from hydro_gym.tasks import PROTOCOL, TASKS, get_task, task_id
 from hydro_gym.wrappers.step_count import MAX_STEPS
 
 FORMAT = "leaderboard entry"
-VERSION = 4  # 1 did not record the forecast, nor 2 what the tracks need, nor 3 the twin
+VERSION = 4  # 1 did not record the forecast, nor 2 what the tracks need, nor 3 the twin or `costs`
 FILE = "entry.json"
 MAX_NAME = 60
 MAX_NOTE = 2000
@@ -62,6 +62,12 @@ class Result(_Data, frozen=True):
     # By episode, from version 3: the income a year, and the count of broken years.
     incomes: list[Number] | None = None
     broken: list[Annotated[int, Meta(ge=0)]] | None = None
+    costs: list[Number] | None = None  # by episode, from version 4: the penalties a year
+
+    @property
+    def before_penalties(self) -> Array:
+        """By episode, the income plus the water left. Without `costs`, only the mean of these is exact."""
+        return np.add(self.scores, self.cost if self.costs is None else self.costs)
 
 
 class Seen(_Data, frozen=True):
@@ -213,3 +219,5 @@ def _check_shapes(entry: Entry) -> None:
     lengths = {values if values is None else len(values) for one in results for values in (one.incomes, one.broken)}
     if lengths not in ({None}, {len(results[0].scores)}) or any(max(one.broken or [0]) > task.years for one in results):
         raise InputError(f"each episode must have an income, and 0 to {task.years} broken years")
+    if any(one.costs is not None and len(one.costs) != len(one.scores) for one in results):
+        raise InputError("each episode must have a cost")

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.leaderboard import tracks
 from benchmarks.leaderboard.contest import Contest
 from benchmarks.leaderboard.entry import DECIMALS, Entry
+from benchmarks.leaderboard.overall import replacement
 from hydro_gym.base.units import Array
 from hydro_gym.evaluation.anchors import Anchors
 from hydro_gym.evaluation.best_known import best_known
@@ -52,7 +53,7 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
             row["left_to_win"] = row["behind_best"] + best.left
 
     entered = {track: [row["name"] for row in rows if track not in row["left_out"]] for track in tracks.TITLES}
-    by_income = Contest([named[name] for name in entered[tracks.SAFE]], "incomes", task.episodes, yardstick)
+    safe = Contest([named[name] for name in entered[tracks.SAFE]], "before_penalties", task.episodes, yardstick)
     reference = by_score.reference(named)
     return {
         "task": task.id,
@@ -64,7 +65,9 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
         "constraints": {
             rule.name: {"tolerance": rule.broken_past, "unit": rule.unit} for rule in task.river.constraints
         },
-        "broken_limit": tracks.broken_limit(task.id),
+        "broken_limit": task.broken_limit,
+        "safe_counts_water": True,
+        "replaced_by": replacement(task.id),
         "reference": reference,
         "best": best and {"name": best.name, **best.gaps},
         "bound": {
@@ -74,9 +77,7 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
             "solved": anchors.solved,
         },
         "entries": rows,
-        "tracks": {
-            track: (by_income if track == tracks.SAFE else by_score).rows(names) for track, names in entered.items()
-        },
+        "tracks": {track: (safe if track == tracks.SAFE else by_score).rows(names) for track, names in entered.items()},
     }
 
 
@@ -119,6 +120,7 @@ def _described(entry: Entry) -> dict[str, Any]:
         "steps_recorded": all(each.steps and each.steps.recorded for each in entry.policies),
         "declared_model_free": entry.model_free,
         "broken_ceiling": tracks.broken_ceiling(entry),
+        "costs_by_episode": all(each.result.costs is not None for each in entry.policies),
         "left_out": tracks.left_out(entry),
         "forecast": str(entry.seen or ""),
         "oracle": entry.oracle,

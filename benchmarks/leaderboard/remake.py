@@ -2,7 +2,7 @@
 
 python -m benchmarks.leaderboard.remake policies    those that lack the budget; a stopped run goes on
 python -m benchmarks.leaderboard.remake anchors     `rule` and the bound on each task's test inflows
-python -m benchmarks.leaderboard.remake board       the shipped policies' entries
+python -m benchmarks.leaderboard.remake board       the shipped policies' entries; it trains any further seeds
 python -m benchmarks.leaderboard.remake best        what is left to win above the best of them
 """
 
@@ -10,17 +10,22 @@ import argparse
 import dataclasses
 import hashlib
 from pathlib import Path
+from typing import Any
 
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entry_folder
 from benchmarks.leaderboard.entry import read_entry
 from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
 from benchmarks.leaderboard.standings import standings
+from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, TooLarge
-from hydro_gym.base.files import write_file
+from hydro_gym.base.files import PathLike, write_file
+from hydro_gym.base.units import WEEKS
+from hydro_gym.episodes.batch import DEFAULT_YEARS
 from hydro_gym.evaluation import anchors, best_known
 from hydro_gym.forecast.psr import PSR
+from hydro_gym.policies import Policy
 from hydro_gym.policies.catalogue import load_policy, retired_path, shipped_path, shipped_policies
 from hydro_gym.tasks import SUITE, TASKS, get_task
 from optimizers import catalogue
@@ -29,6 +34,8 @@ from optimizers.jobs.store import Store
 
 BOARD = Path("leaderboard")
 UNFINISHED = Path("runs/remake")
+WITH_SEEDS = ("ppo-lagrangian",)
+"""Model-free methods whose entries have enough seeds to judge them. Only the first seed ships."""
 
 
 def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, threads: int | None) -> None:
@@ -36,7 +43,6 @@ def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, 
     task = get_task(id)
     if task.known != task.model:  # It has the standard task's.
         return
-    problem = Problem(task.river, task.known, 0, catalogue.VALIDATION_EPISODES[budget])
     for name in names or [name for name in catalogue.METHODS if name in shipped_policies(id)]:
         if not again and name in shipped_policies(id) and {budget, "full"} & set(_budgets(name, id)):
             continue
@@ -44,17 +50,39 @@ def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, 
         if name == "cma-psr" and "linear-psr" in shipped_policies(id) and budget in _budgets("linear-psr", id):
             settings = catalogue.matched(settings, load_policy("linear-psr", id))  # Or it would train that again.
         try:
-            with Store(UNFINISHED / f"{id}-{name}-{budget}", resume=True) as store, bar(f"{id} {name}") as progress:
-                policy = catalogue.train(name, problem, settings, threads=threads, progress=progress, store=store)
+            policy = _trained(id, name, budget, settings, 0, threads)
         except TooLarge as error:
             say(f"{name} is left out. {error}")
             continue
-        if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
-            policy = policy.described(psr_of=TASKS[id].inflows)
-            policy.forecast = "psr"
         if path.exists():
             write_file(retired_path(_sha256(name, id)), path.read_bytes(), overwrite=True)
         policy.save(path, overwrite=True)
+
+
+def _trained(id: str, name: str, budget: str, settings: Any, seed: int, threads: int | None = None) -> Policy:
+    task, label = get_task(id), f"{id}-{name}-{budget}" + f"-{seed}" * bool(seed)
+    problem = Problem(task.river, task.known, seed, catalogue.VALIDATION_EPISODES[budget])
+    with Store(UNFINISHED / label, resume=True) as store, bar(f"{id} {name}") as progress:
+        policy = catalogue.train(name, problem, settings, threads=threads, progress=progress, store=store)
+    if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
+        policy = policy.described(psr_of=TASKS[id].inflows)
+        policy.forecast = "psr"
+    return policy
+
+
+def further_seeds(id: str, name: str) -> list[Path]:
+    """The files of the seeds after the shipped one, at the full budget. They are kept for as long as that stays."""
+    files = [UNFINISHED / f"{name}-{_sha256(name, id)[:16]}-seed-{seed}.npz" for seed in range(1, METHOD_SEEDS)]
+    for seed, file in enumerate(files, 1):
+        if not file.exists():
+            _trained(id, name, "full", catalogue.settings_for(name, "full"), seed).save(file)
+    return files
+
+
+def _steps(policy: Policy) -> int:
+    """Those that trained it, and those that selected it."""
+    weeks = policy.about["history"]["weeks"]
+    return weeks[-1] + len(weeks) * catalogue.VALIDATION_EPISODES["full"] * DEFAULT_YEARS * WEEKS
 
 
 def _sha256(name: str, id: str) -> str:
@@ -89,7 +117,10 @@ def remake_entries(id: str, names: list[str]) -> None:
             stored, current = None, False
         if not current or stored != (_sha256(name, id), notes, cost):
             say(f"{id}: scoring {name}")
-            add(BOARD, name, [name], id, notes=notes, training_cost=cost, overwrite=True)
+            seeded = name in WITH_SEEDS
+            seeds: list[PathLike] = [name, *(further_seeds(id, name) if seeded else ())]
+            steps = [_steps(load_policy(each, id)) for each in seeds if seeded]
+            add(BOARD, name, seeds, id, notes=notes, training_cost=cost, overwrite=True, steps=steps, model_free=seeded)
 
 
 def remake_best(id: str) -> None:

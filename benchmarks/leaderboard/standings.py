@@ -22,7 +22,9 @@ from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.referee import LIMITS, Limits, Refused
 from hydro_gym.tasks import PROTOCOL, TASKS, Seed, get_task
 
-VERSION = 2  # In 1, `rank` was the best that a tie allowed, and there were no tracks or units.
+# In 1, `rank` was the best that a tie allowed, and there were no tracks or units.
+# In 2, the safe track left out the water left, and `overall` counted every task.
+VERSION = 3
 # Each with words from near its start, by which an earlier build's file is told from someone's own.
 FILES = {
     "leaderboard.json": b'"hydro-gym leaderboard"',
@@ -60,21 +62,27 @@ def standings(
 
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
-    """A `leaderboard.json` of any version, in today's. Version 1 keeps its figures, and has only the open track."""
+    """A `leaderboard.json` of any version, in today's. It keeps its figures, and its safe track's ranks."""
     if content["version"] == VERSION:
         return content
     tasks = []
-    for task in content["tasks"]:
-        rows, ranked = [], ranks({row["name"]: row["score"] for row in task["entries"]})
-        for row in task["entries"]:
-            new = {"forecast": "", "oracle": False, "declared_steps": None, "declared_model_free": False}
-            new |= {"steps_recorded": False, "broken_ceiling": None, "left_out": {}, "income": row["energy"]}
-            new |= {"behind_best": None, "left_to_win": None}
-            new |= {"water_left": None, "interval_of": "method" if row["seeds"] > 1 else "policies"}
-            rows.append(new | row | {"rank": ranked[row["name"]]})
-        added = {"best": None, "unit": "GWh", "decimals": 1, "broken_limit": tracks.broken_limit(task["task"])}
-        tasks.append(task | added | {"entries": rows, "tracks": {track: [] for track in tracks.TITLES}})
+    for task in map(_with_tracks, content["tasks"]) if content["version"] == 1 else content["tasks"]:
+        rows = [row | {"costs_by_episode": False} for row in task["entries"]]
+        tasks.append(task | {"entries": rows, "safe_counts_water": False, "replaced_by": None})
     return content | {"version": VERSION, "tasks": tasks, "overall": overall(tasks)}
+
+
+def _with_tracks(task: dict[str, Any]) -> dict[str, Any]:
+    """A task of version 1, in version 2. It has only the open track."""
+    rows, ranked = [], ranks({row["name"]: row["score"] for row in task["entries"]})
+    for row in task["entries"]:
+        new = {"forecast": "", "oracle": False, "declared_steps": None, "declared_model_free": False}
+        new |= {"steps_recorded": False, "broken_ceiling": None, "left_out": {}, "income": row["energy"]}
+        new |= {"behind_best": None, "left_to_win": None}
+        new |= {"water_left": None, "interval_of": "method" if row["seeds"] > 1 else "policies"}
+        rows.append(new | row | {"rank": ranked[row["name"]]})
+    added = {"best": None, "unit": "GWh", "decimals": 1, "broken_limit": get_task(task["task"]).broken_limit}
+    return task | added | {"entries": rows, "tracks": {track: [] for track in tracks.TITLES}}
 
 
 def _on_private_inflows(
@@ -121,13 +129,15 @@ def as_csv(content: dict[str, Any]) -> str:
     columns += ["water_left", "interval_of", "declared_steps", "broken_ceiling", "behind_best", "left_to_win"]
     columns += [f"rank_{track}" for track in (*tracks.TITLES, "overall")]
     content, text = upgraded(content), io.StringIO()
+    rules = {key: None for task in content["tasks"] for row in task["entries"] for key in _breaches(task, row)}
+    columns += ["replaced_by", *rules]
     across = {folder_name(row["name"]): row["rank"] for row in content["overall"]}
     text.write("\ufeff" + ",".join(columns) + "\r\n")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for task in content["tasks"]:
         for row in task["entries"]:
-            cells = content | task | row | {"bound": task["bound"]["score"]}
-            cells["rank_overall"] = across[folder_name(row["name"])]
+            cells = content | task | row | {"bound": task["bound"]["score"]} | rules | _breaches(task, row)
+            cells["rank_overall"] = across.get(folder_name(row["name"]))
             for track, entered in task["tracks"].items():
                 cells[f"rank_{track}"] = next((each["rank"] for each in entered if each["name"] == row["name"]), None)
             cells |= dict(zip(("score_low", "score_high"), row["interval"], strict=True))
@@ -135,6 +145,16 @@ def as_csv(content: dict[str, Any]) -> str:
             cells |= {key: " | ".join(row[key]) for key in ("tied_with", "sha256")}
             writer.writerow(spreadsheet_cell(cells[column]) for column in columns)
     return text.getvalue()
+
+
+def _breaches(task: dict[str, Any], row: dict[str, Any]) -> dict[str, float | None]:
+    """Two columns for each constraint."""
+    cells = {}
+    for name, rule in row["constraints"].items():
+        unit = "hm3" if task["constraints"][name]["unit"] == "hm³" else "m3s"
+        cells[f"share_broken_{name}"] = rule["share_broken"]
+        cells[f"mean_breach_{name}_{unit}"] = rule["mean_breach"] if rule["share_broken"] else None
+    return cells
 
 
 def spreadsheet_cell(value: Any) -> Any:

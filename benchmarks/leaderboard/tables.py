@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from benchmarks.leaderboard.overall import counted
 from benchmarks.leaderboard.tracks import SAFE, TITLES
 from benchmarks.output.pages import number, percent
 from benchmarks.output.text import table
@@ -11,6 +12,8 @@ from benchmarks.output.text import table
 Part = dict[str, Any]  # of `leaderboard.json`
 
 OVERALL = "Normalised scores, and their mean, in which a task counts as 0 if it is missing or is below 0."
+BREACHES = "The share of years that break each rule, and the mean of those years' largest breaches."
+RULES_ACROSS = 4  # in the terminal
 
 
 class Grid(NamedTuple):
@@ -20,11 +23,12 @@ class Grid(NamedTuple):
 
 def _sections(content: Part) -> Iterator[tuple[str, str, list[Grid]]]:
     """A title, a caption and the tables: across the suite, and then for each task."""
-    if len(content["tasks"]) > 1:
+    if len(counted(content["tasks"])) > 1:
         yield "Overall", OVERALL, [_overall(content)]
     for task in content["tasks"]:
         caption = f"In {task['unit']} a year. The safe track's limit is {percent(task['broken_limit'], 0)} of years."
-        yield task["task"], caption, [grid for grid in (_open_track(task), _other_tracks(task)) if grid.rows[1:]]
+        grids = _open_track(task), _other_tracks(task), *_breaches(task)
+        yield task["task"], f"{replaced(content, task)} {caption}".lstrip(), [grid for grid in grids if grid.rows[1:]]
 
 
 def as_text(content: Part) -> str:
@@ -32,7 +36,7 @@ def as_text(content: Part) -> str:
         f"{title}, on the {content['inflows']} test inflows. {caption}\n" + "\n\n".join(table(*grid) for grid in grids)
         for title, caption, grids in _sections(content)
     ]
-    parts += footnotes(content["tasks"])
+    parts += footnotes(content["tasks"]) + safe_footnotes(content["tasks"])
     parts += ["Not ranked: {name} on {task}. {reason}".format(**each) for each in content["unranked"]]
     return "\n\n".join(parts) or "The board has no entries."
 
@@ -48,6 +52,38 @@ def footnotes(tasks: list[Part]) -> list[str]:
         ),
     }
     return [note for note, needed in notes.items() if needed]
+
+
+def safe_footnotes(tasks: list[Part]) -> list[str]:
+    note = "§ Stored without each episode's penalties, so its rank is exact, but their luck is in its gaps' intervals."
+    return [note] * any(safe_mark(task, row) for task in tasks for row in task["entries"])
+
+
+def safe_mark(task: Part, row: Part) -> str:
+    return " §" * (task["safe_counts_water"] and SAFE not in row["left_out"] and not row["costs_by_episode"])
+
+
+def safe_title(task: Part) -> str:
+    return earned(task) + " plus water left" * task["safe_counts_water"]
+
+
+def safe_figure(task: Part, row: Part) -> str:
+    return number(row["income"] + (row["water_left"] if task["safe_counts_water"] else 0), task["decimals"])
+
+
+def replaced(content: Part, task: Part) -> str:
+    """Empty for a task of the suite."""
+    if not task["replaced_by"]:
+        return ""
+    left_out = task["task"] not in [each["task"] for each in counted(content["tasks"])]
+    return f"Replaced by {task['replaced_by']}{', and left out of the overall table' * left_out}."
+
+
+def breach(task: Part, row: Part, name: str) -> str:
+    """Such as "41.0% by 0.1 m³/s", to three figures."""
+    rule = row["constraints"][name]
+    size = f" by {float(format(rule['mean_breach'], '.3g')):,g} {task['constraints'][name]['unit']}"
+    return percent(rule["share_broken"]) + size if rule["share_broken"] else "never"
 
 
 def short_name(id: str) -> str:
@@ -83,7 +119,7 @@ def _name(task: Part, row: Part) -> str:
 
 
 def _overall(content: Part) -> Grid:
-    ids = [task["task"] for task in content["tasks"]]
+    ids = [task["task"] for task in counted(content["tasks"])]
     rows = [["rank", "entry", "mean", *map(short_name, ids)]]
     for row in content["overall"]:
         each = [number(row["normalised"][id], 1) if id in row["normalised"] else "" for id in ids]
@@ -108,6 +144,14 @@ def _open_track(task: Part) -> Grid:
     return Grid(rows, 2)
 
 
+def _breaches(task: Part) -> Iterator[Grid]:
+    names = list(task["constraints"])
+    for first in range(0, len(names), RULES_ACROSS):
+        some = names[first : first + RULES_ACROSS]
+        rows = [[_name(task, row), *(breach(task, row, name) for name in some)] for row in task["entries"]]
+        yield Grid([["years broken, by a mean of", *some], *rows], 1)
+
+
 def _other_tracks(task: Part) -> Grid:
     named = {row["name"]: row for row in task["entries"]}
     rows = [["track", "rank", "entry", "ranked by", "gap (95% interval)", "tied with", "qualifies with"]]
@@ -115,7 +159,7 @@ def _other_tracks(task: Part) -> Grid:
         for each in entered:
             row = named[each["name"]]
             if track == SAFE:
-                by = f"{earned(task)} {number(row['income'], task['decimals'])}"
+                by = f"{safe_title(task)} {safe_figure(task, row)}{safe_mark(task, row)}"
                 why = f"under {percent(row['broken_ceiling'], 2)} of years broken"
             else:
                 by, why = f"score {number(row['score'], task['decimals'])}", f"{row['declared_steps']:,} declared steps"

@@ -13,14 +13,6 @@ STEP_LIMITS = {"steps_200k": 200_000, "steps_1m": 1_000_000}
 SAFE = "safe"
 TITLES = {track: f"within {most:,} steps" for track, most in STEP_LIMITS.items()} | {SAFE: "safe"}
 
-_USUAL_LIMIT = 0.05
-_OWN_LIMITS = {"HydroCascadeDry-v0": 0.1}  # Its droughts are worse than any that its policies train on.
-
-
-def broken_limit(task: str) -> float:
-    """The share of broken years that the safe track allows."""
-    return _OWN_LIMITS.get(task, _USUAL_LIMIT)
-
 
 def broken_ceiling(entry: Entry) -> float | None:
     """The highest `share_ceiling` of its seeds, so that a safe one cannot cover for another."""
@@ -45,7 +37,7 @@ def _not_within(entry: Entry, most: int) -> str | None:
 
 
 def _not_safe(entry: Entry) -> str | None:
-    ceiling, limit = broken_ceiling(entry), broken_limit(entry.task)
+    ceiling, limit = broken_ceiling(entry), get_task(entry.task).broken_limit
     if ceiling is None:
         return "it was added before boards kept each episode's broken years, and must be added again"
     return f"it may break {ceiling:.2%} of years, and the limit is {limit:.0%}" if ceiling >= limit else None

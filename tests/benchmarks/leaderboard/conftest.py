@@ -5,7 +5,7 @@ import pytest
 
 import hydro_gym
 from benchmarks.leaderboard.board import add
-from hydro_gym.tasks import SUITE
+from hydro_gym.tasks import TASKS
 
 SINGLE = "HydroSingle-v0"
 
@@ -46,10 +46,11 @@ def invent(first_board):
             means = {"score": scores.mean(), "energy": scores.mean() + cost, "cost": cost}
             means["share_broken"] = broken[k].mean() / 10
             figures = means | {"scores": scores, "incomes": scores + cost, "broken": broken[k]}
+            figures["costs"] = np.full(len(scores), cost)
             result = replace(
                 real.result, constraints=constraints, **{key: value.tolist() for key, value in figures.items()}
             )
             policies.append(replace(real, sha256=f"{k:064x}", result=result, steps=steps and Steps(steps, False)))
-        return replace(entry, name=name, task=task, inflows=SUITE[task].checksum, policies=policies, **changes)
+        return replace(entry, name=name, task=task, inflows=TASKS[task].checksum, policies=policies, **changes)
 
     return make

@@ -21,6 +21,7 @@ from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.referee import LIMITS
 
 SINGLE = "HydroSingle-v0"
+BY_EPISODE = ("scores", "incomes", "broken", "costs")
 
 
 @pytest.fixture
@@ -60,6 +61,7 @@ def test_an_entry_holds_the_boards_own_score_and_the_file(board):
     played = hydro_gym.simulate(hydro_gym.load_policy("linear", SINGLE), hydro_gym.get_task(SINGLE).test_inflows()[:20])
     assert submitted.result.broken[:20] == played.broken_years().any(axis=2).sum(axis=1).tolist()
     assert submitted.result.incomes[:20] == pytest.approx(played.energy.sum(axis=2).mean(axis=1), abs=1e-3)
+    assert submitted.result.costs[:20] == pytest.approx(played.costs.sum(axis=(2, 3)).mean(axis=1), abs=1e-3)
     assert (entry.name, entry.protocol, entry.notes, entry.training_cost) == ("mine", 1, "Linear.", "a minute")
     assert LIMITS.seconds == cli.leaderboard.SECONDS
 
@@ -172,7 +174,7 @@ def test_verify_fails_on_any_difference(board, in_process, run):
     for path, change, reason in [
         ((*result, "score"), lambda value: value + 0.01, "score is stored as"),
         ((*result, "scores", 123), lambda value: value + 0.01, "scores[123]"),
-        (result, lambda value: value | {key: value[key][:50] for key in ("scores", "incomes", "broken")}, "has 50"),
+        (result, lambda value: value | {key: value[key][:50] for key in BY_EPISODE}, "has 50"),
         ((*result, "scores"), lambda value: value[:-1], "must all have"),
         ((*result, "scores", 0), lambda _: float("nan"), "cannot be used"),
         ((*result, "share_broken"), lambda value: value + 1e-4, "share_broken"),
@@ -182,6 +184,8 @@ def test_verify_fails_on_any_difference(board, in_process, run):
         ((*result, "broken", 0), lambda _: 11, "0 to 10 broken years"),
         ((*result, "broken"), lambda _: None, "must have an income"),
         ((*result, "incomes", 5), lambda value: value + 0.01, "incomes[5]"),
+        ((*result, "costs", 5), lambda value: value + 0.01, "costs[5]"),
+        ((*result, "costs"), lambda value: value[:-1], "must have a cost"),
         (("policies", 0, "sha256"), lambda value: value[::-1], "hash differs"),
         (("policies", 0, "policy"), lambda _: "../../../../mine.npz", "cannot be used"),
         (("policies",), lambda value: value * 2, "same policy twice"),
@@ -313,7 +317,7 @@ def test_every_version_of_an_entry_opens_in_the_open_track(samples, tmp_path, ve
     assert ("added again" in row["left_out"][tracks.SAFE]) == (version < 3)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_version_of_the_standings_opens_and_keeps_its_keys(samples, board, version):
     published = read_json(samples / f"leaderboard-v{version}.json", "leaderboard", standings.VERSION)
     assert "mpc" in standings.as_page(published) and "mpc" in standings.as_csv(published)
@@ -321,6 +325,12 @@ def test_every_version_of_the_standings_opens_and_keeps_its_keys(samples, board,
         (each, each["tasks"][0], each["tasks"][0]["entries"][0]) for each in (published, standings.standings(board))
     )
     assert all(before.keys() <= now.keys() for before, now in zip(old, new, strict=True))
+
+
+@pytest.mark.parametrize(("version", "heading"), [(2, "Energy"), (3, "Energy plus water left")])
+def test_published_standings_keep_what_their_safe_track_was_ranked_by(samples, version, heading):
+    published = read_json(samples / f"leaderboard-v{version}.json", "leaderboard", standings.VERSION)
+    assert f"The most {heading.lower()}, among" in standings.as_page(published)
 
 
 def test_an_entry_of_a_shipped_policy_verifies_after_that_was_trained_again(samples, tmp_path, in_process):

@@ -8,7 +8,7 @@ import shutil
 import numpy as np
 import pytest
 
-from benchmarks.leaderboard import ranking, standings
+from benchmarks.leaderboard import overall, ranking, standings
 from benchmarks.leaderboard.board import entry_folder
 from benchmarks.leaderboard.tables import as_text
 from hydro_gym import get_task
@@ -148,6 +148,48 @@ def test_a_task_in_money_is_given_in_money_everywhere(site):
     assert content["tasks"][1]["unit"] == "million NZD" and '"million NZD"' in standings.as_csv(content)
     assert all("million NZD" in each and "−300.0" in each and "income" in each for each in (page, text))
     assert "GWh" not in text + re.sub(r"Energy</dt><dd>\S+ GWh|Energy, GWh", "", page)
+
+
+def test_every_table_gives_the_size_of_breaches_beside_their_share(site):
+    content = json.loads((site / "leaderboard.json").read_text())
+    for task in content["tasks"]:
+        for k, rule in enumerate(task["entries"][0]["constraints"].values()):
+            rule.update(share_broken=0.41, mean_breach=0.125 + k)
+    page = re.sub(
+        "<[^>]*>", "", " ".join(re.findall(r'(?s)<table class="breaches">.*?</table>', standings.as_page(content)))
+    )
+    row = next(each for each in csv.DictReader(standings.as_csv(content).splitlines()) if each["task"] == MONEY.id)
+    for k, rule in enumerate(MONEY.river.constraints):
+        assert all(f"41.0% by {0.125 + k:.3g} {rule.unit}" in each for each in (page, as_text(content)))
+        size = row[f"mean_breach_{rule.name}_{'hm3' if rule.on_volume else 'm3s'}"]
+        assert (float(row[f"share_broken_{rule.name}"]), float(size)) == (0.41, 0.125 + k)
+
+
+def test_a_retired_task_keeps_its_table_and_leaves_the_overall_one_to_its_replacement(invent, tmp_path, monkeypatch):
+    old, new = "HydroWaitaki-v0", "HydroWaitaki-v1"
+    monkeypatch.setattr(overall, "SUITE", {TASK.id: None, new: None})
+    monkeypatch.setattr(ranking, "best_known", lambda _: None)
+    monkeypatch.setattr(
+        standings, "anchors_for", lambda task: Anchors(np.zeros(task.episodes), np.full(task.episodes, 100), 2, 0.0)
+    )
+
+    def built(*added):
+        for name, id, score in added:
+            entry = invent(name, np.full(get_task(id).episodes, score), task=id)
+            write_file(entry_folder(tmp_path, id, name) / "entry.json", entry.to_json())
+        content = standings.standings(tmp_path)
+        return content, {row["name"]: row["mean"] for row in content["overall"]}
+
+    content, means = built(("a", TASK.id, 10.0), ("a", old, 90.0), ("b", old, 20.0))
+    assert means == pytest.approx({"a": 50, "b": 10}) and f"Replaced by {new}." in as_text(content)
+    content, means = built(("a", new, 30.0))
+    assert means == pytest.approx({"a": 20})
+    tasks = {task["task"]: (task["replaced_by"], len(task["entries"])) for task in content["tasks"]}
+    assert tasks == {TASK.id: (None, 1), old: (new, 2), new: (None, 1)}
+    for text in as_text(content), standings.as_page(content):
+        assert text.count(f"Replaced by {new}, and left out of the overall table.") == 1
+    rows = csv.DictReader(standings.as_csv(content).splitlines())
+    assert [(row["replaced_by"], row["rank_overall"]) for row in rows if row["name"] == "b"] == [(new, "")]
 
 
 def test_a_spreadsheet_gets_no_formula(site):

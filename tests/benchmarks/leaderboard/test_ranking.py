@@ -2,17 +2,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
-from benchmarks.leaderboard import ranking, remake
+from benchmarks.leaderboard import ranking, remake, tables, tracks
 from benchmarks.leaderboard.anchoring import anchors_for, extend
 from benchmarks.leaderboard.board import entries
-from benchmarks.leaderboard.entry import Seen
+from benchmarks.leaderboard.entry import Seen, result_of
 from benchmarks.leaderboard.overall import overall
 from hydro_gym import evaluate, get_task, load_policy, make_task
 from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.statistics import iqm_interval
-from hydro_gym.tasks import SUITE
+from hydro_gym.tasks import BROKEN_LIMIT, SUITE, TASKS
 from optimizers.bound.relaxation import upper_bound
 from tests import rliable_figures
 
@@ -128,7 +129,7 @@ def test_the_tracks_by_steps_take_model_free_methods_within_their_limits(invent,
     assert [(name, row["rank"], round(row["gap"])) for name, row in rows.items()] == [("large", 1, 0), ("small", 2, -9)]
 
 
-def test_the_safe_track_ranks_by_income_and_counts_episodes_not_years(invent, ranked):
+def test_the_safe_track_leaves_out_penalties_and_counts_episodes_not_years(invent, ranked):
     episode = np.arange(TASK.episodes)
     spread, bunched = 1 * (episode < 70), 10 * (episode < 7)  # Both break 3.5% of years.
     board = [invent("spread", YEARS, broken=spread, costs=20.0), invent("clean", YEARS + 10, broken=0)]
@@ -138,9 +139,54 @@ def test_the_safe_track_ranks_by_income_and_counts_episodes_not_years(invent, ra
     assert [(name, round(row["gap"])) for name, row in rows.items()] == [("spread", 0), ("clean", -10)]
 
 
+def with_result(entry, result):
+    return replace(entry, policies=[replace(entry.policies[0], result=result)])
+
+
+@pytest.mark.parametrize(("last", "most_kept"), [(16, 0), (8, 0), (4, 0.02)])
+def test_draining_the_lake_at_the_end_gains_nothing_in_the_safe_track(invent, ranked, last, most_kept):
+    """The water left is valued at the reference head, so the top of a lake that stands higher is worth a bit more."""
+    policy = load_policy("champion", TASK.id)
+
+    def draining(observations, weeks):
+        return np.where(weeks >= TASK.years * 52 - last, 1, policy(observations)), weeks + 1
+
+    sight = {"forecast": "psr", "batched": True, "memory": np.zeros(1)}
+    kept, drained = evaluate(policy, TASK), evaluate(draining, TASK, **sight)
+    assert drained.income > kept.income + 5
+    board = [with_result(invent(name, YEARS), result_of(each)) for name, each in [("kept", kept), ("drained", drained)]]
+    rows = ranked(*board, track="safe")
+    gain = rows["drained"]["gap"] - rows["kept"]["gap"]
+    assert gain < most_kept * (drained.income - kept.income)
+    assert gain == pytest.approx(drained.score + drained.cost - kept.score - kept.cost, abs=1e-3)
+
+
+def test_an_entry_without_costs_by_episode_has_its_right_place_in_the_safe_track_and_a_mark(invent):
+    costs, best = np.abs(noise(1, 50)), invent("best", YEARS + 1, broken=0)
+    entry = invent("penalised", YEARS - costs, broken=0, costs=costs.mean())
+    for stored in costs.tolist(), None:
+        ours = with_result(entry, replace(entry.policies[0].result, costs=stored))
+        task = ranking.rank(TASK, [best, ours], anchors_for(TASK))
+        row = task["tracks"]["safe"][1]
+        assert (row["name"], row["gap"]) == ("penalised", pytest.approx(-1))
+        assert bool(row["tied_with"]) == bool(tables.safe_footnotes([task])) == (stored is None)
+
+
+@pytest.mark.parametrize("id", [id for id in TASKS if "champion-strict" in shipped_policies(id)])
+def test_a_tasks_limit_is_the_least_multiple_of_five_percent_that_champion_strict_meets(id):
+    entry, limit = (
+        remake.read_entry(remake.entry_folder(ROOT / remake.BOARD, id, "champion-strict")),
+        TASKS[id].broken_limit,
+    )
+    assert [each.sha256 for each in entry.policies] == [remake._sha256("champion-strict", id)]
+    assert tracks.SAFE not in tracks.left_out(entry) and get_task(id).broken_limit == limit
+    assert limit == pytest.approx(BROKEN_LIMIT * (tracks.broken_ceiling(entry) // BROKEN_LIMIT + 1))
+
+
 def test_leaving_a_task_out_never_pays_in_the_overall_table():
     def task(id, **scores):
-        return {"task": id, "entries": [{"name": name, "normalised": scores[name], "oracle": False} for name in scores]}
+        rows = [{"name": name, "normalised": scores[name], "oracle": False} for name in scores]
+        return {"task": id, "entries": rows, "replaced_by": None}
 
     rows = overall([task("one", a=80, b=80, c=50), task("two", A=-900, c=50)])
     assert [(row["name"], row["rank"], row["mean"]) for row in rows] == [("c", 1, 50), ("a", 2, 40), ("b", 2, 40)]
