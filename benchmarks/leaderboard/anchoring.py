@@ -7,7 +7,8 @@ from scipy.special import stdtrit
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
 from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
-from hydro_gym.evaluation.protocol import evaluate
+from hydro_gym.evaluation.protocol import run_protocol
+from hydro_gym.evaluation.resolve import Stated, resolve
 from hydro_gym.policies import load_policy
 from hydro_gym.rivers.river import River
 from hydro_gym.tasks import Seed, Task
@@ -30,7 +31,7 @@ def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], N
         solved.append(upper_bound(task.river, episode))
         progress(len(solved) / task.bounded)
     bound, error = extend(np.array(solved), task.model.total(inflows.table), task.river, inflows.prices)
-    return Anchors(evaluate(rule, task, seed=seed).scores, bound, task.bounded, error)
+    return Anchors(run_protocol(resolve(rule, Stated(task))[0], task, inflows).scores, bound, task.bounded, error)
 
 
 def extend(solved: Array, inflows: Array, river: River, prices: Array | None = None) -> tuple[Array, float]:
