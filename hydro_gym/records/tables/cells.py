@@ -32,6 +32,8 @@ def each(cells: pd.Series, function: Callable[[str], Any], dtype: Any = object) 
 
 def number(cell: str, marks: str = ".,") -> float:
     """A cell's value by the first of these decimal marks that fits, or NaN."""
+    if cell.replace(marks[0], "", 1).isdecimal():  # the usual case, quickly
+        return float(cell.replace(",", "."))
     for mark in marks:
         if found := _NUMBER[mark].fullmatch(cell):
             return float(re.sub(rf"[^-+\deE{mark}]", "", re.sub("[−–]", "-", found[1])).replace(",", "."))

@@ -9,7 +9,6 @@ import pandas as pd
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
-from hydro_gym.records.tables.cells import each
 from hydro_gym.records.words import plain
 
 DAY = np.timedelta64(1, "D")
@@ -33,6 +32,7 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 """A date, perhaps with a weekday before it, and with a time on either side. Its time zone is not kept."""
+_PART, _DIGITS = re.compile(rf"\d+|{_NAME}"), re.compile(r"\d+")
 _FORMATS = [
     ("%Y%m%d", "", DATE_ORDERS),
     ("Y%Y-%m-%d", "Y--", DATE_ORDERS),
@@ -62,6 +62,7 @@ def month_number(text: str) -> int:
     return next((number for number, start in enumerate(MONTHS, 1) if re.match(start, plain(text))), 0)
 
 
+@lru_cache(2000)
 def time_of_day(text: str) -> np.timedelta64:
     """The time in 7, 0730, 7:30:15 or 7:30 PM. It is midnight if there is none, and NaT if it is impossible."""
     found = re.match(r"(\d\d?)(?:[:h.]?(\d\d))?(?:[:.]?(\d\d))?(?!\d)[\d.,\s]*([ap]m)?", text.lower())
@@ -77,14 +78,15 @@ def readings(cells: pd.Series) -> dict[str, Array]:
     """The cells' times in each of `DATE_ORDERS`, by the clock as written. They are NaT where that order fails."""
     if all(map(_ISO.fullmatch, cells)) and (iso := _parse(cells, "ISO8601")).notna().all():
         return dict.fromkeys(DATE_ORDERS, iso.to_numpy("M8[s]"))
-    parts = cells.astype(object).str.extract(re.compile(f"^{_STAMP.pattern}$", _STAMP.flags)).fillna("")
-    clocks = each(parts["early"] + parts["late"], time_of_day, "m8[s]")
-    days = pd.Series(each(parts["day"], _spelt), dtype=object)
-    shapes = each(days, lambda day: re.sub(r"\d", "", day))
+    days, clocks = np.full(len(cells), "", object), np.zeros(len(cells), "m8[s]")
+    for at, stamp in enumerate(map(_STAMP.fullmatch, cells)):
+        if stamp:
+            days[at], clocks[at] = _spelt(stamp["day"]), time_of_day(stamp["early"] or stamp["late"] or "")
+    shapes = np.fromiter((_DIGITS.sub("", day) for day in days), "U4")
     found = {order: np.full(len(cells), "NaT", "M8[s]") for order in DATE_ORDERS}
     for form, shape, orders in _FORMATS:
         if (rows := shapes == shape).any():
-            dates = _parse(days[rows], form)
+            dates = _parse(pd.Series(days[rows], dtype=object), form)
             if "%y" in form:  # a record lies in the past
                 dates = dates.where(dates.dt.year <= pd.Timestamp.today().year, dates - pd.DateOffset(years=100))
             for order in orders:
@@ -125,7 +127,7 @@ def span_text(times: Array) -> str:
 
 def _spelt(day: str) -> str:
     """A date's parts, with a whole year and a named month marked: "31 janv. 1990" is "31-M1-Y1990"."""
-    parts = re.findall(rf"\d+|{_NAME}", day)
+    parts = _PART.findall(day)
     return "-".join(f"M{month_number(part)}" if part.isalpha() else "Y" * (len(part) == 4) + part for part in parts)
 
 

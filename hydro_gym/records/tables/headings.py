@@ -50,7 +50,8 @@ def as_line(row: Row) -> str:
 
 def time_roles(headings: Row) -> When:
     """The first column in each role that tells the time."""
-    return {role: i for i, name in reversed([*enumerate(headings[:100])]) if (role := role_of(name)) in TIME_ROLES}
+    worded = [(i, name) for i, name in enumerate(headings[:100]) if not name[:1].isdigit()]
+    return {role: i for i, name in reversed(worded) if (role := role_of(name)) in TIME_ROLES}
 
 
 def _is_full(row: Row, width: int, spaced: bool) -> bool:

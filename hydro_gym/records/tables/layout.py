@@ -65,7 +65,7 @@ def is_dated(cells: pd.DataFrame, when: When) -> Array:
     else:
         least = {role: 1000 * (role == "year") for role in when if role not in ("time", "minute")}
         dated = np.all([each(cells[when[role]], part_number, int) >= low for role, low in least.items()], axis=0)
-    return dated & ~cells[0].str.startswith("#").to_numpy(bool)
+    return dated & np.array([cell[:1] != "#" for cell in cells[0].to_numpy()], bool)
 
 
 def part_number(cell: str) -> int:

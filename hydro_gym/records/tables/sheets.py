@@ -12,7 +12,7 @@ import pandas as pd
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import MEGABYTE, without_controls
 from hydro_gym.records.tables import zrxp
-from hydro_gym.records.tables.cells import EITHER, is_number, whole
+from hydro_gym.records.tables.cells import EITHER, each, is_number, whole
 from hydro_gym.records.tables.dates import is_date
 
 MAX_BYTES = 150 * MEGABYTE
@@ -128,9 +128,12 @@ def _split(text: str, delimiter: str, first_line: int = 1) -> Sheet:
         breaks[-1] += MAX_CELL_LINES + 1
     if breaks.max() > MAX_CELL_LINES:
         raise InputError(f"line {lines[breaks.argmax()]} opens a quotation mark that is not closed. Remove it.")
-    cells = pd.DataFrame(np.frompyfunc(_trim, 1, 1)(cells.to_numpy()), lines, dtype=object)
-    filled = (cells != "").any(axis=1)
-    return Sheet(cells[filled], pd.Series(widths, lines)[filled])
+    filled, trimmed = np.zeros(len(lines), bool), {}
+    for i in cells.columns:  # one at a time, since a single wide row makes the rectangle large
+        trimmed[i] = each(cells.pop(i), _trim)
+        filled |= trimmed[i] != ""
+    cells = pd.DataFrame({i: trimmed.pop(i)[filled] for i in [*trimmed]}, lines[filled], dtype=object, copy=False)
+    return Sheet(cells, pd.Series(widths, lines)[filled])
 
 
 def _tabbed(lines: list[str]) -> Iterator[str]:
