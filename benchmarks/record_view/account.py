@@ -30,7 +30,8 @@ def account(gauges: Sequence[Gauge], years: Sequence[int], notes: Sequence[str])
     else:
         days, low, mean, high = _sizes(gauges[0])
         facts["flows"] = f"{days} days, from {low} to {high} m³/s, with a mean of {mean}"
-    facts["years"] = f"{len(years)} complete: {years_text(np.array(years))}" if years else "none complete"
+    none = "none usable" if any(gauge.fault for gauge in gauges) else "none complete"
+    facts["years"] = f"{len(years)} complete: {years_text(np.array(years))}" if years else none
     read = table([list(fact) for fact in facts.items()], left=2)
     return "\n".join([gauges[0].name, read, *each, *([""] * bool(notes)), *notes])
 

@@ -43,11 +43,8 @@ def read_long(sheet: Sheet, layout: Layout, date_order: str | None) -> Table:
         own = when if first == key else {"date": first}
         dated |= (rows := is_dated(body, own))
         columns = [i for i in body if (i < key or first < i < end) and i not in own.values()]
-        columns = [
-            i
-            for i in columns
-            if role_of(headings[i]) not in TIME_ROLES and (headings[i] or any(body[i].to_numpy()[rows]))
-        ]
+        columns = [i for i in columns if role_of(headings[i]) not in TIME_ROLES]
+        columns = [i for i in columns if headings[i] or any(body[i].to_numpy()[rows])]
         times.append(_times(body[[*own.values()]][rows], own, date_order, notes))
         parts.append(body[columns][rows])
     cells = pd.concat(parts)

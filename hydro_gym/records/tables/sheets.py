@@ -12,7 +12,7 @@ import pandas as pd
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import MEGABYTE, without_controls
 from hydro_gym.records.tables import zrxp
-from hydro_gym.records.tables.cells import EITHER, each, is_number, whole
+from hydro_gym.records.tables.cells import EITHER, is_number, whole
 from hydro_gym.records.tables.dates import is_date
 
 MAX_BYTES = 150 * MEGABYTE
@@ -23,6 +23,8 @@ MAX_CELL_LINES = 20
 HEAD = 1000
 """The rows from which the delimiter and the layout are found."""
 
+_SMALL_SHEET = 1_000_000
+"""Cells. Padding a ragged table to so many costs little."""
 _PADDING = " \t\n\xa0\u202f\u200b\ufeff"
 _WORD = re.compile(r'"[^"]*"|\S+(?: [AP]M\b| [(\[][^)\]]{0,30}[)\]])?')
 
@@ -117,23 +119,26 @@ def _split(text: str, delimiter: str, first_line: int = 1) -> Sheet:
     widths, breaks = (np.array([row.count(mark) for row in rows]) for mark in (delimiter, "\0"))
     widths, lines = widths + 1, np.cumsum(breaks + 1) - breaks - 1 + first_line
     del rows
-    if len(lines) * widths.max() > MAX_BYTES:
-        raise InputError(
-            f"line {lines[widths.argmax()]} has {widths.max():,} cells, far more than the others. Remove it."
-        )
+    most = max(_SMALL_SHEET // len(lines), 3 * int(widths.mean()))
+    if (prose := (widths > most) & (breaks == 0)).any():  # all rows would be padded to its width, so its tail is joined
+        rows = text.split("\n")
+        for at in lines[prose] - first_line:
+            *first, tail = rows[at].split(delimiter, most - 1)
+            rows[at] = delimiter.join([*first, tail.replace(delimiter, " ")])
+        text = "\n".join(rows)
+    columns = range(np.where(prose, most, widths).max())
     try:
         options = {"dtype": object, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-        cells = pd.read_csv(io.BytesIO(f"{text}\n".encode()), sep=delimiter, names=range(widths.max()), **options)
+        cells = np.array(pd.read_csv(io.BytesIO(f"{text}\n".encode()), sep=delimiter, names=columns, **options))
     except pd.errors.ParserError:
         breaks[-1] += MAX_CELL_LINES + 1
     if breaks.max() > MAX_CELL_LINES:
         raise InputError(f"line {lines[breaks.argmax()]} opens a quotation mark that is not closed. Remove it.")
-    filled, trimmed = np.zeros(len(lines), bool), {}
-    for i in cells.columns:  # one at a time, since a single wide row makes the rectangle large
-        trimmed[i] = each(cells.pop(i), _trim)
-        filled |= trimmed[i] != ""
-    cells = pd.DataFrame({i: trimmed.pop(i)[filled] for i in [*trimmed]}, lines[filled], dtype=object, copy=False)
-    return Sheet(cells, pd.Series(widths, lines)[filled])
+    for column in cells.T:
+        column[:] = [*map(_trim, column)]
+    filled = (cells != "").any(axis=1)
+    cells = cells[filled]
+    return Sheet(pd.DataFrame(cells, lines[filled], dtype=object, copy=False), pd.Series(widths, lines)[filled])
 
 
 def _tabbed(lines: list[str]) -> Iterator[str]:

@@ -5,6 +5,7 @@ import pytest
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.records import read_record
+from hydro_gym.records.tables.sheets import text_sheet
 from hydro_gym.records.tables.source import read_table
 from tests.hydro_gym.records.reading import read_in_m3s
 
@@ -157,3 +158,9 @@ def test_a_table_can_be_read_without_choosing_a_flow(made):
     table, headings = read_table(path, lambda table: table.headings)
     assert headings == {0: "storage", 2: "outflow"} and table.times.astype("M8[D]").tolist() == made.dates
     assert table.numbers(2, None, [])[0].tolist() == made.flows
+
+
+def test_one_very_wide_line_does_not_widen_every_row(made):
+    lines = ["date,flow", *made.rows(), "Flows are in l/s" + ",word" * 19_000]
+    assert text_sheet("\n".join(lines)).cells.shape[1] < 3000
+    np.testing.assert_allclose(read_record(made.write(*lines)).weeks, made.weeks / 1000)
