@@ -13,10 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.leaderboard.anchoring import compute_anchors
-from benchmarks.leaderboard.board import add, entry_folder
+from benchmarks.leaderboard.board import add, entries, entry_folder
 from benchmarks.leaderboard.entry import read_entry
 from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
-from benchmarks.leaderboard.standings import standings
 from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, TooLarge
@@ -124,12 +123,13 @@ def remake_entries(id: str, names: list[str]) -> None:
 
 
 def remake_best(id: str) -> None:
-    shipped = standings(BOARD, id, only=lambda entry: entry.name in catalogue.METHODS and entry.policies[0].shipped)
-    name = shipped["tasks"][0]["entries"][0]["name"]
+    """The best is found by paired differences from `champion`, as the board places it. The board needs this file."""
+    shipped = [entry for entry in entries(BOARD, id) if entry.name in catalogue.METHODS and entry.policies[0].shipped]
+    scores = {entry.name: entry.scores[0] for entry in shipped}
+    name = max(scores, key=lambda name: (scores[name] - scores["champion"][: len(scores[name])]).mean())
     with bar(f"{id} left to win") as progress:
         found = gaps(get_task(id), load_policy(name, id), EFFORTS["full"], progress=progress)
-    scores = read_entry(entry_folder(BOARD, id, name)).scores[0]
-    write_file(best_known.path_of(id), best_known.BestKnown(name, scores, found).to_bytes(), overwrite=True)
+    write_file(best_known.path_of(id), best_known.BestKnown(name, scores[name], found).to_bytes(), overwrite=True)
 
 
 def _cost(name: str, id: str) -> str:
