@@ -16,7 +16,7 @@ from optimizers.numerics import interior_point as interior
 from optimizers.schedule import best_schedule
 from tests.strategies import any_rivers, random_river, random_scheme, rivers
 
-SHIPPED = ["romaine", "single", "branched", "waitaki", "new-zealand"]
+SHIPPED = ["romaine", "single", "branched", "waitaki", "new-zealand", "waitaki-v1", "new-zealand-v1"]
 SEEDS = st.integers(0, 2**32)
 
 
@@ -79,6 +79,18 @@ def test_tying_the_head_gives_nothing_away(river, seed):
     assert relaxed_score(run) >= run.scores[0] - 1e-6
 
 
+def test_a_full_volume_that_falls_spills_in_the_programme_as_it_really_does():
+    """It starts above the first week's full volume, and later loses half of the lake in a week."""
+    river = load_river("single")
+    fulls = river.full_volumes[0] * np.repeat([0.7, 1, 0.5], [10, 20, 22])
+    lake = structs.replace(river.reservoirs[0], full=tuple(fulls.tolist()), start=1.0)
+    tall = structs.replace(river, sites=(structs.replace(river.sites[0], reservoir=lake),), constraints=())
+    inflows = draw(river)
+    shut, schedule = replay(tall, inflows, -np.ones(52)), best_schedule(tall, inflows)
+    assert shut.spilled.max() > inflows.max() and relaxed_score(shut) >= shut.scores[0] - 1e-6
+    assert schedule.score < upper_bound(tall, inflows) < 1.01 * schedule.score
+
+
 @pytest.mark.parametrize("name", SHIPPED)
 def test_the_schedule_is_real_and_near_the_bound(name):
     river = load_river(name)
@@ -86,7 +98,7 @@ def test_the_schedule_is_real_and_near_the_bound(name):
     schedule, bound = best_schedule(river, inflows), upper_bound(river, inflows)
     assert schedule.actions.shape == (2, 52, len(river.dams))
     assert replay(river, inflows, schedule.actions).scores[0] == schedule.score
-    assert schedule.score <= relaxed_score(schedule.run) <= bound <= schedule.score + 0.01 * river.usual_income
+    assert schedule.score - 1e-9 <= relaxed_score(schedule.run) <= bound <= schedule.score + 0.01 * river.usual_income
 
 
 def test_a_full_budget_narrows_the_gap():
@@ -125,7 +137,7 @@ def test_tangents_lie_under_the_penalties(river):
     for rule in river.constraints:
         starts, slopes = penalty_pieces(river, rule)
         charged = np.maximum(breaches[:, None] - starts, 0) @ np.diff(slopes, prepend=0)
-        assert (charged <= rule.weight * breaches ** (1.5 if rule.on_volume else 2) * (1 + 1e-9)).all()
+        assert (charged <= rule.weight * breaches ** rule.exponent * (1 + 1e-9)).all()
 
 
 def test_a_river_that_earns_nothing_is_bounded_by_nothing():
