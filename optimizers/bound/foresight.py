@@ -13,12 +13,12 @@ from msgspec import structs
 from hydro_gym.base.errors import InputError, TooLarge, unknown
 from hydro_gym.base.units import GWH_PER_MW_WEEK, HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.inflows.replay import Replay
+from hydro_gym.policies.lp.losses import add_unmet_losses
 from hydro_gym.policies.lp.programme import Programme
 from hydro_gym.policies.lp.river import (
     add_demand,
     add_flow_rules,
     add_spills,
-    add_unmet_losses,
     concave_pieces,
     penalty_pieces,
     route,
@@ -129,11 +129,11 @@ def operating_points(river: River, r: int, prices: Array, corners: Array) -> Poi
 class Foresight:
     """The programme for a `future`, with each reservoir's `points`.
 
-    A spill costs `spill_costs`, by site, and a withdrawal that goes short costs `short_cost`.
+    A spill costs `spill_costs`, by site, and a loss that goes short costs `short_costs` beside any penalty.
     """
 
     def __init__(
-        self, river: River, future: Future, points: list[Points], spill_costs: Any = 0.0, short_cost: float = 0.0
+        self, river: River, future: Future, points: list[Points], spill_costs: Any = 0.0, short_costs: Any = 0.0
     ) -> None:
         self.points, self.programme = points, (programme := Programme())
         sides, weeks = future.sides, len(future.inflows)
@@ -146,7 +146,8 @@ class Foresight:
         add_flow_rules(programme, structs.replace(river, constraints=rules) if sides else river, self.outflow, most)
         self.spills = add_spills(programme, river, routing, -np.asarray(spill_costs), most)
         # A site's own inflow always serves them. The solver needs a little room beyond that.
-        add_unmet_losses(programme, routing, -short_cost, 1e-3 * river.takes[calendar] - gained)
+        unserved = 1e-3 * river.takes[calendar] - gained
+        add_unmet_losses(programme, river, routing, calendar, np.broadcast_to(short_costs, own.shape), unserved)
         demand = (
             sides.add_to(programme, future.draws, calendar, self.outflow, most)
             if sides

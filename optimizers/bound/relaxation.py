@@ -56,7 +56,7 @@ def relax(river: River, future: Future, cells: int, rents: Array | None = None, 
     """
     points = []
     for r, i in enumerate(river.dams):
-        arriving = future.inflows @ river.drains[:, i]
+        arriving = future.inflows @ river.drains[:, i] - np.tile(river.takes @ river.passes[:, i], future.replay.years)
         tied = _can_tie(river, i, arriving)
         corners = head_corners(river.sites[i], max(cells, 4 * tied))
         plain = operating_points(river, r, future.prices, corners)
@@ -67,13 +67,19 @@ def relax(river: River, future: Future, cells: int, rents: Array | None = None, 
 
 
 def _can_tie(river: River, i: int, inflows: Array) -> bool:
-    """Whether `_tie_head` holds, as the reservoir gets just its natural `inflows`, and helps, as it moves slowly."""
+    """Whether `_tie_head` holds, as the reservoir gets at least these natural `inflows`, and helps, as it moves slowly.
+
+    It helps only if it seldom gets more, so any losses above must be guarded.
+    """
     if river.lakes_below[:, river.dams.index(i)].any() or not river.sites[i].has_head_curve:
         return False
-    if river.sites[i].bypasses or river.takes[:, : i + 1].any() or any(site.splits for site in river.sites[:i]):
+    guarded = [river.index[rule.site] for rule in river.constraints if rule.kind == "withdrawal"]
+    if river.takes[:, np.setdiff1d(range(i + 1), guarded)].any():
+        return False
+    if any(site.splits for site in river.sites[: i + river.sites[i].bypasses]):
         return False
     live = river.live_volumes[river.dams.index(i)] / HM3_PER_FLOW_WEEK
-    return bool(live > max(3 * river.sites[i].top_flow, np.quantile(inflows, 0.99)))
+    return bool(live > max(3 * river.sites[i].turbine_flow, np.quantile(inflows, 0.99)))
 
 
 def _tie_head(river: River, r: int, inflows: Array, corners: Array, points: Points) -> Points:
@@ -87,16 +93,23 @@ def _tie_head(river: River, r: int, inflows: Array, corners: Array, points: Poin
     slope = (heads[-1] - heads[0]) / (full - corners[0])
     stiffness = river.prices.mean() * concave_pieces(site)[1][0] / HM3_PER_FLOW_WEEK * slope  # per hm³²
 
-    arriving = np.r_[inflows, 0.0][points.time]
-    room = full - points.volume
-    room_after = room - HM3_PER_FLOW_WEEK * (arriving - points.turbined)  # Below 0 it spills, and this overstates.
+    if site.bypasses:  # The change depends on all that is released, so each point at full power has a twin wide open.
+        wide = points.turbined >= (1 - 1e-9) * site.rated_flow * np.sqrt(site.relative_heads(points.volume))
+        twins = points._replace(turbined=np.full(len(wide), site.top_flow))
+        points = Points(*(np.r_[own, other[wide]] for own, other in zip(points, twins, strict=True)))
+
+    arriving, fulls = np.r_[inflows, 0.0][points.time], river.reservoirs[r].fulls
+    before, after = fulls[(points.time - 1) % WEEKS], fulls[points.time % WEEKS]
+    room = before - points.volume
+    room_after = (
+        after - points.volume - HM3_PER_FLOW_WEEK * (arriving - points.turbined)
+    )  # Below 0 it spills, and this overstates.
 
     # Between two corners a turbine's flow bulges over the chord, and the change bends down. Allow for the most of both.
     speeds, week_of_flow = np.sqrt(heads), HM3_PER_FLOW_WEEK * site.rated_flow
     bulge = week_of_flow * (np.diff(speeds) ** 2 / (4 * (speeds[1:] + speeds[:-1]))).max()
     bend = week_of_flow * (np.diff(speeds) * np.diff(corners)).max() / 2
     running = room_after**2 + bend + 2 * bulge * np.maximum(room_after, 0.0) + bulge**2
-    running = np.maximum(running, (full - river.weekly_full_volumes[points.time % WEEKS, r]) ** 2)  # if it overflows
-    final = (full - river.start_volumes[r]) ** 2 + np.diff(corners).max() ** 2 / 4
+    final = (fulls[-1] - river.start_volumes[r]) ** 2 + np.diff(corners).max() ** 2 / 4
     change = np.where(points.time < len(inflows), running, final) - room**2
     return points._replace(gain=points.gain + stiffness / 2 * change)

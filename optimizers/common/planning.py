@@ -11,9 +11,10 @@ from hydro_gym.policies.lp.river import concave_pieces
 from hydro_gym.policies.mpc.policy import MpcPolicy, signs
 from hydro_gym.rivers.river import River
 from optimizers.common.problem import Problem
-from optimizers.schedule import best_schedule
+from optimizers.schedule import best_schedule, ran_dry
 
 FITTING_YEARS = 2000
+_FAINT = 1e-3  # of a flow's yearly mean: a smaller spread is below what a gauge can tell
 END_VALUES = (1.15, 0.95)
 """Water left at the horizon, below and above the usual volume, as a share of what the score pays for it."""
 
@@ -46,6 +47,7 @@ class Tables:
         for week in range(WEEKS):
             now = WEEKS * np.arange(1, FITTING_YEARS - 1) + week
             known, coming = np.c_[forecasts[now], anomalies[now - 1]], anomalies[now[:, None] + np.arange(horizon)]
+            known = _telling(known, self.means.mean())
             self.persistence[week] = np.linalg.lstsq(known, coming)[0].T
             self.spreads[week] = (coming - known @ self.persistence[week].T).cumsum(axis=1).std(axis=0)
 
@@ -58,6 +60,7 @@ class Tables:
         run = best_schedule(river, replay.with_years(slice(schedule_years + 2))).run
         self.usual_volumes = usual_volumes(run.volumes[0, 1:-1])
         self.usual_flows = run.turbined[0, 1:-1].mean(axis=0)[:, list(river.dams)]
+        self.dry = ran_dry(run)[1:-1].mean(axis=0)
         self.worth = 1.0  # of water, over what the score pays for it
         if river.market and (demands := river.demands) is not None:
             sizes, costs = river.market.steps
@@ -98,7 +101,16 @@ class Tables:
             "reserve": HM3_PER_FLOW_WEEK * caution.reserve * self.error_of(direct),
             "spill_costs": spill_costs / HM3_PER_FLOW_WEEK,
             "margins": caution.margin * self.error_of(river.uncaught)[:, 0],
+            "dry": self.dry,
         }
+
+
+def _telling(known: Array, sizes: Array) -> Array:
+    """The `known` signs (…, years, signs), with 0 for any that hardly varies in this week, beside its usual size.
+
+    Where a river all but stops, the coming flood would otherwise be read from the last digits of a trickle.
+    """
+    return known * (known.std(axis=-2, keepdims=True) >= _FAINT * sizes)
 
 
 def _missed(river: River, site: int) -> float:
@@ -116,9 +128,12 @@ def _outlook(problem: Problem, replay: Replay, horizon: int) -> tuple[Array, Arr
     recalled = problem.training_recalled(replay.years)
     forecasts, series = problem.training_forecasts(replay.years).ravel(), len(river.joins)
     outlook, covariances = [], []
+    sizes = signs(river, recalled.mean(axis=0), forecasts.mean())[:, None]
+    sizes[..., 1] = 0  # The constant stays.
     for week in range(WEEKS):
         now = WEEKS * np.arange(1, replay.years - 1) + week
         known = signs(river, recalled[now - 1], forecasts[now]).swapaxes(0, 1)
+        known = _telling(known, sizes)
         coming = given[now[:, None] + np.arange(horizon)].transpose(2, 0, 1)
         weights = np.linalg.pinv(known) @ coming
         errors = (coming - known @ weights)[:series].cumsum(axis=2).transpose(2, 0, 1)

@@ -43,7 +43,13 @@ def _banded(problem: Problem) -> tuple[River, dict[int, float]]:
             low = lowest or usual_flow(problem, c)
             weight = 0.0 if lowest else rule.weight  # A minimum flow is that edge already.
             rules[c] = Constraint(
-                name=rule.name, kind="min_flow", site=rule.site, weight=weight, weeks=rule.weeks, minimum=low
+                name=rule.name,
+                kind="min_flow",
+                site=rule.site,
+                weight=weight,
+                weeks=rule.weeks,
+                minimum=low,
+                penalty=rule.penalty,
             )
             ceilings[c] = low + _BAND * (rule.buffer or 0.0)
     return msgspec.structs.replace(problem.river, constraints=tuple(rules)), ceilings

@@ -3,6 +3,9 @@
 A plan expects the weekly means, plus what persists of the forecast's anomaly. A plan on that mean alone would run the
 reservoirs to the brim, so it also pays for the spill and the shortfall that the forecast's error leads it to expect.
 `Caution` says how much, and each of its fields is tried larger and smaller on training inflows.
+
+Where penalties dwarf the income, no small step is enough: a lake that fills slowly is emptied before the plan sees its
+minimum volume. So while the planner does worse than `rule`, far more caution is tried too.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -15,6 +18,9 @@ from optimizers.common.log import Log, Trained
 from optimizers.common.planning import Caution, Tables
 from optimizers.common.problem import Problem, Stream
 from optimizers.common.settings import CheckedSettings, setting
+from optimizers.methods import rule
+
+_ALARMS = (4, 16)  # multiply the reserve, and the worth of water left below the usual volume
 
 
 @dataclass(frozen=True)
@@ -60,5 +66,10 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
                     scores[trial] = float(simulate(tables.planner(trial), inflows).scores.mean())
             caution = max(trials, key=scores.__getitem__)
         log.note(tables.planner(caution), weeks + len(scores) * len(inflows) * inflows.years * WEEKS, judge)
+    plain = problem.validate(rule.train(problem, rule.Settings(), Log(problem)).policy, judging)
+    for factor in _ALARMS:
+        if (best := log.result()).score < plain:
+            wary = replace(caution, reserve=factor * caution.reserve, dear=factor * caution.dear)
+            log.note(tables.planner(wary), best.history[-1].weeks, judge)
     log.progress(1.0)
     return log.result()

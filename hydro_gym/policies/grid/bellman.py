@@ -43,7 +43,7 @@ class Week(NamedTuple):
     steady: int  # the steady-flow constraint whose window this week is in, or −1
     elapsed: int  # that window's weeks before this one
     ceiling: float  # on that constraint's flow, for the paper's band, m³/s
-    ceiling_weight: float  # the cost of each (m³/s)² above it
+    ceiling_weight: float  # the cost of each m³/s above it: squared, unless that constraint is linear
 
 
 def steady_weeks(river: River) -> tuple[Array, Array]:
@@ -161,7 +161,7 @@ def _expected_value(
             site = plant.sites[rule.site]
             held = water.outflow[rule.site]
             excess = maximum(held - week.ceiling, 0.0)
-            value -= week.ceiling_weight * excess * excess
+            value -= week.ceiling_weight * excess if rule.linear else week.ceiling_weight * excess * excess
             if len(week.held) > 1 and week.elapsed > 0:
                 # Within the window, a stray from the held flow costs what it would if the window ended now.
                 value -= rule.weight * unsteadiness(rule, site, water)[1]

@@ -7,6 +7,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.policies.lp.losses import holding_costs
 from hydro_gym.policies.lp.policy import SolverPolicy
 from hydro_gym.policies.lp.programme import Programme
 from hydro_gym.policies.lp.river import (
@@ -72,6 +73,9 @@ def storage_worth(tables: SolverPolicy, r: int, weeks: Array, room: float = 1.0)
     worth = head_worth(tables, r, following, volumes)
     worth -= tables.spill_costs[weeks, r, None] * _expected_excess(volumes - full, headroom)
     worth -= SHORTAGE * river.water_values[r] * _expected_excess(dead - volumes, reserve)
+    if tables.dry.any():
+        deficits = river.takes[weeks] - np.outer(tables.weekly_means[weeks], river.series_shares @ river.joins)
+        worth -= holding_costs(river, weeks, tables.dry[weeks], deficits, tables.water_scale)[:, r, None] * volumes
     for rule, floor in zip(rules, minima, strict=True):
         worth -= rule.weight * (floor > 0) * _expected_excess(floor - volumes, reserve) ** rule.exponent
     for rule, top in zip(ceilings, maxima, strict=True):

@@ -4,6 +4,8 @@ import copy
 import threading
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.policies.base import Policy, PolicyForecast, shaped
@@ -22,6 +24,7 @@ class SolverPolicy(Policy):
       as standard deviations. The plan pays for the spill and the shortfall that they lead it to expect.
     - `spill_costs` (52, reservoirs), for each hm³ of that spill.
     - `margins` (52, sites), in m³/s: by how much the rules on a site's flow are tightened.
+    - `dry` (52, sites), only on a river with losses: how often they go short, as a share of the years.
     """
 
     shared = (
@@ -33,7 +36,9 @@ class SolverPolicy(Policy):
         "reserve",
         "spill_costs",
         "margins",
+        "dry",
     )
+    optional: ClassVar[tuple[str, ...]] = ("dry",)
     slow: ClassVar[bool] = True
 
     def __init__(self, river: River, forecast: PolicyForecast, horizon: int, arrays: dict[str, Array]) -> None:
@@ -50,8 +55,18 @@ class SolverPolicy(Policy):
             shaped(k, arrays[k], WEEKS, horizon, reservoirs) for k in ("headroom", "reserve")
         )
         self.margins = shaped("margins", arrays["margins"], WEEKS, len(river.sites))
+        self.dry = shaped("dry", arrays.get("dry", np.zeros_like(self.margins)), *self.margins.shape)
         self._check_range(*self.shared)
         self._local = threading.local()
+
+    @classmethod
+    def stored_for(cls, river: River) -> tuple[str, ...]:
+        return tuple(name for name in cls.stored if name != "dry" or river.takes.any())
+
+    @property
+    def water_scale(self) -> float:
+        """What water is worth to its programme, over what the score pays for it."""
+        return float(self.end_values.max() / (self.river.water_values.max() + 1e-30))
 
     def _check_range(self, *names: str, low: float = 0.0) -> None:
         for name in names:

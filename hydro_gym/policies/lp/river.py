@@ -50,12 +50,6 @@ def add_spills(programme: Programme, river: River, routing: Routing, gain: Any, 
     return spills
 
 
-def add_unmet_losses(programme: Programme, routing: Routing, gain: float, most: Array) -> None:
-    """Let withdrawals and evaporation go short by up to `most` (weeks, sites), as they do where water runs out."""
-    short = most > 0
-    programme.add(routing.balance[short], programme.columns(gain, most[short]), -1.0)
-
-
 def add_demand(programme: Programme, river: River, weeks: Array, chance: float = 1.0, met: Any = 0.0) -> Array | None:
     """Rows by week, to which the caller adds the energy: with what is bought, less any surplus, it meets the demand.
 
@@ -125,7 +119,7 @@ def add_flow_rules(
     open_weeks = np.arange(len(outflow)) >= settled
     margins = np.broadcast_to(margins, (WEEKS, len(river.sites)))
     for rule in river.constraints:
-        if rule.on_volume:
+        if rule.on_volume or rule.kind == "withdrawal":
             continue
         site = river.index[rule.site]
         flow, margin = outflow[:, site], margins[weeks, site]
@@ -136,14 +130,14 @@ def add_flow_rules(
             rows = programme.rows(minima)
             programme.add(rows, flow[binding])
             programme.add(rows, programme.columns(0.0, most[binding, site]), -1.0)
-            _add_breach(programme, rows, 1.0, starts[binding], slopes, minima)
+            add_breach(programme, rows, 1.0, starts[binding], slopes, minima)
         elif rule.kind == "max_flow":
             binding = open_weeks & (rule.maxima[weeks] < most[:, site])
             maxima = np.maximum(rule.maxima[weeks] - margin, 0.0)[binding]
             rows = programme.rows(maxima)
             programme.add(rows, flow[binding])
             programme.add(rows, programme.columns(0.0, maxima))
-            _add_breach(programme, rows, -1.0, starts[binding], slopes, most[binding, site])
+            add_breach(programme, rows, -1.0, starts[binding], slopes, most[binding, site])
         else:
             length = len(rule.window)
             lasts = np.flatnonzero(open_weeks & (weeks == rule.window[-1]))
@@ -152,7 +146,7 @@ def add_flow_rules(
             programme.add(rows[:, :, None], flow[windows][:, None, :], np.eye(length) - 1 / length)
             slack = np.maximum((rule.buffer or 0.0) / 2 - margin[windows], 0.0)
             for side in 1.0, -1.0:
-                _add_breach(programme, rows, side, starts[windows], slopes, most[:, site].max(), slack)
+                add_breach(programme, rows, side, starts[windows], slopes, most[:, site].max(), slack)
 
 
 def _pieces_from_margin(river: River, rule: Constraint, margins: Array) -> tuple[Array, Array]:
@@ -167,7 +161,7 @@ def _pieces_from_margin(river: River, rule: Constraint, margins: Array) -> tuple
     return np.tile(starts, (len(margins), 1)), slopes
 
 
-def _add_breach(
+def add_breach(
     programme: Programme, rows: Array, side: float, starts: Array, slopes: Array, largest: Any, slack: Any = 0.0
 ) -> None:
     """Let `rows` miss their totals on one `side`: by `slack` for nothing, and by up to `largest` more at a price."""

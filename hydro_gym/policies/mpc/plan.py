@@ -7,13 +7,13 @@ import numpy as np
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies.lp.highs import Solver
 from hydro_gym.policies.lp.linearised import add_turbines, passed_weeks, storage_worth
+from hydro_gym.policies.lp.losses import add_unmet_losses, short_costs
 from hydro_gym.policies.lp.policy import SolverPolicy
 from hydro_gym.policies.lp.programme import Programme
 from hydro_gym.policies.lp.river import (
     add_demand,
     add_flow_rules,
     add_spills,
-    add_unmet_losses,
     concave_pieces,
     route,
 )
@@ -34,7 +34,8 @@ class Plan:
         outflow, balance, _ = routing = route(programme, river, np.zeros(unlimited.shape), unlimited)
         worth, self._takes = river.water_price if river.market else 1.0, river.takes[weeks]
         add_spills(programme, river, routing, -1e-4 * worth, unlimited)  # Of equal plans, the one that spills least.
-        add_unmet_losses(programme, routing, -10 * river.water_values.max(), self._takes)
+        costs = short_costs(river, weeks, tables.dry[weeks], tables.water_scale)
+        unmet = add_unmet_losses(programme, river, routing, weeks, costs, self._takes)[self._takes > 0]
         demand = add_demand(programme, river, weeks)
         pieces, energies = add_turbines(programme, tables, routing, weeks, river.prices[weeks, None], demand)
         first_pieces, self._widths = [pieces[i][0] for i in dams], [concave_pieces(river.sites[i])[0] for i in dams]
@@ -53,7 +54,7 @@ class Plan:
         ago, sites = np.nonzero(np.arange(passed)[:, None] < table["memory"])
         self._past = table["past"][sites] + ago
 
-        self._changing = np.concatenate([past[::-1][ago, sites], *first_pieces]).astype(np.int32)
+        self._changing = np.concatenate([past[::-1][ago, sites], *first_pieces, unmet]).astype(np.int32)
         self._balance, self._releases = balance.ravel().astype(np.int32), outflow[0, dams]
         self._dams, self._dead = dams, river.dead_volumes
         self._pieces, self._energies = np.hstack(pieces).ravel().astype(np.int32), np.hstack(energies)
@@ -78,6 +79,7 @@ class Plan:
         limits = [past_flows[self._past]]
         for i, widths, volume in zip(self._dams, self._widths, volumes, strict=True):
             limits.append(widths * self.river.sites[i].relative_heads(volume) ** 0.5)
+        limits.append(np.maximum(-totals, 0.0)[self._takes > 0])  # A site's own water always serves its losses.
         upper = np.concatenate(limits)
         lower = np.where(np.arange(len(upper)) < len(self._past), upper, 0.0)
         solver.set_limits(self._changing, lower, upper)

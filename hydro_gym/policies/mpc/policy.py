@@ -45,7 +45,7 @@ class MpcPolicy(SolverPolicy):
 
     @classmethod
     def stored_for(cls, river: River) -> tuple[str, ...]:
-        return (*cls.stored, *["outlook"] * bool(river.series or river.random_price))
+        return (*super().stored_for(river), *["outlook"] * bool(river.series or river.random_price))
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Any) -> None:
         self.persistence, self.outlook = shaped("persistence", arrays["persistence"], WEEKS, None, 2), None

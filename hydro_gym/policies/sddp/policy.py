@@ -49,7 +49,7 @@ class SddpPolicy(WeekTables):
         *("wetness", "wet_levels", "price_levels", "given", "nodes", "chances", "lasts", "echoes", "cuts", "risks"),
         *Valleys._fields,
     )
-    optional = ("risks", *Valleys._fields)
+    optional = (*WeekTables.optional, "risks", *Valleys._fields)
 
     def __init__(self, river: River, forecast: PolicyForecast, **arrays: Array) -> None:
         super().__init__(river, forecast, 1, arrays)

@@ -4,9 +4,10 @@ import numpy as np
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.policies.lp.linearised import add_turbines, passed_weeks, storage_worth
+from hydro_gym.policies.lp.losses import add_unmet_losses, short_costs
 from hydro_gym.policies.lp.policy import SolverPolicy
 from hydro_gym.policies.lp.programme import Programme
-from hydro_gym.policies.lp.river import add_demand, add_flow_rules, add_spills, add_unmet_losses, route
+from hydro_gym.policies.lp.river import add_demand, add_flow_rules, add_spills, concave_pieces, route
 from hydro_gym.policies.sddp.risk_grid import RISK_SHARES, risk_worths
 from hydro_gym.policies.sddp.stage import Branches, Stage
 from hydro_gym.policies.sddp.valleys import Valleys
@@ -29,6 +30,10 @@ class WeekTables(SolverPolicy):
     chances: Array
     risks: Array
     valleys: Valleys | None
+
+    @property
+    def water_scale(self) -> float:
+        return super().water_scale / (1 - DISCOUNT)
 
 
 class WeekStage(Stage):
@@ -53,7 +58,12 @@ class WeekStage(Stage):
         small = live < surprise @ river.caught / 2
         self._may_run_dry = _may_run_dry(river, wet @ river.caught, tables.chances[week].mean(axis=(0, 1)))
         spill_costs = np.full(len(river.sites), 1e-4 * river.water_price)
-        spill_costs[dams] += np.maximum(_FREE_SPILL * worth - HM3_PER_FLOW_WEEK * tables.spill_costs.min(axis=0), 0)
+        # Beside a gate it must always cost something, or the programme would wait to spill at will, and never open it.
+        gates = np.array([[site.top_flow * site.bypasses for site in river.sites]])
+        lost = HM3_PER_FLOW_WEEK * tables.spill_costs.min(axis=0) * (gates[0, dams] == 0)
+        spill_costs[dams] += np.maximum(_FREE_SPILL * worth - lost, 0)
+        self._gated, takes = np.flatnonzero(gates[0, dams]), river.takes[weeks]
+        unmet_costs = short_costs(river, weeks, tables.dry[weeks], tables.water_scale)
 
         volumes = programme.columns(0.0, live)
         past = programme.columns(0.0, np.full(plant.past.stop - plant.past.start, np.inf))
@@ -75,13 +85,15 @@ class WeekStage(Stage):
         guarded = np.flatnonzero(saved.any(axis=1))
 
         ends, outgoing, shorts, spills, balances = [programme.width], [], [], [], []
+        unmet, turbines = [], []
         for k, given in enumerate(tables.given[week]):
             own = wet[k] * scales @ river.joins
-            outflow, balance, _ = routing = route(programme, river, own[:1] - river.takes[weeks], unlimited)
+            outflow, balance, _ = routing = route(programme, river, own[:1] - takes, unlimited)
             programme.add(balance, wetness[:, None], -own[1:])
             balances.append(balance)
             spills.append(add_spills(programme, river, routing, -spill_costs, unlimited)[0, dams])
-            add_unmet_losses(programme, routing, -10 * dearness * river.water_values.max(), river.takes[weeks])
+            unserved = np.maximum(takes - own[:1], 0.0)
+            unmet.append(add_unmet_losses(programme, river, routing, weeks, unmet_costs, takes, unserved)[takes > 0])
             price = river.market.per_gwh * given[-1] if river.market and river.random_price else river.prices[week]
             pieces, _ = add_turbines(programme, tables, routing, weeks, price, add_demand(programme, river, weeks))
             asked, kept = programme.rows(np.zeros((2, len(dams))))
@@ -99,6 +111,9 @@ class WeekStage(Stage):
                 widths, worths = storage_worth(tables, r, weeks, by_lake[k, r])
                 programme.add(asked[r], pieces[dams[r]])
                 programme.add(kept[r], programme.columns(worths[widths > 0], widths[widths > 0]))
+            if gates.any():
+                programme.add(asked, add_spills(programme, river, routing, 0.0, gates)[0, dams])
+                turbines += [pieces[dams[r]][0] for r in self._gated]
             if len(guarded):
                 held = programme.rows(np.zeros(len(guarded)))
                 programme.add(held, left[guarded], -1.0)
@@ -122,7 +137,7 @@ class WeekStage(Stage):
         of_column = np.repeat(np.arange(-1, len(outgoing)), np.diff(ends, prepend=0))
         branches = Branches(of_column, np.r_[volumes, past, wetness], np.array(outgoing), tables.nodes)
         super().__init__(programme, branches, discount, 1e-5 * river.usual_income / WEEKS + 1e-6)
-        self._recourse = np.r_[np.ravel(shorts), np.ravel(spills)].astype(np.int32)
+        self._recourse = np.concatenate([*shorts, *spills, *unmet, *turbines]).astype(np.int32)
         self._balances, self._reaches = np.ravel(balances).astype(np.int32), _reaches(river)
         self._caps = river.top_flows * [
             np.sqrt(site.relative_heads(usual) / site.relative_heads(full))
@@ -130,6 +145,7 @@ class WeekStage(Stage):
                 (river.sites[i] for i in dams), tables.usual_volumes[week], river.full_volumes, strict=True
             )
         ]
+        self._caps[self._gated] = np.inf
         self._takes, self._room = river.takes[week], room
 
     def requests(self, state: Array, chances: Array, factors: Array, cuts: list[Array]) -> Array:
@@ -139,7 +155,13 @@ class WeekStage(Stage):
         gained, above = own - self._takes, self._reaches[dams] & ~np.eye(len(dams), dtype=bool)
         short = (river.top_flows - np.maximum(held + gained[:, dams], 0)) * self._may_run_dry
         spill = held + own @ self._reaches + river.top_flows @ above - self._room / HM3_PER_FLOW_WEEK
-        most = np.maximum(np.r_[short.ravel(), spill.ravel() + 1e-6 * river.mean_inflow], 0.0)
+        unmet = -gained
+        unmet[:, dams] -= held
+        # A gate lets by whatever the turbines cannot take, so they must have their real head.
+        volumes, gated = river.dead_volumes + state[: len(dams)], [(r, river.sites[dams[r]]) for r in self._gated]
+        turbines = [concave_pieces(site)[0] * np.sqrt(site.relative_heads(volumes[r])) for r, site in gated]
+        limits = short, spill + 1e-6 * river.mean_inflow, unmet[:, self._takes > 0], *turbines * len(chances)
+        most = np.maximum(np.concatenate(limits, axis=None), 0.0)
         self.forget()
         self.solver.set_totals(self._balances, gained)
         self.solver.set_limits(self._recourse, np.zeros(len(most)), most)

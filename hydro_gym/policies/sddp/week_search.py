@@ -17,6 +17,7 @@ from hydro_gym.simulator.kernel_layout import plant_of, unpack, views
 from hydro_gym.simulator.physics import advance
 
 _REACHES = (1.0, 0.5, 0.3, 0.2, 0.1, 0.1)  # of each sweep's lines, as shares of a top flow
+_WIDE = 3  # of those sweeps span any gate beside turbines; the rest are as fine as if it were not there
 _NEAREST = 24  # cuts that a sweep looks at in each branch: the lowest where that ended in the sweep before
 _PARTNERS = 3  # of the mightiest lakes, with which the others trade in turn
 _STEPS = np.r_[0.0, np.delete(np.linspace(-1, 1, LANES + 1), [0, LANES // 2])]  # along a line; the first stays
@@ -28,7 +29,11 @@ class WeekSearch:
     def __init__(self, tables: WeekTables, valleys: Valleys, week: int) -> None:
         self._river = river = tables.river
         self._plant, self._week = plant_of(river), week
-        self._sweeps = [reach * _lines(river, k % _PARTNERS) for k, reach in enumerate(_REACHES)]
+        turbines = np.array([river.sites[i].turbine_flow for i in river.dams])
+        self._sweeps = [
+            reach * _lines(river, turbines if k >= _WIDE else river.top_flows, k % _PARTNERS)
+            for k, reach in enumerate(_REACHES)
+        ]
         self._given, self._guess = tables.given[week], tables.usual_flows[week]
         self._lasting, self._shocks = valleys.follows[week][:, len(river.joins) :], valleys.shocks[week]
         self._thrift = 1e-7 * river.usual_income / WEEKS / river.top_flows  # Of equal requests, the least is taken.
@@ -61,9 +66,9 @@ class WeekSearch:
         return best
 
 
-def _lines(river: River, rank: int) -> Array:
+def _lines(river: River, tops: Array, rank: int) -> Array:
     """(lines, reservoirs) in m³/s: each request traded for the energy of the lake of that `rank`; passed on; alone."""
-    tops, worths = river.top_flows, river.water_values + 1e-12
+    worths = river.water_values + 1e-12
     alone, powers = np.diag(tops), tops * worths
     able = np.count_nonzero(powers >= 0.1 * powers.max())  # A weaker lake would be thrown from shut to wide open.
     main = np.argsort(-powers, kind="stable")[rank % able]
