@@ -148,15 +148,13 @@ def rivers(most_sites=6):
     return st.integers(0, 2**32).map(lambda seed: random_river(np.random.default_rng(seed), most_sites))
 
 
-def any_rivers(most_sites=6, kinds=(random_river, random_scheme, random_scheme)):
+def any_rivers(most_sites=6):
+    kinds = random_river, random_scheme, random_operated, random_operated
+
     def make(seed):
         return kinds[seed % len(kinds)](np.random.default_rng(seed), most_sites)
 
     return st.integers(0, 2**32).map(make)
-
-
-def all_rivers(most_sites=6):
-    return any_rivers(most_sites, (random_river, random_scheme, random_operated, random_operated))
 
 
 def borrowed_psr(mean_flow):

@@ -12,7 +12,7 @@ from hydro_gym import InputError, load_river
 from hydro_gym.functional import Simulator, make_gymnax
 from hydro_gym.rivers.river_file import river_to_dict
 from hydro_gym.simulator.score import score
-from tests.strategies import all_rivers, random_scheme
+from tests.strategies import any_rivers, random_scheme
 
 RIVERS = ["romaine", "single", "branched", "waitaki", "new-zealand"]
 
@@ -55,7 +55,7 @@ def test_it_equals_the_environment_in_jax(jax64):
 
 
 @settings(max_examples=15)
-@given(all_rivers())
+@given(any_rivers())
 def test_it_equals_the_environment_on_any_river(river):
     check_against_environment(Simulator(river), river, 12)
 

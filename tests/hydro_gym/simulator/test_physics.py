@@ -19,7 +19,7 @@ from hydro_gym.rivers.seasons import weekly
 from hydro_gym.simulator.step_kernels import step_code
 from hydro_gym.vector import HydroCascadeVectorEnv
 from optimizers.methods.champion.rates import stricter
-from tests.strategies import all_rivers, borrowed_psr
+from tests.strategies import any_rivers, borrowed_psr
 
 K = 0.6048
 seeds = st.integers(0, 2**32)
@@ -92,7 +92,7 @@ def rough_inflows(rng, river, *shape):
     return inflows if river.series else inflows[..., 0]
 
 
-@given(all_rivers(), seeds)
+@given(any_rivers(), seeds)
 @settings(max_examples=60)
 def test_the_kernel_follows_the_printed_equations(river, seed):
     rng = np.random.default_rng(seed)
@@ -113,7 +113,7 @@ def test_the_kernel_follows_the_printed_equations(river, seed):
 
 
 @settings(max_examples=5)
-@given(all_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
+@given(any_rivers(), seeds, st.sampled_from([None, machine_code.NO_CODE]))
 def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, code):
     rng = np.random.default_rng(seed)
     inflows = rough_inflows(rng, river, 35, 1)
@@ -126,7 +126,7 @@ def test_a_rivers_own_code_gives_the_bits_of_the_general_kernels(river, seed, co
     assert len(special.batch._code) == 52
 
 
-@given(all_rivers(), seeds)
+@given(any_rivers(), seeds)
 def test_water_is_conserved_and_stays_within_bounds(river, seed):
     rng = np.random.default_rng(seed)
     envs = HydroCascadeVectorEnv(35, river=river, inflows=rough_inflows(rng, river, 35, 1))
@@ -151,7 +151,7 @@ def random_weights(rng, river, runner, count):
     )
 
 
-@given(st.one_of(st.just(load_river()), all_rivers()), seeds, st.booleans(), st.booleans())
+@given(st.one_of(st.just(load_river()), any_rivers()), seeds, st.booleans(), st.booleans())
 def test_the_rollout_is_the_environment_week_by_week(river, seed, with_forecast, hold):
     rng = np.random.default_rng(seed)
     model = hydro_gym.inflows.catalogue.default_model(river)

@@ -137,7 +137,7 @@ def test_tangents_lie_under_the_penalties(river):
     for rule in river.constraints:
         starts, slopes = penalty_pieces(river, rule)
         charged = np.maximum(breaches[:, None] - starts, 0) @ np.diff(slopes, prepend=0)
-        assert (charged <= rule.weight * breaches ** rule.exponent * (1 + 1e-9)).all()
+        assert (charged <= rule.weight * breaches**rule.exponent * (1 + 1e-9)).all()
 
 
 def test_a_river_that_earns_nothing_is_bounded_by_nothing():

@@ -11,9 +11,9 @@ from optimizers.methods.champion import train as champion
 from optimizers.methods.champion.backprop import Unrolled
 from optimizers.methods.champion.scaling import standardisation
 from optimizers.numerics.soap import Soap
-from tests.strategies import all_rivers, borrowed_psr, problem_of
+from tests.strategies import any_rivers, borrowed_psr, problem_of
 
-cases = given(st.one_of(st.just(load_river()), all_rivers()), st.integers(0, 2**32))
+cases = given(st.one_of(st.just(load_river()), any_rivers()), st.integers(0, 2**32))
 
 
 def set_up(river, seed):

@@ -110,7 +110,8 @@ def test_training_tunes_and_keeps_the_best_on_validation():
     tiny = mpc.Settings(horizon=3, schedule_years=1, tuning_episodes=1, judging_episodes=1)
     trained = mpc.train(problem, tiny, Log(problem, progress=shares.append))
     assert trained.policy.horizon == 3 and trained.policy.slow
-    assert len(trained.history) == 2 and trained.score == max(point.score for point in trained.history)
+    # Before and after the sweep, and at two alarms, since so short a plan is below the rule.
+    assert len(trained.history) == 4 and trained.score == max(point.score for point in trained.history)
     assert trained.score == simulate(trained.policy, problem.validation_inflows[:1]).scores[0]
     assert shares == sorted(shares) and shares[-1] == 1
 
