@@ -1,6 +1,8 @@
 """An agent and its wrappers as one ONNX file, which a leaderboard takes. Needs the extra `onnx`."""
 
 import os
+import sys
+from contextlib import nullcontext
 from typing import Any
 
 import gymnasium as gym
@@ -63,7 +65,9 @@ def export_onnx(
         raise InputError("A file cannot carry the environment's action masks. `evaluate` scores the agent with them.")
     known, inflows = transforms_of(view.layers, len(sight.names)), _checking_inflows(task)
     held = find_carried_over(view, known, task, sight)
-    actions = _actions_of(stepped(view, in_view(policy, view, task, stated), task, sight, held), inflows)
+    # On a GPU, JAX multiplies matrices to about three digits unless it is asked for more, which would fail the check.
+    with sys.modules["jax"].default_matmul_precision("highest") if "jax" in sys.modules else nullcontext():
+        actions = _actions_of(stepped(view, in_view(policy, view, task, stated), task, sight, held), inflows)
     label = Label(_named(sight, task, inflows), task)
     strangers = [type(layer).__name__ for layer, transform in zip(view.layers, known, strict=True) if not transform]
     try:
