@@ -53,7 +53,9 @@ def short_costs(river: River, weeks: Array, dry: Array, scale: float) -> Array:
     dear = np.full(len(river.sites), _DEAR * HM3_PER_FLOW_WEEK * scale * river.water_values.max())
     for rule in river.constraints:
         own = (np.arange(len(dear)) == river.index[rule.site]) & (rule.kind == "withdrawal")
-        dear += penalty_pieces(river, rule)[1][-1] * (not rule.is_ceiling) * ~own
+        # Water that stays in a lake saves a minimum volume's penalty again in each of its weeks.
+        saves = HM3_PER_FLOW_WEEK * np.count_nonzero(rule.minima) if rule.on_volume else 1.0
+        dear += saves * penalty_pieces(river, rule)[1][-1] * (not rule.is_ceiling) * ~own
     return np.maximum((1 - dry) * dear - _guards(river)[weeks], 0.0)
 
 
