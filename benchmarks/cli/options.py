@@ -131,12 +131,12 @@ class Reading(Parsing):
 
     def read(self, path: Path | None, river: "River | None") -> "Record | None":
         """The record at `path`, if one is given, with what was read told to the user."""
-        from hydro_gym.inflows import read_record
-
         if path is None:
             if given := [key for key, value in dataclasses.asdict(self).items() if value]:
                 raise InputError(f"--{given[0].replace('_', '-')} is about a record. Give --record FILE too.")
             return None
+        from hydro_gym.inflows import read_record  # It loads pandas.
+
         if river and river.series and (self.column or self.series):
             raise InputError(f"The river {river.name!r} names the series to read. Leave out --column and --series.")
         own: dict[str, Any] = {"series": river.series_names} if river and river.series else {}
