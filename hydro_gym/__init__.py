@@ -87,10 +87,10 @@ def _register() -> None:
         ("HydroCascadeSnowpack-v0", by_task, {"task": "HydroCascadeSnowpack-v0"}),
         ("HydroCascadeDry-v0", by_task, {"task": "HydroCascadeDry-v0"}),
         ("HydroCascadeLarge-v0", plain, {"river": "branched"}),
-        ("HydroWaitaki-v0", plain, {"river": "waitaki"}),
-        ("HydroNewZealand-v0", plain, {"river": "new-zealand"}),
         ("HydroWaitaki-v1", plain, {"river": "waitaki-v1"}),
         ("HydroNewZealand-v1", plain, {"river": "new-zealand-v1"}),
+        ("HydroWaitaki-v0", plain, {"river": "waitaki"}),
+        ("HydroNewZealand-v0", plain, {"river": "new-zealand"}),
     ]:
         gymnasium.register(id, entry_point=single, vector_entry_point=vector, kwargs=kwargs)
         gymnasium.register(

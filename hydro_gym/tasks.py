@@ -75,33 +75,34 @@ SUITE = {
         few=20,
         bounded=40,
     ),
-    "HydroWaitaki-v0": Recipe(
+    "HydroWaitaki-v1": Recipe(
         "A real scheme of three lakes and eight stations, selling at an uncertain price.",
         "749d0a1720cc74481806b9c0b9c3e04a",
-        river="waitaki",
+        river="waitaki-v1",
         inflows="waitaki",
-        policies="waitaki",
+        policies="waitaki-v1",
         episodes=1000,
         few=20,
         bounded=100,
     ),
-    "HydroNewZealand-v0": Recipe(
+    "HydroNewZealand-v1": Recipe(
         "A country's hydro system, of seven lakes and 27 inflows, meeting its demand at least cost.",
         "9a457f0604fb7cc07a898a84e266f5e3",
-        river="new-zealand",
+        river="new-zealand-v1",
         inflows="new-zealand",
-        policies="new-zealand",
+        policies="new-zealand-v1",
         episodes=500,
         few=20,
         bounded=40,
+        broken_limit=0.1,
     ),
 }
 
 TASKS = SUITE | {
-    "HydroWaitaki-v1": SUITE["HydroWaitaki-v0"]._replace(river="waitaki-v1", policies="waitaki-v1"),
-    "HydroNewZealand-v1": SUITE["HydroNewZealand-v0"]._replace(river="new-zealand-v1", policies="new-zealand-v1"),
+    id.replace("-v1", "-v0"): SUITE[id]._replace(river=name, policies=name, broken_limit=BROKEN_LIMIT)
+    for id, name in (("HydroWaitaki-v1", "waitaki"), ("HydroNewZealand-v1", "new-zealand"))
 }
-"""Every task that has an id."""
+"""The suite, and the tasks that a later version has replaced in it."""
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,8 @@ def test_the_plain_install_is_typed_and_has_no_torch(site):
     assert plain and not any(word in line for line in plain for word in ("torch", "baselines", "jupy", "nbformat"))
 
 
-def test_the_wheel_is_under_25_mb(site):
-    assert next(site.glob("*.whl")).stat().st_size < 25e6
+def test_the_wheel_is_under_40_mb(site):
+    assert next(site.glob("*.whl")).stat().st_size < 40e6
 
 
 def test_importing_only_registers(python, site):

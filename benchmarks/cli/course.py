@@ -38,7 +38,8 @@ def grade(
         int | None, Option(metavar="N", help="The assignment of any file whose name and content do not settle it.")
     ] = None,
     river: Annotated[
-        str | None, Option(metavar="NAME", help="Score every file on romaine, single or waitaki; by default, its own.")
+        str | None,
+        Option(metavar="NAME", help="Score every file on romaine, single or waitaki-v1; by default, its own."),
     ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="The CSV of marks to write.")] = Path("marks.csv"),
     seconds: Seconds = SECONDS,

@@ -22,7 +22,7 @@ def new(file: Annotated[Path, Argument(help="The TOML file to write.")], overwri
 @app.command()
 def show(
     name: Annotated[
-        str, Argument(metavar="RIVER", help="A shipped river's name, such as romaine or waitaki, or a TOML file.")
+        str, Argument(metavar="RIVER", help="A shipped river's name, such as romaine or waitaki-v1, or a TOML file.")
     ],
     out: Annotated[Path | None, Option(metavar="FILE", help="Also draw it as a picture (.png).")] = None,
     overwrite: options.Overwrite = False,

@@ -36,7 +36,7 @@ ASSIGNMENTS = (
     Assignment(2, "2-dynamic-programming", "single", "table"),
     Assignment(3, "3-policy-search-and-forecasts", "romaine", "linear"),
     Assignment(4, "4-deep-rl-under-constraints", "romaine", "onnx"),
-    Assignment(5, "5-prices-and-water-values", "waitaki", "bids"),
+    Assignment(5, "5-prices-and-water-values", "waitaki-v1", "bids"),
 )
 RIVERS = tuple(dict.fromkeys(each.river for each in ASSIGNMENTS))
 

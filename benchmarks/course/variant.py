@@ -47,8 +47,8 @@ def class_rng(variant: str = "") -> np.random.Generator:
 
 
 def class_task(variant: str = "", river: str = "romaine", episodes: int = EPISODES) -> Task:
-    """A class's task on the cascade, or on the `river` "single" or "waitaki". No variant gives the shipped river."""
-    if river not in RIVERS:
+    """A class's task on the cascade, or on the `river` "single" or "waitaki-v1". No variant leaves it as shipped."""
+    if river not in (*RIVERS, "waitaki"):  # Files that were handed in for that river can still be marked.
         raise unknown("river of the course", river, RIVERS)
     text = clean(variant)
     return make_task(_varied(river, text) if text else river, id="course", episodes=episodes, bounded=BOUNDED)

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,13 +37,12 @@ def standings(
     task: str | None = None,
     seed: Seed = None,
     limits: Limits = LIMITS,
-    only: Callable[[Entry], bool] = lambda _: True,
 ) -> dict[str, Any]:
     """`leaderboard.json`: from the stored results or, with a private `seed`, from scoring every entry on it.
 
     Neither the seed nor any hash of it is in what this returns.
     """
-    found, tasks = list(filter(only, entries(board, task))), []
+    found, tasks = entries(board, task), []
     unranked: list[dict[str, str]] = []
     if seed is not None:
         found, unranked = _on_private_inflows(board, found, seed, limits)

@@ -15,7 +15,7 @@ from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.river import River
 from hydro_gym.tasks import get_task
 
-OURS, LARGEST, CARTPOLE = "HydroCascade-v0", "HydroNewZealand-v0", "CartPole-v1"
+OURS, LARGEST, CARTPOLE = "HydroCascade-v0", "HydroNewZealand-v1", "CartPole-v1"
 _STEPS = 521  # one episode and its restart, so that drawing inflows and resetting are counted
 
 RATIOS = [

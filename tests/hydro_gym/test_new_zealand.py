@@ -47,7 +47,7 @@ def test_constant_actions_on_the_record(on_record, id, action, figures):
     assert (summary["score"], summary["energy"], summary["cost"]) == pytest.approx(figures, abs=1e-3)
 
 
-@pytest.mark.parametrize(("id", "least"), [(WAITAKI, 1470), (COUNTRY, -335)])
+@pytest.mark.parametrize(("id", "least"), [(WAITAKI, 1470), (COUNTRY, -335), ("HydroNewZealand-v1", -342)])
 def test_the_champion_on_the_record(on_record, id, least):
     assert on_record(id, load_policy("champion", task=id))["score"] >= least
 

@@ -35,7 +35,7 @@ def test_the_registered_ids_are_the_suite():
     assert [id for id in gym.registry if id.startswith("Hydro") and "Shaped" not in id] == list(TASKS)
 
 
-@pytest.mark.parametrize("id", SUITE)
+@pytest.mark.parametrize("id", TASKS)
 def test_an_environment_is_its_task(id):
     task, env = get_task(f"hydro_gym:{id}"), gym.make(id, forecast="psr", years=2, render_mode="ansi")
     with warnings.catch_warnings():
@@ -67,13 +67,13 @@ def test_the_dry_task_is_near_the_drop_in_the_record(standard_record):
     assert SUITE[DRY].water == pytest.approx(late / early, abs=0.01)
 
 
-@pytest.mark.parametrize("id", SUITE)
+@pytest.mark.parametrize("id", TASKS)
 def test_the_test_inflows_match_their_checksum_without_any_numpy_generator(id, monkeypatch):
     task = get_task(id)
     for name in "default_rng", "SeedSequence", "RandomState", "PCG64":
         monkeypatch.setattr(np.random, name, None)
     episodes = task.test_episodes()
-    assert checksum(episodes) == SUITE[id].checksum
+    assert checksum(episodes) == TASKS[id].checksum
     assert episodes.table.shape == (task.episodes, 10, 52, *[len(task.river.series)] * bool(task.river.series))
     assert task.model.total(episodes.table).mean() == pytest.approx(task.model.mean_flow, rel=0.02)
 
@@ -142,7 +142,7 @@ def test_every_method_that_applies_ships_and_reads_its_task(id, absent):
         assert np.array_equal(seen, weeks(replayed, policy, 52)[0])
 
 
-@pytest.mark.parametrize("id", SUITE)
+@pytest.mark.parametrize("id", TASKS)
 def test_the_anchors_are_the_rule_and_the_bound(id):
     task, anchors, rule = get_task(id), shipped_anchors(id), hydro_gym.evaluate("rule", id, episodes=100)
     assert rule.scores == pytest.approx(anchors.rule[:100], abs=1e-3)

@@ -163,11 +163,12 @@ def test_a_variant_has_its_own_river_and_inflows(river):
     assert len({(env.reset(seed=0), env.step(np.zeros(env.action_space.shape)))[1][4]["inflow"] for env in made}) == 1
 
 
-def test_a_variant_of_a_real_scheme_changes_only_its_market():
-    real, ours = hydro_gym.load_river("waitaki"), class_task("2027", "waitaki").river
+@pytest.mark.parametrize(("name", "id"), [("waitaki-v1", "HydroWaitaki-v1"), ("waitaki", "HydroWaitaki-v0")])
+def test_a_variant_of_a_real_scheme_changes_only_its_market(name, id):
+    real, ours = hydro_gym.load_river(name), class_task("2027", name).river
     assert (ours.sites, ours.constraints, ours.series) == (real.sites, real.constraints, real.series)
     with pytest.raises(InputError, match="in its market"):
-        hydro_gym.load_policy("rule", "HydroWaitaki-v0").check_river(ours)
+        hydro_gym.load_policy("rule", id).check_river(ours)
 
 
 def test_a_variant_stays_the_same_between_releases():

@@ -14,7 +14,7 @@ TWIN = "hydro_gym:HydroCascadeShaped-v0"
 
 @pytest.mark.parametrize("id", SUITE)
 def test_a_twin_is_the_same_river_and_is_scored_as_its_task(id):
-    name = id.replace("-v0", "Shaped-v0")
+    name = id.replace("-v", "Shaped-v")
     twin, plain = gym.make(name, forecast="psr"), gym.make(id, forecast="psr")
     (_, before), _ = twin.reset(seed=0), plain.reset(seed=0)
     twin.action_space.seed(0)
