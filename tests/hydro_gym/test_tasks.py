@@ -142,6 +142,12 @@ def test_every_method_that_applies_ships_and_reads_its_task(id, absent):
         assert np.array_equal(seen, weeks(replayed, policy, 52)[0])
 
 
+@pytest.mark.parametrize("id", ["HydroWaitaki-v1", "HydroNewZealand-v1"])
+def test_the_real_tasks_ship_their_baselines(id):
+    names = {"rule", "cma-psr", "ppo", "mpc", "sddp", "champion", "champion-strict"}
+    assert {hydro_gym.load_policy(name, task=id).river for name in names} == {get_task(id).river}
+
+
 @pytest.mark.parametrize("id", TASKS)
 def test_the_anchors_are_the_rule_and_the_bound(id):
     task, anchors, rule = get_task(id), shipped_anchors(id), hydro_gym.evaluate("rule", id, episodes=100)
