@@ -88,7 +88,7 @@ for name in {shipped_policies()}:
 
 def test_the_plain_install_writes_the_course(python, tmp_path):
     python("sys.argv[1:] = ['course', 'handout']; import benchmarks.cli as c; c.main()")
-    assert len(list(tmp_path.glob("handout/*.ipynb"))) == 5
+    assert len(list(tmp_path.glob("handout/*.ipynb"))) >= 5
 
 
 def test_it_runs_where_nothing_can_be_written(python, site, tmp_path):

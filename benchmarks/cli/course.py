@@ -21,7 +21,7 @@ def course(
     solutions: Annotated[bool, Option("--solutions", help="Write the teacher's copies, with the answers.")] = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a course of five Jupyter notebooks."""
+    """Write the course as Jupyter notebooks."""
     from benchmarks.course.notebooks import write_course
 
     for path in write_course(folder, variant, solutions=solutions, overwrite=overwrite):

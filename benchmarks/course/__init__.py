@@ -1,8 +1,9 @@
-"""A course of five notebooks. These names are all that the notebooks need beyond `hydro_gym`.
+"""A course of notebooks. These names are all that the notebooks need beyond `hydro_gym`.
 
 `Problem`, `settings_for` and `train` are those of `optimizers`, where a student's own `train` would take their place.
 """
 
+from benchmarks.course.cases import Case
 from benchmarks.course.checks import NotYet, check
 from benchmarks.course.pictures import mark_months, plot_run, score_table
 from benchmarks.course.variant import class_rng, class_task, size
@@ -15,6 +16,7 @@ from optimizers.common.problem import Problem
 
 __all__ = [
     "BidPolicy",
+    "Case",
     "LinearSpace",
     "NotYet",
     "Problem",

@@ -21,14 +21,14 @@ class NotYet(AssertionError):
         return str(self).splitlines()
 
 
-def check(function: Callable[..., Any]) -> None:
-    """Try the exercise of this function's name. Prints that it passed, or raises `NotYet`."""
+def check(function: Callable[..., Any], *cases: Case) -> None:
+    """Try a function on `cases`, or else as the exercise of its name. Prints that it passed, or raises `NotYet`."""
     name = getattr(function, "__name__", repr(function))
-    if name in TRIALS:
-        TRIALS[name](function)
-    elif name in CASES:
-        for case in CASES[name]:
+    if cases or name in CASES:
+        for case in cases or CASES[name]:
             _try(function, case)
+    elif name in TRIALS:
+        TRIALS[name](function)
     else:
         raise unknown("exercise", name, [*CASES, *TRIALS])
     print(f"✓ {name} passes.")

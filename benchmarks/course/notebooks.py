@@ -6,11 +6,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from benchmarks.course.assignments import ASSIGNMENTS
 from benchmarks.course.variant import clean
 from hydro_gym.base.files import check_writable, write_file
 
-SOURCES = [each.source for each in ASSIGNMENTS]
+SOURCES = sorted(Path(__file__).with_name("lessons").glob("*.md"))
 
 _CELLS = re.compile(r"^```python\n(.*?)\n```$", re.DOTALL | re.MULTILINE)
 _CODE = re.compile(r"^( *)# BEGIN SOLUTION\n(.*?)\n *# END SOLUTION$", re.DOTALL | re.MULTILINE)

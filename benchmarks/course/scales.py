@@ -54,20 +54,20 @@ def shared_scale(task: Task, seed: str) -> tuple[Scale, Anchors]:
 def own_scale(assignment: Assignment, variant: str, task: Task, seed: str) -> Scale:
     """From the notebook's `starter` to the file that the teacher's copy saves. The notebook never sees the seed."""
     with tempfile.TemporaryDirectory(prefix="hydro-gym-") as folder, bar(f"solution {assignment.number}") as progress:
-        names = run_solution(assignment, variant, Path(folder), progress)
+        names = run_solution(assignment.source, variant, Path(folder), progress)
         ends = names["starter"], Path(folder, assignment.file)
         scores = (evaluate(policy, task, seed=seed).scores for policy in ends)
         return Scale(OWN_MARKS, dict(zip(OWN_MARKS, scores, strict=True)))
 
 
 def run_solution(
-    assignment: Assignment, variant: str, folder: Path, progress: Callable[[float], None] = lambda _: None
+    source: Path, variant: str, folder: Path, progress: Callable[[float], None] = lambda _: None
 ) -> dict[str, Any]:
     """Run the package's own notebook in `folder`, unseen, and give the names that it defines."""
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
-    cells = [cell for cell in build(assignment.source, variant, solutions=True)["cells"] if cell["cell_type"] == "code"]
+    cells = [cell for cell in build(source, variant, solutions=True)["cells"] if cell["cell_type"] == "code"]
     names: dict[str, Any] = {}
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         for done, cell in enumerate(cells, 1):

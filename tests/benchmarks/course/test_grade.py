@@ -78,7 +78,7 @@ def test_a_zip_is_marked_from_the_starter_to_the_solution(tmp_path, monkeypatch)
     shared = scales.Scale(scales.MARKS, steps), Anchors(steps["rule"], steps["champion"], 3, 0.0)
     monkeypatch.setattr(grading, "score_content", score_here)
     monkeypatch.setattr(grading, "shared_scale", lambda *_: shared)
-    starter = scales.run_solution(ASSIGNMENTS[0], "2027", tmp_path)["starter"].to_bytes()
+    starter = scales.run_solution(ASSIGNMENTS[0].source, "2027", tmp_path)["starter"].to_bytes()
     solution = (tmp_path / "assignment-1.npz").read_bytes()
     files = {
         "Al": {"assignment-1.npz": solution, "assignment-1 (1).NPZ": solution, "1-run-the-river.ipynb": b"{}"},

@@ -9,7 +9,7 @@ import pytest
 
 import hydro_gym
 from benchmarks.cli import main
-from benchmarks.course import NotYet, check, class_rng, class_task
+from benchmarks.course import Case, NotYet, check, class_rng, class_task
 from benchmarks.course.assignments import ASSIGNMENTS, place_notebook, place_policy
 from benchmarks.course.cases import CASES
 from benchmarks.course.checks import TRIALS
@@ -77,7 +77,7 @@ def define(name, source):
 
 
 def test_every_exercise_has_a_check_and_a_mistake():
-    assert sorted(SOURCES[0].parent.iterdir()) == SOURCES
+    assert {each.source for each in ASSIGNMENTS} <= set(SOURCES)
     assert set(BLANK) == {*CASES, *TRIALS} == {name for name, *_ in MISTAKES}
 
 
@@ -108,7 +108,7 @@ def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, tmp_path, 
     monkeypatch.setattr(
         "hydro_gym.policies.sddp.policy.SddpPolicy.requests", lambda self, now: self.usual_flows[now.week - 1]
     )
-    names = run_solution(assignment, VARIANT, tmp_path)
+    names = run_solution(assignment.source, VARIANT, tmp_path)
     task, (saved,) = class_task(VARIANT, assignment.river), tmp_path.iterdir()
     assert names["river"] == task.river and saved.name == assignment.file
     assert len(shown) >= 4 and all(shown)
@@ -117,6 +117,24 @@ def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, tmp_path, 
         assert hydro_gym.evaluate(policy, task, episodes=4).score > shut.score
     notebook = json.dumps(build(assignment.source)).encode()
     assert place_policy(["x"], saved.read_bytes()).assignment == place_notebook(["x"], notebook) == assignment
+
+
+def test_a_lesson_may_bring_its_own_cases():
+    case = Case(([1.0, -2.0],), [1, 2], "Drop the sign.")
+    check(abs, case)
+    with pytest.raises(NotYet, match="Drop the sign"):
+        check(np.negative, case)
+
+
+@pytest.mark.parametrize("source", sorted({*SOURCES} - {each.source for each in ASSIGNMENTS}), ids=lambda s: s.stem)
+def test_a_lesson_without_an_assignment_runs(source, tmp_path, monkeypatch):
+    for module in re.findall(r"^(?:import|from) (\w+)", "\n".join(code_of(build(source))), re.M):
+        pytest.importorskip(module)
+    shown = []
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
+    monkeypatch.setenv("HYDRO_GYM_COURSE_QUICK", "1")
+    run_solution(source, VARIANT, tmp_path)
+    assert shown and all(shown)
 
 
 def test_the_students_copies_are_valid_and_hold_no_solution(tmp_path):
