@@ -40,7 +40,7 @@ def resized(river: River, factor: float) -> River:
             lake = structs.replace(lake, full=factor * lake.greatest, dead=factor * lake.dead, volumes=volumes)
         sites.append(structs.replace(site, reservoir=lake))
     rules = (
-        structs.replace(rule, minimum=factor * rule.minimum) if rule.on_volume and rule.minimum else rule
+        structs.replace(rule, minimum=tuple(factor * rule.minima)) if rule.on_volume and rule.minimum else rule
         for rule in river.constraints
     )
     return structs.replace(river, sites=tuple(sites), constraints=tuple(rules))

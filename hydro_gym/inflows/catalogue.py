@@ -27,13 +27,13 @@ KINDS: dict[str, type[InflowModel]] = {"par1": PAR1, "snowpack": Snowpack, "join
 
 
 def fit_model(record: Record, kind: str | None = None) -> InflowModel:
-    """Fit "par1" (the default) or "snowpack" to a record's complete years, or "joint" to one of several series."""
+    """Fit "par1" (the default), "snowpack" or "joint" to a record's complete years. Several series take "joint"."""
     if kind not in (None, *KINDS):
         raise unknown("inflow model", kind, KINDS)
-    if kind is not None and (kind == "joint") != bool(record.series):
-        fix = "Leave the kind out, or read one series with --column" if record.series else "Use par1 or snowpack"
-        raise InputError(f"{record.name} has {len(record.series) or 'one'} series, which {kind} cannot fit. {fix}.")
-    return fit_joint(record) if record.series else KINDS[kind or "par1"].fit(record)
+    if record.series and kind not in (None, "joint"):
+        fix = "Leave the kind out, or read one series with --column"
+        raise InputError(f"{record.name} has {len(record.series)} series, which {kind} cannot fit. {fix}.")
+    return fit_joint(record) if record.series or kind == "joint" else KINDS[kind or "par1"].fit(record)
 
 
 def shipped_models() -> list[str]:
@@ -65,8 +65,10 @@ def model_for(river: River, source: InflowModel | PathLike | Mapping[str, Any] |
             )
         return default_model(river)
     model = load_model(source).for_river(river)
-    if source not in shipped_models():
-        return model
+    return _at_size_of(river, model) if source in shipped_models() else model
+
+
+def _at_size_of(river: River, model: InflowModel) -> InflowModel:
     factor = river.mean_inflow / model.mean_flow
     return model if abs(factor - 1) < 1e-5 else model.scaled(factor)
 
@@ -74,9 +76,12 @@ def model_for(river: River, source: InflowModel | PathLike | Mapping[str, Any] |
 @lru_cache(maxsize=32)
 def default_model(river: River) -> InflowModel:
     """The river's `inflow_model`, or else its `monthly_means`, or else the Romaine's seasons at its own size."""
+    if river.inflow_model_json:
+        return _at_size_of(river, _parsed(river.inflow_model_json, river.inflow_model).for_river(river))
     if river.inflow_model:
         if river.inflow_model not in shipped_models():
-            raise InputError(f"`inflow_model`: {unknown('inflow model', river.inflow_model, shipped_models())}")
+            fault = unknown("inflow model", river.inflow_model, shipped_models())
+            raise InputError(f"`inflow_model`: {fault} Or name a .json file beside the river's own.")
         return model_for(river, river.inflow_model)
     if river.seasonal_means:
         seasons = np.array([smooth_weekly(each) for each in river.seasonal_means])
@@ -89,6 +94,15 @@ def default_model(river: River) -> InflowModel:
 @cache
 def _shipped(name: str) -> InflowModel:
     return load_model(FOLDER / f"{name}.json")
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str, name: str | None) -> InflowModel:
+    try:
+        content = msgspec.json.decode(text)
+    except (msgspec.DecodeError, RecursionError):
+        content = None
+    return _convert(check_format(content, f"`inflow_model` {name!r}", FORMAT, VERSION), f"`inflow_model` {name!r}")
 
 
 def _convert(content: dict[str, Any], source: object) -> InflowModel:

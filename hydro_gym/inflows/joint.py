@@ -1,4 +1,4 @@
-"""A joint model of several inflow series, which are wet and dry together and remember half a year.
+"""A joint model of one or several inflow series, which are wet and dry together and remember half a year.
 
 Each flow is a normal score, by its own week's quantiles. A score is a regression on its own last value and on its own
 two running means, and the shocks of all the series are drawn together.
@@ -48,7 +48,7 @@ Table = tuple[tuple[float, ...], ...]
 class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
     """`joint_fit` makes one. Its state has `PARTS` rows for each series in turn."""
 
-    series: tuple[str, ...]
+    series: tuple[str, ...]  # none for one total inflow, which counts as one series below
     weights: tuple[float, ...]  # of the series, in the total
     memory: Table  # (series, PARTS): the regression
     shocks: Table  # (series, factors): times standard normals, a week's shocks
@@ -57,9 +57,9 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        count = len(self.series)
-        if not 1 <= count <= MAX_SERIES or len(set(self.series)) < count:
-            raise InputError(f"`series` must be 1 to {MAX_SERIES} different names")
+        count = len(self.series) or 1
+        if count > MAX_SERIES or len(set(self.series)) < len(self.series):
+            raise InputError(f"`series` must be up to {MAX_SERIES} different names")
         shapes = {"weights": (count,), "memory": (count, PARTS), "quantiles": (count, WEEKS, KNOTS)}
         shapes["shocks"] = count, len(self.shocks[0]) if self.shocks else 0
         shapes["settled"] = PARTS * count, len(self.settled[0]) if self.settled else 0
@@ -109,9 +109,11 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
         return self._moments[1]
 
     def total(self, inflows: Array) -> Array:
-        return inflows @ self._arrays["weights"]
+        return inflows @ self._arrays["weights"] if self.series else inflows
 
     def for_river(self, river: River) -> Self:
+        if not self.series:
+            return super().for_river(river)
         places = np.array(places_of(river.series_names, self.series, "The inflow model"))
         if river.series_names == self.series and np.allclose(river.series_weights, self.weights, 1e-5, 1e-9):
             return self
@@ -145,23 +147,23 @@ class Joint(InflowModel, frozen=True, kw_only=True, tag="joint"):
             self._draw(state, first, noise, out[first : first + count])
 
     def run(self, state: Array, rng: Noise, years: int = 1) -> Array:
-        self.run_into(state, rng, out := np.empty((years * WEEKS, len(self.series), state.shape[1])))
-        return out
+        self.run_into(state, rng, out := np.empty((years * WEEKS, len(self.weights), state.shape[1])))
+        return out if self.series else out[:, 0]
 
     def run_week(self, state: Array, week: int, rng: Noise) -> Array:
         noise = rng.standard_normal((len(self.shocks[0]), state.shape[1]))
-        self._draw(state, week, noise, out := np.empty((1, len(self.series), state.shape[1])))
+        self._draw(state, week, noise, out := np.empty((1, len(self.weights), state.shape[1])))
         return out[0]
 
     def run_totals(self, state: Array, rng: Noise, years: int = 1) -> Array:
         totals = np.empty((years * WEEKS, state.shape[1]))
         for first, count, noise in self._noise(rng, len(totals), state.shape[1]):
-            self._draw(state, first, noise, out := np.empty((count, len(self.series), state.shape[1])))
+            self._draw(state, first, noise, out := np.empty((count, len(self.weights), state.shape[1])))
             totals[first : first + count] = self._arrays["weights"] @ out
         return totals
 
     def observe(self, state: Array, weeks: Array, inflows: Array) -> None:
-        """`inflows` is (series, lanes)."""
+        """`inflows` is (series, lanes), or (lanes,) for one total inflow."""
         quantiles = self._flows.reshape(WEEKS, -1, KNOTS)[weeks].swapaxes(0, 1)
         rises, past = np.diff(quantiles), inflows[..., None] - quantiles[..., :-1]
         # A flow that many scores share, such as none, counts as the middle one.

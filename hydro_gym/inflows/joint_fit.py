@@ -1,4 +1,4 @@
-"""Fitting the joint model to a record of several series."""
+"""Fitting the joint model to a record of one or several series."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _LONGEST = 0.98  # The most that a regression may add up to, so that a trend in 
 
 def fit_joint(record: Record) -> Joint:
     source = describe_record(record)["source"]
-    quantiles, scores = zip(*map(_by_week, np.moveaxis(record.weeks, -1, 0)), strict=True)
+    quantiles, scores = zip(*map(_by_week, np.moveaxis(np.atleast_3d(record.weeks), -1, 0)), strict=True)
     regressions = [_regress(each, record.years) for each in scores]
     memory, residuals = (np.array(each) for each in zip(*regressions, strict=True))
     covariance = residuals @ residuals.T / residuals.shape[1]
@@ -31,7 +31,7 @@ def assemble(source: str, series: tuple[str, ...], quantiles: Array, memory: Arr
     widths = np.sqrt(np.diagonal(settled[..., 0, 0]))
     settled = (settled / np.outer(widths, widths)[..., None, None]).swapaxes(1, 2).reshape(PARTS * len(step), -1)
     arrays = {"memory": memory, "shocks": shocks / widths[:, None], "settled": _factors(settled, _SMALL / 20)}
-    return Joint.of(source, series, {**arrays, "quantiles": quantiles, "weights": np.ones(len(series))})
+    return Joint.of(source, series, {**arrays, "quantiles": quantiles, "weights": np.ones(len(memory))})
 
 
 def _factors(covariance: Array, small: float) -> Array:

@@ -157,8 +157,8 @@ class InflowModel(
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as JSON, for `load_model` and `inflows=`."""
-        text = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
-        if self.series_names:  # A line for each row of its large tables, and not for each number.
+        text = json.dumps(content := self.to_dict(), indent=1, ensure_ascii=False)
+        if "quantiles" in content:  # A line for each row of its large tables, and not for each number.
             text = re.sub(r"(?<=[\d,\[])\n +(?=[-\d])|(?<=\d)\n +(?=\])", "", text)
         write_file(path, text + "\n", overwrite=overwrite)
 

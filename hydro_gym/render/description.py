@@ -116,6 +116,8 @@ def _describe_rule(rule: Constraint) -> str:
             f"{level:,g} {rule.unit} in {name_weeks([week for week in range(WEEKS) if limits[week] == level])}"
             for level in binding(rule, slice(None))
         ]
+        if len(levels) > 12:  # More than one a month.
+            levels = [f"{span(binding(rule, slice(None)), 1 + (max(limits) < 10))} {rule.unit}, by the week"]
         side = "most" if rule.is_ceiling else "least"
         asks = f"{'volume' if rule.on_volume else 'flow'} at {side} {'; '.join(levels) or 0}"
     weight = f"weight {rule.weight:g}{', linear' * (rule.penalty == 'linear')}"

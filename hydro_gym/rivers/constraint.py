@@ -7,7 +7,7 @@ import numpy as np
 
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.checks import MAX_NUMBER, Part, check_name, require, within
-from hydro_gym.rivers.seasons import Weeks, week_indices
+from hydro_gym.rivers.seasons import Seasonal, Weeks, check_seasonal, week_indices, weekly
 
 Kind = Literal["min_flow", "steady_flow", "min_volume", "max_flow", "max_volume", "withdrawal"]
 
@@ -37,16 +37,18 @@ class Constraint(Part, frozen=True, kw_only=True):
     weight: float
     penalty: Literal["linear"] | None = None
     weeks: Weeks = "1-52"
-    minimum: float | None = None  # m³/s or hm³
-    maximum: float | None = None
+    minimum: Seasonal | None = None  # m³/s or hm³
+    maximum: Seasonal | None = None
     seasons: tuple[Season, ...] = ()
     buffer: float | None = None  # m³/s: the width of the band around the mean in which a steady flow stays
     tolerance: float | None = None  # the breach past which a year counts as broken; it never affects the reward
 
     def __post_init__(self) -> None:
         check_name(self.name)
-        for field in "weight", "minimum", "maximum", "buffer", "tolerance":
+        for field in "weight", "buffer", "tolerance":
             within(field, getattr(self, field) or 0.0)
+        for field in "minimum", "maximum":
+            check_seasonal(field, getattr(self, field))
         weeks = week_indices(self.weeks)
         if self.kind == "withdrawal":
             for field in "minimum", "maximum", "seasons", "buffer":
@@ -91,7 +93,8 @@ class Constraint(Part, frozen=True, kw_only=True):
         tables: list[Constraint | Season] = [self, *self.seasons]
         for table in tables:
             if getattr(table, field) is not None:
-                limits[week_indices(table.weeks)] = getattr(table, field)
+                weeks = week_indices(table.weeks)
+                limits[weeks] = weekly(getattr(table, field))[weeks]
         return limits
 
     @property

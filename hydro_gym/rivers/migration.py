@@ -1,8 +1,9 @@
 """Older river files, brought up to date as they load. Nothing past this sees a version.
 
 Version 2 added series, markets, routes and ceilings, and defaults that follow a river's size. Version 3 added a
-gate beside turbines, a seasonal `full`, linear penalties, constraints on withdrawals, and `score_scale`. Each can say
-all that the one before could, so a migration only spells out the older defaults.
+gate beside turbines, a seasonal `full`, linear penalties, weekly limits, constraints on withdrawals, `score_scale`,
+`usual_energy`, and an inflow model in a file. Each can say all that the one before could, so a migration only spells
+out the older defaults.
 """
 
 from collections.abc import Mapping
@@ -17,7 +18,7 @@ from hydro_gym.rivers.river import River
 VERSION = 3
 _LATER = "needs `version = 2` or later on the file's first line"
 _LATER_KEYS = (
-    *("monthly_means", "inflow_model", "series", "market", "score_scale"),
+    *("monthly_means", "inflow_model", "series", "market", "score_scale", "usual_energy"),
     *("spills_to", "inflow", "mw_per_m3s", "gate", "withdrawal", "area", "evaporation", "maximum", "penalty"),
 )
 _ONCE_NEEDED = ("share", "design_flow", "heads")

@@ -59,7 +59,9 @@ class River(Part, frozen=True, kw_only=True, dict=True):
     mean_inflow: float = None  # type: ignore[assignment]  # m³/s, over all sites; filled in from the two below
     monthly_means: Seasonal | None = None  # of that inflow
     series: tuple[Series, ...] = ()  # none where the sites share one total inflow
-    inflow_model: str | None = None  # the shipped model that generates its inflows
+    inflow_model: str | None = None  # what generates its inflows: a shipped model, or a .json file beside the river's
+    inflow_model_json: str | None = None  # that file's content, so that a policy's river needs no other file
+    usual_energy: float | None = None  # GWh a week that its operators make, by which it is scored as a dam
     price: tuple[float, ...] | None = None  # what a GWh earns in each week, where 1 is an ordinary GWh
     market: Market | None = None
     score_scale: float | None = None  # multiplies the least gains in score that searches pursue; see `Problem`
@@ -69,6 +71,7 @@ class River(Part, frozen=True, kw_only=True, dict=True):
     def __post_init__(self) -> None:
         check_name(self.name)
         within("score_scale", self.score_scale or 0.0)
+        within("usual_energy", 1.0 if self.usual_energy is None else self.usual_energy, 1e-9)
         check_list("sites", self.sites, MAX_SITES)
         check_list("series", self.series, MAX_SERIES)
         check_list("constraints", self.constraints, MAX_CONSTRAINTS)

@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from hydro_gym.base.errors import InputError, InputWarning, unknown
-from hydro_gym.base.files import MEGABYTE, PathLike, read_text, without_controls
+from hydro_gym.base.files import DATA, MEGABYTE, PathLike, read_text, without_controls
 from hydro_gym.rivers.constraint import Constraint, Season
 from hydro_gym.rivers.market import Market, Offer, RandomPrice
 from hydro_gym.rivers.migration import VERSION, migrated
@@ -26,6 +26,7 @@ from hydro_gym.rivers.site import PowerCurve, Reservoir, Site
 MAX_FILE_BYTES = 1 * MEGABYTE
 STANDARD = "romaine"
 FOLDER = Path(__file__).parent
+DAMS_FOLDER = DATA / "dams"
 
 RiverLike = River | PathLike | Mapping[str, Any]
 
@@ -48,8 +49,13 @@ def shipped_rivers() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
+@cache
+def shipped_dams() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in DAMS_FOLDER.glob("*.toml")))
+
+
 def load_river(source: RiverLike = STANDARD) -> River:
-    """A river from a shipped name, the path of a TOML file, or a dict laid out like that file.
+    """A river from a shipped river's or dam's name, the path of a TOML file, or a dict laid out like that file.
 
     A plant that cannot exist, such as one whose capacity is in kW, gets an `InputWarning`.
     """
@@ -59,11 +65,25 @@ def load_river(source: RiverLike = STANDARD) -> River:
         return _doubted(_convert(source, "The river"), "The river")
     if not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"river must be a shipped river's name, a TOML file's path or a River, not {source!r}.")
-    if isinstance(source, str) and source in shipped_rivers():
+    if isinstance(source, str) and source in (*shipped_rivers(), *shipped_dams()):
         return _shipped(source)
     if not Path(source).suffix and not Path(source).exists():
-        raise InputError(f"{unknown('river', source, shipped_rivers())} Or give the path of a TOML file.")
-    return _doubted(_read(source), source)
+        others = 'Or give a dam\'s name, such as "norfork", or the path of a TOML file.'
+        raise InputError(f"{unknown('river', source, shipped_rivers())} {others}")
+    return _doubted(_with_model(_read(source), Path(source)), source)
+
+
+def _with_model(river: River, path: Path) -> River:
+    """Only a river that comes from a file may name another. One from a dict may be a stranger's."""
+    if not (river.inflow_model or "").lower().endswith(".json"):
+        return river
+    try:
+        text = read_text(path.parent / str(river.inflow_model), "inflow model", MAX_FILE_BYTES)
+        return msgspec.structs.replace(river, inflow_model_json=msgspec.json.format(text, indent=-1))
+    except (msgspec.DecodeError, RecursionError):
+        raise InputError(f"{path}: `inflow_model`: {river.inflow_model!r} is not JSON. Fit it again.") from None
+    except InputError as error:
+        raise InputError(f"{path}: `inflow_model`: {error}") from None
 
 
 def _doubted(river: River, source: object) -> River:
@@ -79,12 +99,14 @@ def river_to_dict(river: River) -> dict[str, Any]:
 
 def shipped_name(river: River) -> str | None:
     """The name under which this very river ships, if it does."""
-    return next((name for name in shipped_rivers() if _shipped(name) == river), None)
+    names = [*shipped_rivers(), *(name for name in shipped_dams() if name == river.name)]
+    return next((name for name in names if _shipped(name) == river), None)
 
 
 @cache
 def _shipped(name: str) -> River:
-    return _convert(tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8")), name)
+    path = (DAMS_FOLDER if name in shipped_dams() else FOLDER) / f"{name}.toml"
+    return _with_model(_convert(tomllib.loads(path.read_text(encoding="utf-8")), name), path)
 
 
 def _read(path: PathLike) -> River:
