@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
-    from hydro_gym import wrappers
+    from hydro_gym import datasets, wrappers
     from hydro_gym.base.errors import InputError, InputWarning
     from hydro_gym.evaluation.export import export_onnx
     from hydro_gym.evaluation.protocol import Evaluation, evaluate
@@ -31,6 +31,7 @@ __all__ = [
     "River",
     "Run",
     "Task",
+    "datasets",
     "evaluate",
     "export_onnx",
     "fit_model",
@@ -66,8 +67,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "wrappers":
-        return importlib.import_module("hydro_gym.wrappers")
+    if name in ("datasets", "wrappers"):
+        return importlib.import_module(f"hydro_gym.{name}")
     if name in _HOMES:
         return getattr(importlib.import_module(f"hydro_gym.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'hydro_gym' has no attribute {name!r}")

@@ -8,7 +8,19 @@ import typer
 from typer.core import TyperCommand
 
 import hydro_gym
-from benchmarks.cli import bound, compare, course, inflows, leaderboard, options, policies, records, rivers, speed
+from benchmarks.cli import (
+    bound,
+    compare,
+    course,
+    datasets,
+    inflows,
+    leaderboard,
+    options,
+    policies,
+    records,
+    rivers,
+    speed,
+)
 from hydro_gym.base.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -18,6 +30,7 @@ for command in course.play, course.course, course.grade:
     app.command()(command)
 app.add_typer(rivers.app, name="river")
 app.add_typer(records.app, name="record")
+app.add_typer(datasets.app, name="dataset")
 app.add_typer(leaderboard.app, name="leaderboard")
 
 
@@ -36,7 +49,7 @@ class _Command(TyperCommand):
         return super().invoke(ctx)
 
 
-for group in app, rivers.app, records.app, leaderboard.app:
+for group in app, rivers.app, records.app, datasets.app, leaderboard.app:
     for registered in group.registered_commands:
         registered.cls = _Command
 
