@@ -1,28 +1,76 @@
 """Uncertainty over independent episodes and training seeds. Weeks and years are not independent, and never resampled.
 
-Scores are skewed, by the rare drought that costs a policy dearly. So intervals come from the studentised bootstrap,
-which holds its 95% on fewer episodes than the plain one does. Over training seeds they add Student's t on the seeds'
-winsorised variance, which is cautious with few seeds.
+A rare drought or flood can cost a policy a hundred times its usual loss, and a sample may hold none. Student's interval
+and the bootstrap then claim too much. So ours is Student's, on a variance that allows for one more value, four times as
+far from the mean as the furthest that was seen. Under 200 episodes even that fails, and the interval is infinite.
+`python -m benchmarks.leaderboard.coverage` measures how often the intervals hold. Over training seeds they add
+Student's t on the seeds' winsorised variance.
 
 `interquartile_mean` and `probability_of_improvement` agree with rliable's, on each seed's mean score. `iqm_interval` is
 close to its bootstrap with 20 seeds, and wider with 3, where that gives only their range. Give rliable a column for
 each task and not for each episode, or it trims away the droughts.
 """
 
+from functools import cache
+
 import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
 
-__all__ = ["interquartile_mean", "iqm_interval", "mean_interval", "probability_of_improvement", "share_ceiling"]
+__all__ = [
+    "few_interval",
+    "interquartile_mean",
+    "iqm_interval",
+    "mean_interval",
+    "probability_of_improvement",
+    "share_ceiling",
+]
+
+Interval = tuple[float, float]
 
 RESAMPLES = 4000
-_LEAST_SPREAD = 0.1  # of the sample's: a resample that misses every outlier must not stretch an interval without end
+FEWEST_EPISODES = 200  # that support an interval
+UNKNOWN = (-np.inf, np.inf)  # the interval of fewer
+_UNSEEN = 4  # the least whole number with which every entry of the board passes the test of coverage on 200 episodes
 
 
-def mean_interval(samples: Array, rng: np.random.Generator) -> tuple[float, float]:
-    """A 95% interval for the mean of `samples` (episodes,), by the bootstrap. Pass differences for a paired one."""
-    return central(mean_draws(np.asarray(samples, float)[None], rng)[0])
+def mean_interval(samples: Array, rng: object = None) -> Interval:
+    """A 95% interval for the mean of `samples` (episodes,). Pass differences for a paired one.
+
+    It is infinite for fewer than 200 episodes. It draws nothing, so `rng` may be left out.
+    """
+    samples = np.asarray(samples, float)
+    if len(samples) < FEWEST_EPISODES:
+        return UNKNOWN
+    low, high = np.clip(few_interval(samples), samples.min(), samples.max())  # so that a share stays within 0 and 1
+    return float(low), float(high)
+
+
+def few_interval(values: Array) -> Interval:
+    """A 95% interval for the mean of a few `values` that are each well known, such as the scores of eight dams."""
+    values = np.asarray(values, float)
+    if len(values) < 2:
+        return UNKNOWN
+    return float(values.mean() - margin(values)), float(values.mean() + margin(values))
+
+
+def finite(interval: Interval) -> list[float] | None:
+    """An interval for JSON or for print: None where the episodes were too few for one."""
+    return [float(end) for end in interval] if np.isfinite(interval).all() else None
+
+
+def margin(samples: Array) -> Array:
+    """Half the width of the 95% interval for the mean over the last axis."""
+    from scipy.special import stdtrit  # SciPy is slow to import.
+
+    return stdtrit(samples.shape[-1] - 1, 0.975) * mean_error(samples)
+
+
+def mean_error(samples: Array) -> Array:
+    """The standard error of the mean over the last axis, with the allowance for a value that was not seen."""
+    count, furthest = samples.shape[-1], np.abs(samples - samples.mean(axis=-1, keepdims=True)).max(axis=-1)
+    return np.sqrt(samples.var(axis=-1, ddof=1) / count + (_UNSEEN * furthest / count) ** 2)
 
 
 def interquartile_mean(scores: Array) -> float:
@@ -30,14 +78,18 @@ def interquartile_mean(scores: Array) -> float:
     return float(middle_seeds(scores).mean())
 
 
-def iqm_interval(scores: Array, rng: np.random.Generator, *, minus: Array | None = None) -> tuple[float, float]:
-    """A 95% interval for `interquartile_mean`, over seeds and episodes. With `minus`, for the paired difference."""
-    if minus is None:
-        return central(mean_draws(middle_seeds(scores)[None], rng)[0] + seed_draws(scores, rng))
-    ours, theirs = middle_seeds(scores), middle_seeds(minus)
-    shared = min(len(ours), len(theirs))
-    draws = mean_draws((ours[:shared] - theirs[:shared])[None], rng)[0]
-    return central(draws + seed_draws(scores, rng) - seed_draws(minus, rng))
+def iqm_interval(scores: Array, rng: np.random.Generator, *, minus: Array | None = None) -> Interval:
+    """A 95% interval for `interquartile_mean`, over seeds and episodes. With `minus`, for the paired difference.
+
+    It is infinite for fewer than 200 episodes. For an interval over the seeds alone, give each seed's mean (seeds, 1).
+    """
+    series, luck = middle_seeds(scores), seed_draws(scores, rng)
+    if minus is not None:
+        theirs = middle_seeds(minus)[: len(series)]
+        series, luck = series[: len(theirs)] - theirs, luck - seed_draws(minus, rng)
+    if len(series) >= FEWEST_EPISODES:
+        return central(mean_draws(series, rng) + luck)
+    return central(series[0] + luck) if len(series) == 1 and len(scores) > 1 else UNKNOWN
 
 
 def probability_of_improvement(ours: Array, theirs: Array) -> float:
@@ -69,23 +121,26 @@ def share_ceiling(shares: Array) -> float:
     return float(betaincinv(mean * size, (1 - mean) * size, 0.95))
 
 
-def central(draws: Array) -> tuple[float, float]:
+def central(draws: Array) -> Interval:
     low, high = np.quantile(draws, [0.025, 0.975])
     return float(low), float(high)
 
 
 def mean_draws(samples: Array, rng: np.random.Generator) -> Array:
-    """Plausible values (rows, RESAMPLES) for the true mean of each row of `samples` (rows, episodes)."""
-    count, means, spreads = samples.shape[1], samples.mean(axis=1), samples.std(axis=1)
-    standard = ((samples - means[:, None]) / np.where(spreads > 0, spreads, 1)[:, None]).T
-    size, pivots = RESAMPLES // 20, []
-    for _ in range(20):
-        picks = rng.integers(count, size=(size, count)) + count * np.arange(size)[:, None]
-        weights = np.bincount(picks.ravel(), minlength=picks.size).reshape(size, count) / count
-        shifts = weights @ standard
-        pivots.append(shifts / np.sqrt(np.maximum(weights @ standard**2 - shifts**2, _LEAST_SPREAD**2)))
-    draws = means - spreads * np.concatenate(pivots)
-    return np.clip(draws, samples.min(axis=1), samples.max(axis=1)).T  # so that a share stays within 0 and 1
+    """Plausible values (RESAMPLES,) for the true mean of `samples` (episodes,), to which other errors can be added."""
+    return samples.mean() + mean_error(samples) * _student(len(samples) - 1, rng)
+
+
+def _student(freedom: int, rng: np.random.Generator) -> Array:
+    """Evenly spaced quantiles in a random order, so that an interval does not depend on the luck of the draws."""
+    return rng.permutation(_quantiles(freedom, RESAMPLES))
+
+
+@cache
+def _quantiles(freedom: int, count: int) -> Array:
+    from scipy.special import stdtrit
+
+    return stdtrit(freedom, (np.arange(count) + 0.5) / count)
 
 
 def middle_seeds(scores: Array) -> Array:
@@ -112,7 +167,7 @@ def seed_draws(scores: Array, rng: np.random.Generator, room: float = np.inf) ->
     if kept == 1:
         return np.zeros(RESAMPLES)
     variance = np.clip(means, means[cut], means[-1 - cut]).var() * len(means) / (kept * (kept - 1))
-    errors = np.sqrt(variance) * rng.standard_t(kept - 1, RESAMPLES)
+    errors = np.sqrt(variance) * _student(kept - 1, rng)
     if room == np.inf:
         return errors
     return np.minimum(errors, 0) - (room * np.expm1(-np.maximum(errors, 0) / room) if room > 0 else 0)

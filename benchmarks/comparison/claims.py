@@ -9,8 +9,10 @@ NEAR = 0.85
 """The share of the gap between the weekly mean's error and the true model's that a PSR must close to count as near."""
 
 
-def verdict(interval: list[float], on_record: float | None, sign: int) -> str:
+def verdict(interval: list[float] | None, on_record: float | None, sign: int) -> str:
     """Whether a difference has the claimed `sign`: by its interval on generated years, unless the record disagrees."""
+    if interval is None:
+        return "unclear"
     low, high = sorted(sign * end for end in interval)
     if low <= 0 <= high:
         return "unclear"

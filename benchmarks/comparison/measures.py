@@ -8,7 +8,7 @@ import numpy as np
 from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
 from hydro_gym.evaluation.run import Run, volumes_from_start
 from hydro_gym.rivers.river import River
-from hydro_gym.statistics import mean_interval
+from hydro_gym.statistics import finite, mean_interval
 
 SHOWN_YEARS = 60
 
@@ -83,9 +83,9 @@ def losses(run: Run) -> dict[str, float]:
 
 
 def estimate(samples: Array, seed: int) -> dict[str, Any]:
-    """The mean of figures by episode, with its 95% interval."""
-    interval = mean_interval(samples, np.random.default_rng(seed))
-    return {"mean": float(samples.mean()), "interval": list(interval), "episodes": len(samples)}
+    """The mean of figures by episode, with its 95% interval, which is None if the episodes are too few."""
+    interval = finite(mean_interval(samples, np.random.default_rng(seed)))
+    return {"mean": float(samples.mean()), "interval": interval, "episodes": len(samples)}
 
 
 def paired(ours: Array, theirs: Array, seed: int) -> dict[str, Any]:

@@ -68,13 +68,14 @@ def results_text(results: dict[str, Any]) -> str:
     rows = [["method", "score", "energy", *columns[:_ACROSS], f"score over {results['reference']}, generated"]]
     for name, method in results["methods"].items():
         summary, gain = method[where], method["generated"]["score_over_reference"]
+        ends = gain["interval"]
         rows.append(
             [
                 name + "*" * (name in results["slow"]),
                 *(cell for _, cell in _first_columns(river, summary)),
                 ""
                 if name == results["reference"]
-                else "{} ({} to {})".format(*map(signed, (gain["mean"], *gain["interval"]))),
+                else signed(gain["mean"]) + (" ({} to {})".format(*map(signed, ends)) if ends else ""),
             ]
         )
     if bound := results["bound"]["record"]:

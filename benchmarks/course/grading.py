@@ -4,8 +4,6 @@ import hashlib
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
 from benchmarks.course.assignments import Assignment, Placing
 from benchmarks.course.download import File
 from benchmarks.course.scales import Scale, own_scale, shared_scale
@@ -17,7 +15,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.evaluation.anchors import Anchors
 from hydro_gym.evaluation.protocol import Evaluation
 from hydro_gym.referee import Limits, Refused, printable, score_content
-from hydro_gym.statistics import mean_interval
+from hydro_gym.statistics import finite, mean_interval
 from hydro_gym.tasks import Task
 
 Row = dict[str, Any]
@@ -124,7 +122,7 @@ def _marks(row: Row) -> str:
 
 def _figures(result: Evaluation, scale: Scale, anchors: Anchors) -> Row:
     gaps = result.scores - scale.scores["rule"][: result.episodes]
-    low, high = mean_interval(gaps, np.random.default_rng(0))
+    low, high = finite(mean_interval(gaps)) or (None, None)
     return {
         "mark": scale.mark(result.scores),
         "normalised": anchors.normalise(result.score, result.episodes),

@@ -11,6 +11,7 @@ from hydro_gym.evaluation.protocol import run_protocol
 from hydro_gym.evaluation.resolve import Stated, resolve
 from hydro_gym.policies import load_policy
 from hydro_gym.rivers.river import River
+from hydro_gym.statistics import mean_error
 from hydro_gym.tasks import Seed, Task
 from optimizers import catalogue
 from optimizers.bound.relaxation import upper_bound
@@ -48,7 +49,7 @@ def extend(solved: Array, inflows: Array, river: River, prices: Array | None = N
     terms = terms[:, : count - 1]
     inverse = np.linalg.pinv(terms[:count])
     fitted, rest, freedom = terms @ (inverse @ solved), terms[count:], count - terms.shape[1]
-    spread = np.sqrt(((solved - fitted[:count]) ** 2).sum() / freedom)
+    spread = mean_error(solved - fitted[:count]) * np.sqrt(count * (count - 1) / freedom)
     error = spread * np.sqrt(((rest.sum(axis=0) @ inverse) ** 2).sum() + len(rest)) / len(inflows)
     return np.r_[solved, fitted[count:]], float(stdtrit(freedom, 0.975) * error)
 

@@ -12,8 +12,6 @@ from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from hydro_gym.base.units import Array
 from hydro_gym.statistics import central, kept_seeds, mean_draws, seed_draws
 
-_AT_ONCE = 500  # series that share one pass of resampling
-
 
 class Contest:
     """No entry's estimate or interval, and no pair's, depends on who else is in it.
@@ -99,11 +97,4 @@ def ranks(estimates: Mapping[str, float]) -> dict[str, int]:
 
 
 def _draws(rows: Iterable[Array]) -> Iterator[Array]:
-    """`mean_draws` of each row. Those of one length get the same resamples, and other lengths independent ones."""
-    rows = iter(rows)
-    while some := list(itertools.islice(rows, _AT_ONCE)):
-        drawn = {
-            count: iter(mean_draws(np.array([row for row in some if len(row) == count]), np.random.default_rng(count)))
-            for count in set(map(len, some))
-        }
-        yield from (next(drawn[len(row)]) for row in some)
+    return (mean_draws(row, np.random.default_rng(len(row))) for row in rows)

@@ -10,7 +10,7 @@ from hydro_gym.base.units import Array
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.champion import ChampionPolicy
-from hydro_gym.statistics import mean_interval
+from hydro_gym.statistics import margin
 from hydro_gym.tasks import Task
 from optimizers.bound.futures import Futures
 from optimizers.bound.penalty import penalty_for
@@ -24,7 +24,7 @@ _FITTING_YEARS = 3  # of each episode that the mix is fitted on
 _FEWEST_FITS = 100  # on any river, since fewer steps would add more noise than they remove
 _SMALL_POOL = 20  # the most where there are several series, whose generator's states fill the memory
 _AT_ONCE = 1000  # episodes of the pool
-_USUAL_GAP = 0.01  # of a river's usual income
+USUAL_GAP = 0.01  # of a river's usual income
 
 
 class Effort(NamedTuple):
@@ -57,7 +57,7 @@ def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Pr
     # Much of either gap comes from rare disasters, so an episode is solved more often the more the guide pays in it.
     runs = (simulate(guide, pool.replay[first : first + _AT_ONCE]) for first in range(0, size, _AT_ONCE))
     paid = np.concatenate([run.costs.sum(axis=(2, 3)).mean(axis=1) for run in runs])
-    picks, weights = weighted_picks(paid + _USUAL_GAP * river.usual_income, count, rng)
+    picks, weights = weighted_picks(paid + USUAL_GAP * river.usual_income, count, rng)
     futures = pool.chosen(picks)
     penalty, run, bounds = mix(penalty_for(futures, guide, critic, rng)), simulate(policy, futures.replay), []
     for k, episode in enumerate(futures.replay):
@@ -79,6 +79,6 @@ def weighted_picks(sizes: Array, count: int, rng: np.random.Generator) -> tuple[
 
 def weighted_mean(samples: Array, weights: Array, pool: int) -> tuple[float, float]:
     """The mean of all that the picks stand for, and a 95% half-width for the luck of both the picks and the `pool`."""
-    mean, (low, high) = (weights * samples).mean(), mean_interval(weights * samples, np.random.default_rng(0))
+    mean = (weights * samples).mean()
     pools_error = 1.96 * np.sqrt((weights * (samples - mean) ** 2).mean() / pool)
-    return float(mean), float(np.hypot((high - low) / 2, pools_error))
+    return float(mean), float(np.hypot(margin(weights * samples), pools_error))

@@ -15,7 +15,9 @@ def table(rows: list[list[str]], left: int = 1) -> str:
 
 def summary_text(summary: dict[str, Any], river: "River") -> str:
     amount = f"{{:,.{river.decimals}f}}".format
-    interval = " (95% interval {} to {})".format(*map(amount, summary["interval"])) if "interval" in summary else ""
+    interval = " (too few episodes for an interval)" * ("interval" in summary)
+    if summary.get("interval"):
+        interval = " (95% interval {} to {})".format(*map(amount, summary["interval"]))
     lines = [["score", f"{amount(summary['score'])} {river.unit} a year{interval}"]]
     lines.append(["energy", f"{summary['energy']:,.{river.energy_decimals}f} GWh a year"])
     lines += [[key, f"{amount(summary[key])} {river.unit} a year"] for key in ("income", "cost")[not river.market :]]

@@ -5,54 +5,70 @@ import pytest
 from scipy import stats
 
 import hydro_gym
-from benchmarks.leaderboard.board import entry_folder
-from benchmarks.leaderboard.entry import read_entry
+from benchmarks.leaderboard import coverage
+from benchmarks.leaderboard.board import entries
 from hydro_gym.statistics import (
+    FEWEST_EPISODES,
     central,
+    few_interval,
+    finite,
     interquartile_mean,
     iqm_interval,
-    mean_draws,
     mean_interval,
     probability_of_improvement,
     seed_draws,
     share_ceiling,
 )
+from hydro_gym.tasks import STANDARD, TASKS
 from tests import rliable_figures
 from tests.conftest import ROOT
 
 
-@pytest.fixture(scope="module")
-def populations():
-    """Real scores and paired differences, with their long tails, to draw samples of a known mean from."""
-    folders = (
-        entry_folder(ROOT / "leaderboard", "HydroCascadeSnowpack-v0", name) for name in ("champion", "linear-psr")
-    )
-    ours, theirs = (read_entry(folder).scores[0] for folder in folders)
-    return {"score": ours, "difference": ours - theirs, "lognormal": np.random.default_rng(0).lognormal(size=100_000)}
+@pytest.mark.parametrize("id", TASKS)
+def test_every_stored_score_and_gap_is_covered_on_the_fewest_episodes_that_get_an_interval(id):
+    found = list(coverage.of_entries(entries(ROOT / "leaderboard", id), 1000, [FEWEST_EPISODES]))
+    assert not found or min(found).share >= coverage.LEAST, min(found)
 
 
-@pytest.mark.parametrize("kind", ["score", "difference", "lognormal"])
-@pytest.mark.parametrize(("episodes", "least"), [(20, 0.85), (50, 0.88), (2000, 0.93)])
-def test_the_interval_of_a_mean_covers_it(populations, kind, episodes, least):
-    rng, population = np.random.default_rng(1), populations[kind]
-    low, high = np.quantile(mean_draws(rng.choice(population, (800, episodes)), rng), [0.025, 0.975], axis=1)
-    covered = np.mean((low <= population.mean()) & (population.mean() <= high))
-    print(f"{kind}, {episodes} episodes: {covered:.1%}")
-    assert least <= covered <= 0.975
+def test_students_interval_would_fail_that_test(monkeypatch):
+    monkeypatch.setattr("hydro_gym.statistics._UNSEEN", 0)
+    assert min(coverage.of_entries(entries(ROOT / "leaderboard", STANDARD), 200, [FEWEST_EPISODES])).share < 0.85
 
 
-def test_the_interval_of_a_mean_is_students_on_normal_samples():
-    samples = np.random.default_rng(0).normal(size=30)
-    student = stats.ttest_1samp(samples, 0).confidence_interval()
-    assert mean_interval(samples, np.random.default_rng(1)) == pytest.approx(student, abs=0.04)
+def test_the_interval_of_a_mean_is_near_students_on_many_normal_samples():
+    samples = np.random.default_rng(0).normal(size=2000)
+    (low, high), student = mean_interval(samples), stats.ttest_1samp(samples, 0).confidence_interval()
+    assert low < student.low and student.high < high and high - low < 1.1 * (student.high - student.low)
+    assert iqm_interval(samples[None], np.random.default_rng(0)) == pytest.approx((low, high), abs=1e-4)
+
+
+def test_too_few_episodes_give_no_interval():
+    rng = np.random.default_rng(0)
+    few, many = rng.normal(size=(3, FEWEST_EPISODES - 1)), rng.normal(size=(3, FEWEST_EPISODES))
+    for interval in mean_interval(few[0], rng), iqm_interval(few, rng), iqm_interval(many, rng, minus=few):
+        assert interval == (-np.inf, np.inf) and finite(interval) is None
+    assert finite(few_interval([1.0])) is None and finite(iqm_interval([[1.0]], rng)) is None
+    assert finite(mean_interval(many[0])) == list(few_interval(many[0]))
 
 
 def test_samples_that_hardly_vary_give_a_sane_interval():
+    assert mean_interval(np.full(200, 3.0)) == (3.0, 3.0)
+    low, high = mean_interval(np.r_[np.zeros(199), 1.0])
+    assert 0 <= low < 0.005 < high < 0.1
+
+
+@pytest.mark.parametrize("count", [3, 8, 17])
+def test_the_interval_of_a_few_skewed_values_covers_their_mean(count):
+    low, high = np.transpose([few_interval(each) for each in np.random.default_rng(0).exponential(size=(1000, count))])
+    assert np.mean((low <= 1) & (high >= 1)) >= 0.93
+
+
+@pytest.mark.parametrize("seeds", [3, 5, 10, 20])
+def test_the_interval_over_skewed_seeds_covers_their_interquartile_mean(seeds):
     rng = np.random.default_rng(0)
-    assert mean_interval(np.full(20, 3.0), rng) == (3.0, 3.0)
-    assert mean_interval(np.array([5.0]), rng) == (5.0, 5.0)
-    low, high = mean_interval(np.r_[np.zeros(99), 1.0], rng)
-    assert 0 <= low < 0.01 < high < 0.2
+    truth = stats.trim_mean(rng.lognormal(0, 0.5, 100_000), 0.25)
+    low, high = np.transpose([iqm_interval(each, rng) for each in rng.lognormal(0, 0.5, (1000, seeds, 1))])
+    assert np.mean((low <= truth) & (truth <= high)) >= 0.93
 
 
 @pytest.mark.parametrize("seeds", [3, 8])
@@ -60,9 +76,9 @@ def test_the_interval_of_a_difference_over_seeds_covers_it(seeds):
     """Two methods 5 apart, whose seeds vary by 10, on episodes that vary by 400 and are shared."""
     rng, covered, widths = np.random.default_rng(seeds), [], []
     for _ in range(250):
-        shared = rng.normal(0, 400, 30)
+        shared = rng.normal(0, 400, 200)
         ours, theirs = (
-            shared + gain + rng.normal(0, 10, (seeds, 1)) + rng.normal(0, 20, 30) + rng.normal(0, 5, (seeds, 30))
+            shared + gain + rng.normal(0, 10, (seeds, 1)) + rng.normal(0, 20, 200) + rng.normal(0, 5, (seeds, 200))
             for gain in (5, 0)
         )
         low, high = iqm_interval(ours, rng, minus=theirs)
@@ -70,11 +86,11 @@ def test_the_interval_of_a_difference_over_seeds_covers_it(seeds):
         widths.append(high - low)
     print(f"{seeds} seeds: {np.mean(covered):.1%}")
     assert 0.93 <= np.mean(covered) < 1
-    assert np.mean(widths) < 80  # Unpaired, it would be 400.
+    assert np.mean(widths) < 80  # Unpaired, it would be 160.
 
 
 def test_the_interquartile_mean_drops_the_outer_seeds():
-    scores = np.array([0, 10, 11, 12, 13, 14, 15, 1000.0])[:, None] + np.arange(4)
+    scores = np.array([0, 10, 11, 12, 13, 14, 15, 1000.0])[:, None] + np.arange(200) % 4
     assert interquartile_mean(scores) == stats.trim_mean(scores.mean(axis=1), 0.25) == 14
     low, high = iqm_interval(scores, np.random.default_rng(0))
     assert 5 < low < 14 < high < 25

@@ -161,7 +161,8 @@ def test_fit_train_evaluate_and_bound(cli, tmp_path):
     assert (
         code == 0 and "m³/s per hm³" in out and load_policy(tmp_path / "policy.npz").about["settings"]["restarts"] == 1
     )
-    assert "95% interval" in cli("evaluate policy.npz --inflows model.json")[1]
+    assert "too few episodes for an interval" in cli("evaluate policy.npz --inflows model.json")[1]
+    assert "95% interval" in cli("evaluate rule --task HydroSingle-v0")[1]
     assert "trained on other inflows" in cli("evaluate policy.npz")[2]
 
     scored = json.loads(cli("evaluate policy.npz --record mine.csv --trace weeks.csv --json")[1])

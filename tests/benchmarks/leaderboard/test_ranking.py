@@ -210,7 +210,7 @@ def test_the_fitted_bound_is_within_its_error():
     for order in (rng.permutation(task.bounded) for _ in range(100)):
         bound, error = extend(solved[order[:50]], inflows[order], task.river)
         covered.append(abs(bound.mean() - solved.mean()) <= error)
-    assert 0.88 <= np.mean(covered) < 1
+    assert np.mean(covered) >= 0.93
 
 
 def test_the_repositorys_board_is_complete_and_nothing_on_it_passes_the_bound():

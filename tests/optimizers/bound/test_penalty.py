@@ -104,7 +104,7 @@ def test_picking_the_disasters_more_often_keeps_the_mean_and_narrows_an_honest_i
         picks, weights = left_to_win.weighted_picks(paid + 80, 100, rng)
         found.append(left_to_win.weighted_mean(rng.normal(70, 15, 100) + paid[picks], weights, 2000))
     means, errors = np.transpose(found)
-    assert abs(errors_from_zero(means - 90)) < 3 and (abs(means - 90) < errors).mean() > 0.85 and errors.mean() < 15
+    assert abs(errors_from_zero(means - 90)) < 3 and (abs(means - 90) < errors).mean() >= 0.93 and errors.mean() < 20
 
 
 def test_a_chosen_episode_is_drawn_again_from_its_own_past():
