@@ -33,24 +33,28 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "rule": Method("rule", "an operator's guide curves", stochastic=False),
-    "linear": Method("linear", "the paper's linear policy, by block search", {"forecast": False}),
-    "linear-psr": Method("linear", "the same with the PSR forecast"),
-    "cma-psr": Method("cma_psr", "that policy by CMA-ES", needs="linear-psr"),
-    "ppo": Method("ppo", "Stable-Baselines3's PPO", revision=3),
-    "sac": Method("sac", "Stable-Baselines3's SAC", revision=2, by_default=False),
-    "dp": Method("dp", "the paper's dynamic programme"),
+    "rule": Method("rule", "an operator's guide curves, which plan each lake's volume by the week", stochastic=False),
+    "linear": Method("linear", "releases that are linear in the volumes, found by random search", {"forecast": False}),
+    "linear-psr": Method("linear", "releases that are linear in the volumes and a forecast, found by random search"),
+    "cma-psr": Method(
+        "cma_psr", "releases that are linear in the volumes and a forecast, found by CMA-ES", needs="linear-psr"
+    ),
+    "ppo": Method("ppo", "Stable-Baselines3's PPO, tuned", revision=3),
+    "sac": Method("sac", "Stable-Baselines3's SAC, tuned", revision=2, by_default=False),
+    "dp": Method("dp", "dynamic programming on a grid of the week, the volumes and last week's inflow"),
     "sdp": Method("sdp", "stochastic dynamic programming on interpolated values"),
-    "mpc": Method("mpc", "a linear programme each week, on the forecast"),
+    "mpc": Method("mpc", "model predictive control, which solves a linear programme each week on the forecast"),
     "sddp": Method("sddp.train", "stochastic dual dynamic programming", revision=3, by_default=False),
     "champion": Method("champion.train", "a network trained by gradients through the simulator"),
     "champion-strict": Method(
         "champion.train",
-        "the same, within the paper's rates of broken years",
+        "a network trained by gradients through the simulator, and held to few broken years",
         {"strictness": 30.0, "rates": True},
         revision=2,
     ),
-    "ppo-lagrangian": Method("ppo_lagrangian", "PPO within the limit on broken years", by_default=False),
+    "ppo-lagrangian": Method(
+        "ppo_lagrangian", "PPO with a price on each year that breaks a rule, to keep those few", by_default=False
+    ),
 }
 BUDGETS = ("quick", "full")
 VALIDATION_EPISODES = {"quick": 100, "full": 400}

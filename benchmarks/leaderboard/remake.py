@@ -12,9 +12,11 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entries, entry_folder
-from benchmarks.leaderboard.entry import read_entry
+from benchmarks.leaderboard.entry import FILE, read_entry
 from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
 from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from benchmarks.output.progress import bar, say
@@ -105,21 +107,22 @@ def remake_anchors(id: str) -> None:
 
 
 def remake_entries(id: str, names: list[str]) -> None:
-    """Only those whose policy, notes, protocol or format have changed."""
+    """It scores only those whose policy or protocol has changed. The others get today's notes."""
     for name in (name for name in names if name in shipped_policies(id)):
         notes, cost = f"Shipped with hydro-gym: {catalogue.METHODS[name].summary}.", _cost(name, id)
+        folder = entry_folder(BOARD, id, name)
         try:
-            entry = read_entry(entry_folder(BOARD, id, name))
-            stored = entry.policies[0].sha256, entry.notes, entry.training_cost
-            current = entry.policies[0].result.broken is not None
+            entry = read_entry(folder)
         except InputError:
-            stored, current = None, False
-        if not current or stored != (_sha256(name, id), notes, cost):
+            entry = None
+        if not entry or entry.policies[0].sha256 != _sha256(name, id) or entry.policies[0].result.broken is None:
             say(f"{id}: scoring {name}")
             seeded = name in WITH_SEEDS
             seeds: list[PathLike] = [name, *(further_seeds(id, name) if seeded else ())]
             steps = [_steps(load_policy(each, id)) for each in seeds if seeded]
             add(BOARD, name, seeds, id, notes=notes, training_cost=cost, overwrite=True, steps=steps, model_free=seeded)
+        elif (entry.notes, entry.training_cost) != (notes, cost):
+            write_file(folder / FILE, replace(entry, notes=notes, training_cost=cost).to_json(), overwrite=True)
 
 
 def remake_best(id: str) -> None:
