@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.fit_report.report import fit_statistics, forecast_errors
 from benchmarks.output.pages import number, percent
-from benchmarks.remake_models import KINDS, YEARS
+from benchmarks.remake_models import FITS, YEARS
 from hydro_gym.base.errors import InputError
 from hydro_gym.inflows import Record, fit_model, load_model, read_record
 
@@ -17,14 +17,15 @@ def _row(*cells: object) -> None:
 
 
 def _print_fits(record: Record) -> None:
-    for kind in KINDS.values():
+    for kind in "par1", "snowpack":
         found = fit_statistics(record, fit_model(record, kind), np.random.default_rng(0))
         spreads = [
             f"{number(each['record'], n)} ± {number(each['record_error'], n)} | "
             f"{number(each['model'], n)} ({percent(each['difference'], 0, '+')})"
             for each, n in ((found["annual_spread"], 1), (found["flood_volume_spread"], 0))
         ]
-        _row(record.name, found["years"], kind, percent(found["worst_weekly_mean_error"]), *spreads)
+        peak = f"greatest week × {found['greatest_week']['ratio']:.2f}"
+        _row(record.name, found["years"], kind, percent(found["worst_weekly_mean_error"]), *spreads, peak)
 
 
 def _print_forecasts(record: Record, name: str) -> None:
@@ -47,5 +48,5 @@ if __name__ == "__main__":
             _print_fits(record)
     except InputError as error:
         sys.exit(str(error))
-    for name in KINDS:
+    for name in FITS:
         _print_forecasts(standard, name)

@@ -5,6 +5,8 @@ The Romaine's 073801_Q.txt gives its two models, and JADE's inflow file those of
 
 import argparse
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -14,9 +16,14 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import DATA, PathLike
 from hydro_gym.forecast.catalogue import learn_standard_psr
 from hydro_gym.inflows import InflowModel, Record, fit_model, read_record
+from hydro_gym.inflows.par1 import PAR1
+from hydro_gym.inflows.snowpack import Snowpack
 from hydro_gym.rivers.river_file import load_river
 
-KINDS = {"romaine": "par1", "romaine-snowpack": "snowpack"}
+FITS: dict[str, Callable[[Record], InflowModel]] = {
+    "romaine": partial(PAR1.fit, ceilings=False),
+    "romaine-snowpack": Snowpack.fit,
+}
 YEARS = (1957, 2012)
 COMPLETE_YEARS, MEAN_FLOW = 54, 293.257  # m³/s
 SOURCE = (
@@ -35,7 +42,7 @@ def refit(record_path: PathLike) -> dict[str, InflowModel]:
     if record.series:
         return joint_models(_standard(record, JADE_YEARS, 91, JADE_MEAN_FLOW))
     record = _standard(record, YEARS, COMPLETE_YEARS, MEAN_FLOW)
-    return {name: msgspec.structs.replace(fit_model(record, kind), source=SOURCE) for name, kind in KINDS.items()}
+    return {name: msgspec.structs.replace(fit(record), source=SOURCE) for name, fit in FITS.items()}
 
 
 def joint_models(record: Record) -> dict[str, InflowModel]:

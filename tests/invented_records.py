@@ -19,6 +19,12 @@ def snowy_flows(years=40, seed=0):
     return (10 + flood) * rng.lognormal(0, 0.1, (years, 52))
 
 
+def stormy_flows(years=30):
+    """A small base flow, and a storm in about one week of fifty."""
+    rng = np.random.default_rng(2)
+    return rng.lognormal(2, 0.8, (years, 52)) + (rng.random((years, 52)) < 0.02) * rng.uniform(100, 500, (years, 52))
+
+
 def dry_flows(kind, years=30):
     rng = np.random.default_rng(1)
     flows = rng.lognormal(0, 0.8, (years, 52)) * (1 + 20 * np.exp(-((np.arange(52) - 8) ** 2) / 30))

@@ -46,7 +46,7 @@ ModelKind = Annotated[
     Option(
         "--model",
         metavar="KIND",
-        help="What to fit to the record: par1 (the default) or snowpack; joint for several series.",
+        help="What to fit to the record: par1 (the default), snowpack or joint. Several series take joint.",
     ),
 ]
 TaskId = Annotated[

@@ -39,9 +39,9 @@ def by_week(panels: dict[str, tuple[Array, Array, Array]]) -> Figure:
 
 
 def by_rank(panels: dict[str, tuple[Array, Array]]) -> Figure:
-    """Up to five panels, each of the record's yearly values, sorted, against generated records as long."""
+    """Six panels, each of the record's yearly values, sorted, against generated records as long."""
     figure = Figure(figsize=(10, 5.6))
-    *grid, spare = figure.subplots(2, 3).flat[[0, 1, 3, 4, 5, 2]]
+    grid = figure.subplots(2, 3).ravel()
     for axes, (title, series) in zip(grid, panels.items(), strict=True):
         axes.set(title=title, xlabel="share of years below, %", xlim=(0, 100))
         real, made = (values[np.isfinite(values)] for values in series)
@@ -52,8 +52,7 @@ def by_rank(panels: dict[str, tuple[Array, Array]]) -> Figure:
             axes.fill_between(shares, low, high, color=_MODEL, alpha=0.2, linewidth=0, label="95% of generated records")
             axes.plot(shares, middle, color=_MODEL, label="their median")
             axes.plot(shares, np.sort(real), "o", color=_RECORD, markersize=3, label="record")
-    spare.axis("off")
-    spare.legend(*grid[0].get_legend_handles_labels(), loc="center")
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
 

@@ -21,7 +21,10 @@ FORECAST_GENERATED = (200, 10)
 HORIZON = 8  # weeks
 DRY_RUNS = (4, 13, 26)  # weeks
 DROUGHTS = (*DRY_RUNS, 52)
-TOLERANCES = {"mean": 0.05, "spread": 0.15, "drought": 0.05, "series_mean": 0.02}
+TOLERANCES = {"mean": 0.05, "spread": 0.15, "peak": 0.15, "drought": 0.05, "series_mean": 0.02}
+GREATEST = 2.5
+"""Times the record's greatest week. A Gumbel law of floods rises about 2.2 times from 30 years to 50,000, where they
+vary by half of their mean."""
 TOTALS = {"sum": "in the sum of the series", "energy": "in energy: the sum of the series, weighted by their yields"}
 
 # Each measure's label, the yearly series that it sums up, and how.
@@ -30,10 +33,12 @@ MEASURES: dict[str, tuple[str, str, Callable[[Array], Array]]] = {
     "annual_spread": ("Its standard deviation, m³/s", "annual", stats.spread),
     "flood_volume": ("Flood volume, hm³", "flood", stats.mean),
     "flood_volume_spread": ("Its standard deviation, hm³", "flood", stats.spread),
+    "annual_peak": ("A year's greatest week, m³/s", "peak", stats.mean),
+    "peak_of_20_years": ("The greatest week of 20 years, m³/s", "peak", stats.greatest_of_twenty),
     **{f"driest_{n}_weeks": (f"A year's driest {n} weeks in a row, m³/s", f"driest {n}", stats.mean) for n in DRY_RUNS},
     "zero_flow_weeks": ("Weeks a year without flow", "zero", stats.mean),
     **{
-        f"drought_{n}_weeks": (f"The driest {n} weeks of 20 years, m³/s", f"driest {n}", stats.one_in_twenty)
+        f"drought_{n}_weeks": (f"The driest {n} weeks of 20 years, m³/s", f"driest {n}", stats.least_of_twenty)
         for n in DROUGHTS
     },
 }
@@ -58,7 +63,8 @@ def fit_statistics(record: Record, model: InflowModel, rng: np.random.Generator)
 
     Each key of `MEASURES` holds the `record`'s value, its standard error `record_error`, the `model`'s value, and their
     `difference` as a share of the record's. Of several series these are of `model.total`, and `series` and
-    `correlations` hold the rest. A drought is the 5% quantile of each year's driest run of weeks.
+    `correlations` hold the rest. A drought is the 5% quantile of each year's driest run of weeks. `greatest_week` has
+    the greatest flow of all the `record`'s years and of all the `model`'s, and their `ratio`.
     """
     record = record.with_series(model.series_names)
     return _statistics(record, model, *_samples(record, model, rng), rng)
@@ -114,7 +120,8 @@ def fit_report(record: Record, model: InflowModel, rng: np.random.Generator) -> 
     statistics = _statistics(record, model, measured, generated, rng)
     errors = forecast_errors(record, model, rng)
     volumes = {"Annual total, hm³": ("annual", WEEKS * HM3_PER_FLOW_WEEK), "Flood volume, hm³": ("flood", 1.0)}
-    series = volumes | {f"Driest {n} weeks in a row, m³/s": (f"driest {n}", 1.0) for n in DRY_RUNS}
+    series = volumes | {"Greatest week, m³/s": ("peak", 1.0)}
+    series |= {f"Driest {n} weeks in a row, m³/s": (f"driest {n}", 1.0) for n in DRY_RUNS}
     yearly = {title: (k * measured.yearly[key], k * generated.yearly[key]) for title, (key, k) in series.items()}
     with pages.figure_style():
         figures = {
@@ -134,6 +141,7 @@ def fit_report(record: Record, model: InflowModel, rng: np.random.Generator) -> 
         labels={key: label for key, (label, _, _) in MEASURES.items()},
         totals=TOTALS,
         tolerances=TOLERANCES,
+        greatest=GREATEST,
         errors=errors,
         forecast_years=math.prod(FORECAST_GENERATED),
         images=images,
@@ -148,6 +156,7 @@ def _samples(record: Record, model: InflowModel, rng: np.random.Generator) -> tu
         yearly = {
             "annual": flows.mean(axis=1),
             "flood": stats.flood_volumes(flows, years, end),
+            "peak": flows.max(axis=1),
             "zero": (flows == 0).sum(axis=1),
             **{f"driest {n}": stats.driest_runs(flows, years, n) for n in DROUGHTS},
         }
@@ -179,6 +188,12 @@ def _statistics(
     }
     for key, (_, series, statistic) in MEASURES.items():
         result[key] = stats.beside(statistic, measured.yearly[series], generated.yearly[series], rng)
+    real, made = measured.flows.max(), generated.flows.max()
+    result["greatest_week"] = {
+        "record": float(real),
+        "model": float(made),
+        "ratio": stats.plain(stats.ratio(made, real)),
+    }
     if record.series:
         result |= series_statistics(model, measured.inflows, generated.inflows, rng)
     return result

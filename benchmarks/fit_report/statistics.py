@@ -39,10 +39,14 @@ def correlations(values: Array) -> Array:
     return ratio(products, np.sqrt(np.outer(np.diag(products), np.diag(products))))
 
 
-def one_in_twenty(values: Array) -> Array:
+def least_of_twenty(values: Array) -> Array:
     """The 5% quantile of the yearly values that are there."""
     known = values[np.isfinite(values)]
     return np.array(np.quantile(known, 0.05) if len(known) else np.nan)
+
+
+def greatest_of_twenty(values: Array) -> Array:
+    return -least_of_twenty(-values)
 
 
 def plain(value: Array) -> float | None:

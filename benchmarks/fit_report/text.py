@@ -16,10 +16,15 @@ def fit_text(record: Record, statistics: dict[str, Any]) -> str:
         rows.append([label[0], *_cells(statistics[key], decimals, "record", "record_error", "model")])
     years = f"{len(record.years)} complete years of {record.years[0]}–{record.years[-1]}"
     lines = [f"{record.name}: {years}, with a mean flow of {record.mean_flow:,.3f} m³/s."]
+    greatest = statistics["greatest_week"]
+    peak = (
+        f"The greatest week of {statistics['generated_years']:,} generated years is "
+        f"{greatest['model']:,.{decimals}f} m³/s, {_cell(greatest['ratio'], '.1f')} times the record's."
+    )
     if not record.series:
-        return "\n".join([*lines, table(rows)])
+        return "\n".join([*lines, table(rows), peak])
     lines.append(f"Beside {statistics['generated_years']:,} generated years, {TOTALS[statistics['total']]}:")
-    return "\n".join([*lines, table(rows), "", _series(statistics["series"]), *_correlations(statistics)])
+    return "\n".join([*lines, table(rows), peak, "", _series(statistics["series"]), *_correlations(statistics)])
 
 
 def _cell(value: float | None, form: str) -> str:

@@ -38,10 +38,10 @@ class _Par1(Source):
         return noise
 
     def week(self, state: Any, week: Any, noise: Any) -> tuple[Any, Any]:
-        log, shift, centre, width, floor, phi = table(self.model._table)[week]
+        log, shift, centre, width, floor, phi, ceiling = table(self.model._table)[week]
         state = phi * state + jnp.sqrt(1 - phi * phi) * noise
         flow = in_jax(par1._backward)(log, centre + width * state) - shift
-        return state, self.model.scale * jnp.maximum(flow, floor)
+        return state, self.model.scale * jnp.clip(flow, floor, ceiling)
 
 
 class _Snowpack(Source):

@@ -4,10 +4,11 @@ import numpy as np
 
 from hydro_gym.base.units import MEMORIES, WEEKS, Array
 from hydro_gym.inflows.joint import ENTRY, PARTS, SCORES, Joint, moments, transitions
-from hydro_gym.inflows.model import describe_record
+from hydro_gym.inflows.model import BEYOND, describe_record
 from hydro_gym.records import Record
 
 _SMALL = 0.02  # A factor with less variance than this share of the mean one's is left out, which spares its draws.
+_ROUNDS = 50  # of cutting quantiles and restoring their mean
 _LONGEST = 0.98  # The most that a regression may add up to, so that a trend in the record cannot run away.
 
 
@@ -55,8 +56,18 @@ def _by_week(flows: Array) -> tuple[Array, Array]:
         quantiles[week] = np.quantile(pool, ndtr(SCORES), method="hazen")
         ranks = sum(np.searchsorted(pool, shares[:, week], side) for side in ("left", "right"))
         scores[:, week] = ndtri(ranks / (2 * len(pool)))
-    found = moments(quantiles)[0]
-    return quantiles * (means / np.where(found > 0, found, 1))[:, None], scores - scores.mean(axis=0)
+    return _scaled(quantiles, means, BEYOND * flows.max()), scores - scores.mean(axis=0)
+
+
+def _scaled(quantiles: Array, means: Array, ceiling: float) -> Array:
+    """At each week's mean, and under `ceiling`: a storm in a dry week is a share that its wet neighbour cannot take."""
+    for _ in range(_ROUNDS):
+        found = moments(quantiles)[0]
+        wanted = quantiles * (means / np.where(found > 0, found, 1))[:, None]
+        quantiles = np.minimum(wanted, ceiling)
+        if wanted.max() <= ceiling:
+            break
+    return quantiles
 
 
 def _regress(scores: Array, years: tuple[int, ...]) -> tuple[Array, Array]:

@@ -16,8 +16,11 @@ from hydro_gym.records.record import places_of
 from hydro_gym.rivers.river import River
 
 FORMAT = "inflow model"
-VERSION = 1
+VERSION = 2
 MIN_YEARS = 10
+
+BEYOND = 2.0
+"""The factor by which a fitted model's flows may pass the record's extremes. A record says nothing of rarer ones."""
 
 
 class Noise(Protocol):
@@ -152,8 +155,13 @@ class InflowModel(
         """The same model with `factor` times the water."""
         return msgspec.structs.replace(self, scale=self.scale * factor)
 
+    @property
+    def _version(self) -> int:
+        """The earliest format that holds it. So a model's file, by which runs know it, is the same in every release."""
+        return 1
+
     def to_dict(self) -> dict[str, Any]:
-        return {"format": f"hydro-gym {FORMAT}", "version": VERSION, **json.loads(msgspec.json.encode(self))}
+        return {"format": f"hydro-gym {FORMAT}", "version": self._version, **json.loads(msgspec.json.encode(self))}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model as JSON, for `load_model` and `inflows=`."""

@@ -4,8 +4,11 @@ Each week's flow x is made normal by ln(x + shift) or, for a gamma distribution,
 x + shift, and standardised to z. Then z[w] = phi[w] z[w − 1] + sqrt(1 − phi[w]²) ε.
 
 The transform and the shift are those that give the straightest probability plot. Two details are not the paper's. Each
-week has a floor of half its least recorded flow. And the centre and the width are solved by moments, so that generated
-flows, floor included, have the week's recorded mean and standard deviation.
+week has a floor of half its least recorded flow, and a ceiling of twice its greatest. And the centre and the width are
+solved by moments, so that generated flows, bounds included, have the week's recorded mean and standard deviation.
+
+One storm can set a week's spread. Without a ceiling, the logarithm's tail supplies that spread by rare floods of many
+times the storm's size; with one, by more frequent floods of about its size.
 """
 
 import math
@@ -18,7 +21,7 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.kernels import kernel
-from hydro_gym.inflows.model import InflowModel, Noise, describe_record, week_before
+from hydro_gym.inflows.model import BEYOND, InflowModel, Noise, describe_record, week_before
 from hydro_gym.records import Record
 
 Transform = Literal["log", "gamma"]
@@ -27,19 +30,22 @@ Transform = Literal["log", "gamma"]
 _FARTHEST = 5.0
 
 
-class Week(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Week(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     transform: Transform
     shift: float  # m³/s
     centre: float  # the mean of the transformed flow
     width: float  # its standard deviation
     floor: float  # the least flow drawn, m³/s, without which a positive shift would allow negative ones
     phi: float  # the correlation with the week before
+    ceiling: float = math.inf  # the greatest flow drawn, m³/s
 
     def __post_init__(self) -> None:
         top = self.centre + 10 * self.width
         finite = math.isfinite(self.shift + self.floor + top) and top < (200 if self.transform == "log" else 1e30)
         if not (finite and self.width >= 0 and self.floor >= 0 and abs(self.phi) < 1):
             raise InputError("a week needs finite numbers, `width` and `floor` not negative, and `phi` within ±1")
+        if not self.ceiling >= self.floor:
+            raise InputError("a week's `ceiling` must not be under its `floor`")
 
 
 class PAR1(InflowModel, frozen=True, kw_only=True, tag="par1"):
@@ -53,8 +59,11 @@ class PAR1(InflowModel, frozen=True, kw_only=True, tag="par1"):
             raise InputError(f"`weeks` must have {WEEKS} entries")
 
     @classmethod
-    def fit(cls, record: Record) -> Self:
-        """Choose each week's transform by how normal it makes the flows, and keep the week's mean and spread."""
+    def fit(cls, record: Record, *, ceilings: bool = True) -> Self:
+        """Choose each week's transform by how normal it makes the flows, and keep the week's mean and spread.
+
+        The standard task's model has no `ceilings`, as the paper's has none.
+        """
         common = describe_record(record)
         shapes = [_most_normal(flows) for flows in record.weeks.T]
         normal = np.column_stack(
@@ -64,14 +73,19 @@ class PAR1(InflowModel, frozen=True, kw_only=True, tag="par1"):
         weeks = []
         for w, (kind, shift) in enumerate(shapes):
             flows = record.weeks[:, w]
-            floor = float(flows.min()) / 2
-            centre, width = _match_moments(flows, normal[:, w], kind == "log", shift, floor)
-            weeks.append(Week(kind, shift, centre, width, floor, _correlation(before[:, w], normal[:, w])))
+            floor, ceiling = float(flows.min()) / BEYOND, float(flows.max()) * BEYOND if ceilings else math.inf
+            centre, width = _match_moments(flows, normal[:, w], kind == "log", shift, (floor, ceiling))
+            weeks.append(Week(kind, shift, centre, width, floor, _correlation(before[:, w], normal[:, w]), ceiling))
         return cls(**common, weeks=tuple(weeks))
+
+    @property
+    def _version(self) -> int:
+        return 2 if any(week.ceiling < math.inf for week in self.weeks) else 1
 
     @cached_property
     def _table(self) -> Array:
-        return np.array([(w.transform == "log", w.shift, w.centre, w.width, w.floor, w.phi) for w in self.weeks], float)
+        """A row for each week: its fields in order, with 1 for the logarithm."""
+        return np.array([(week.transform == "log", *msgspec.structs.astuple(week)[1:]) for week in self.weeks], float)
 
     def start(self, rng: Noise, lanes: int) -> Array:
         return rng.standard_normal((1, lanes))
@@ -81,20 +95,20 @@ class PAR1(InflowModel, frozen=True, kw_only=True, tag="par1"):
         return noise
 
     def _observe(self, state: Array, weeks: Array, inflows: Array) -> None:
-        log, shift, centre, width, _, _ = self._table[weeks].T
+        log, shift, centre, width, *_ = self._table[weeks].T
         z = (_forward(log, inflows + shift) - centre) / np.where(width > 0, width, np.inf)
         state[0] = np.clip(z, -_FARTHEST, _FARTHEST)
 
     def _expect(self, state: Array, weeks: Array, horizon: int) -> tuple[Array, Array]:
         ahead = (weeks[:, None] + np.arange(horizon)) % WEEKS
-        log, shift, centre, width, floor, phi = np.moveaxis(self._table[ahead], -1, 0)[..., None]
+        log, shift, centre, width, floor, phi, ceiling = np.moveaxis(self._table[ahead], -1, 0)[..., None]
         memory = np.cumprod(phi, axis=1)
         z = memory * state[0, :, None, None] + np.sqrt(1 - memory**2) * _NODES
-        return _moments(np.maximum(_backward(log, centre + width * z) - shift, floor), _WEIGHTS)
+        return _moments(np.clip(_backward(log, centre + width * z) - shift, floor, ceiling), _WEIGHTS)
 
 
 def _normal_grid(points: int) -> tuple[Array, Array]:
-    """Nodes and weights for a mean over a standard normal. An even grid copes with the kink at the floor."""
+    """Nodes and weights for a mean over a standard normal. An even grid copes with the kinks at the bounds."""
     nodes = np.linspace(-6, 6, points)
     weights = np.exp(-(nodes**2) / 2)
     return nodes, weights / weights.sum()
@@ -109,12 +123,12 @@ def _draw(table: Array, state: Array, noise: Array) -> None:
     for t in range(noise.shape[0]):
         week = table[t % WEEKS]
         log, shift, centre, width, floor, phi = week[0], week[1], week[2], week[3], week[4], week[5]
-        fresh = math.sqrt(1 - phi * phi)
+        ceiling, fresh = week[6], math.sqrt(1 - phi * phi)
         for lane in range(noise.shape[1]):
             z = phi * state[0, lane] + fresh * noise[t, lane]
             state[0, lane] = z
             y = centre + width * z
-            noise[t, lane] = max((math.exp(y) if log else y * y * y) - shift, floor)
+            noise[t, lane] = min(max((math.exp(y) if log else y * y * y) - shift, floor), ceiling)
 
 
 def _forward(log: Array | bool, shifted: Array) -> Array:
@@ -152,10 +166,12 @@ def _most_normal(flows: Array) -> tuple[Transform, float]:
     return max(candidates, key=lambda c: np.corrcoef(scores, _forward(c[0] == "log", ordered + c[1]))[0, 1])
 
 
-def _match_moments(flows: Array, normal: Array, log: bool, shift: float, floor: float) -> tuple[float, float]:
+def _match_moments(
+    flows: Array, normal: Array, log: bool, shift: float, bounds: tuple[float, float]
+) -> tuple[float, float]:
     """The centre and width at which generated flows have the mean and the spread of `flows`.
 
-    The transformed sample's own mean and spread would miss both, since the way back is curved and has a floor.
+    The transformed sample's own mean and spread would miss both, since the way back is curved and has bounds.
     """
     from scipy.optimize import brentq
 
@@ -165,7 +181,7 @@ def _match_moments(flows: Array, normal: Array, log: bool, shift: float, floor: 
     middle, guess = normal.mean(), normal.std(ddof=1)
 
     def moments(centre: float, width: float) -> tuple[Array, Array]:
-        return _moments(np.maximum(_backward(log, centre + width * nodes) - shift, floor), weights)
+        return _moments(np.clip(_backward(log, centre + width * nodes) - shift, *bounds), weights)
 
     def centre_for(width: float) -> float:
         reach = 8 * width + np.ptp(normal)

@@ -17,7 +17,7 @@ import numpy as np
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.kernels import inline, kernel
-from hydro_gym.inflows.model import InflowModel, Noise, describe_record, week_before
+from hydro_gym.inflows.model import BEYOND, InflowModel, Noise, describe_record, week_before
 from hydro_gym.records import Record
 
 SEASON_WEEKS = 20
@@ -183,7 +183,7 @@ def _regress(roots: Array, predictors: list[Array], count: int) -> Array:
     rest = roots - x.mean(axis=0) @ slopes
     rest[seen] = y - x @ slopes
     residuals = np.quantile(rest - rest.mean(), (np.arange(count) + 0.5) / count, method="inverted_cdf")
-    bounds = roots.min() / math.sqrt(2), roots.max() * math.sqrt(2)
+    bounds = roots.min() / math.sqrt(BEYOND), roots.max() * math.sqrt(BEYOND)
     return np.r_[rest.mean(), slopes, np.zeros(2 - len(slopes)), bounds, residuals]
 
 

@@ -7,11 +7,13 @@ import scipy.stats
 from benchmarks import remake_models
 from benchmarks.fit_report import report
 from benchmarks.fit_report import statistics as stats
+from benchmarks.output import pages
 from hydro_gym.base.errors import InputError
 from hydro_gym.forecast import make_forecast
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows import fit_model, load_model, read_record
-from tests.invented_records import dry_flows, record_of, snowy_flows
+from hydro_gym.inflows.par1 import PAR1
+from tests.invented_records import dry_flows, record_of, snowy_flows, stormy_flows
 
 
 @pytest.fixture
@@ -79,6 +81,9 @@ def test_statistics_show_a_model_of_the_wrong_size(rng, few_years):
     assert (found["model"], found["years"], found["mean_flow"]) == ("snowpack", 40, record.mean_flow)
     assert found["annual_spread"]["record"] == pytest.approx(record.weeks.mean(axis=1).std(ddof=1))
     assert found["annual_mean"]["difference"] == pytest.approx(0.5, abs=0.02)
+    assert found["annual_peak"]["record"] == pytest.approx(record.weeks.max(axis=1).mean())
+    assert found["annual_peak"]["difference"] == pytest.approx(0.5, abs=0.1)
+    assert found["greatest_week"]["record"] == record.weeks.max()
     assert found["worst_weekly_mean_error"] == pytest.approx(0.5, abs=0.1)
 
 
@@ -103,6 +108,14 @@ def test_the_page_stands_alone_and_shows_the_statistics(few_years):
     assert "--model snowpack" in page
 
 
+def test_the_page_fails_a_model_whose_floods_pass_all_that_was_recorded(few_years, monkeypatch):
+    monkeypatch.setattr(report, "make_forecast", lambda name, model: make_forecast("mean", model))
+    monkeypatch.setattr(pages, "data_uri", lambda figure: "figure")
+    record = record_of(stormy_flows())
+    for ceilings, verdict in (False, '"bad">not within 2.5 times'), (True, '"good">within 2.5 times'):
+        assert verdict in report.fit_report(record, PAR1.fit(record, ceilings=ceilings), np.random.default_rng(0))
+
+
 def numbers_apart(content):
     """The numbers of a JSON document, and the rest of it."""
     numbers = []
@@ -114,7 +127,7 @@ def test_the_shipped_models_equal_a_refit(gauge, tmp_path, monkeypatch):
     psr = make_forecast("psr", load_model())
     monkeypatch.setattr(remake_models, "learn_standard_psr", lambda model: psr)  # test_forecast.py runs the learning
     remake_models.remake(gauge("records/073801_Q.txt"), tmp_path)
-    for name in remake_models.KINDS:
+    for name in remake_models.FITS:
         remade, rest = numbers_apart(load_model(tmp_path / "inflows" / f"{name}.json").to_dict())
         shipped, shipped_rest = numbers_apart(load_model(name).to_dict())
         assert rest == shipped_rest

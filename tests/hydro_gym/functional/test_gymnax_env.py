@@ -95,6 +95,14 @@ def test_the_same_noise_gives_the_same_inflows(name, jax64):
     np.testing.assert_allclose(jax64.jit(run)(*noise)[source.lead :], expected, rtol=1e-9, atol=1e-9)
 
 
+def test_a_fitted_models_floods_stop_at_its_ceiling(jax64, samples):
+    from hydro_gym.functional.jax_inflows import source_for
+
+    model = load_model(samples / "inflow-model-par1-v2.json")
+    _, flow = source_for(Generated(model, 1, slice(0, 1))).week(np.zeros(1), 7, np.full(1, 9.0))
+    assert flow == model.weeks[7].ceiling
+
+
 @pytest.mark.parametrize("id", ["HydroCascadeDry-v0", "HydroWaitakiShaped-v0"])
 def test_a_step_keeps_the_states_form_and_the_environments_keys(id, jax):
     (env, params), real, key = make_gymnax(id, forecast="psr"), gym.make(id, forecast="psr"), jax.random.key(0)

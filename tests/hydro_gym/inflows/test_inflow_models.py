@@ -8,8 +8,9 @@ from scipy.special import ndtr
 from hydro_gym.base.errors import InputError
 from hydro_gym.inflows import fit_model, load_model, read_record
 from hydro_gym.inflows.catalogue import KINDS
+from hydro_gym.inflows.par1 import PAR1
 from hydro_gym.inflows.snowpack import season_opening
-from tests.invented_records import DRY, dry_flows, record_of, snowy_flows
+from tests.invented_records import DRY, dry_flows, record_of, snowy_flows, stormy_flows
 
 REAL_FILES = [
     *(f"records/{station}_Q.txt" for station in ("073801", "072301", "080101")),
@@ -28,6 +29,7 @@ def assert_keeps_weekly_means(record, kind, episodes):
     flows = generate(fit_model(record, kind), episodes)
     assert np.isfinite(flows).all() and flows.min() >= 0
     np.testing.assert_allclose(flows.mean(axis=0), record.weeks.mean(axis=0), rtol=0.05)
+    assert flows.max() < 2.1 * record.weeks.max()
     return flows
 
 
@@ -55,6 +57,31 @@ def test_a_constant_river_stays_constant(kind):
 def test_par1_keeps_weekly_spreads():
     model = load_model("romaine")
     np.testing.assert_allclose(generate(model, 4000).std(axis=0), model.weekly_spread, rtol=0.05)
+
+
+def test_par1_keeps_a_stormy_week_s_mean_and_spread_without_floods_far_past_the_record():
+    record = record_of(stormy_flows())
+    assert generate(PAR1.fit(record, ceilings=False), 100).max() > 5 * record.weeks.max()
+    flows = assert_keeps_weekly_means(record, "par1", 4000)
+    assert (flows <= 2 * record.weeks.max(axis=0)).all()
+    np.testing.assert_allclose(flows.std(axis=0), record.weeks.std(axis=0, ddof=1), rtol=0.1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_flood_that_once_came_early_does_not_swell_the_next_week_s(kind):
+    flows = np.random.default_rng(0).uniform(50, 100, (30, 52)) * (np.arange(52) >= 20)
+    flows[0, 19] = 60
+    drawn = generate(fit_model(record_of(flows), kind), 300)
+    assert drawn.max() < 2.1 * flows.max()
+    np.testing.assert_allclose(drawn[:, 20:].mean(axis=0), flows[:, 20:].mean(axis=0), rtol=0.03)
+
+
+def test_par1_expects_what_it_draws_under_its_ceilings():
+    model, rng = fit_model(record_of(stormy_flows())), np.random.default_rng(0)
+    mean, spread = model.expect(np.full((1, 1), 3.0), np.array([0]), 20)
+    flows = model.run(np.full((1, 100_000), 3.0), rng)[:20]
+    np.testing.assert_allclose(mean[0], flows.mean(axis=1), rtol=0.05)
+    np.testing.assert_allclose(spread[0], flows.std(axis=1), rtol=0.1)
 
 
 @pytest.mark.parametrize("shift", [0, 30], ids=["spring flood", "flood across New Year"])
@@ -168,6 +195,13 @@ def test_version_1_files_still_open(kind, samples):
     np.testing.assert_allclose(generate(model, 100).mean(axis=0), model.means, rtol=0.05)
 
 
+def test_ceilings_are_stored_in_version_2_and_older_models_are_stored_as_they_were(samples):
+    for version in 1, 2:
+        path = samples / f"inflow-model-par1-v{version}.json"
+        assert load_model(path).to_dict() == json.loads(path.read_text(encoding="utf-8"))
+    assert generate(load_model(path), 100).max() == 2 * stormy_flows().max()
+
+
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
@@ -180,6 +214,7 @@ def test_version_1_files_still_open(kind, samples):
         ("romaine", lambda m: m["weeks"].pop(), "52 entries"),
         ("romaine", lambda m: m["weeks"][3].update(phi=1.5), "phi"),
         ("romaine", lambda m: m["weeks"][3].update(centre=float("nan")), "finite"),
+        ("romaine", lambda m: m["weeks"][3].update(ceiling=1.0), "ceiling"),
         ("romaine-snowpack", lambda m: m.update(season_opens=52), "season_opens"),
         ("romaine-snowpack", lambda m: m["weeks"].pop(), "52 entries"),
         ("romaine-snowpack", lambda m: m["weeks"][3]["residuals"].pop(), "residuals"),
