@@ -15,7 +15,8 @@ GAUGES = Path(os.environ.get("HYDRO_GYM_GAUGES", ROOT.parent / "shared" / "data"
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep learnt forecasts out of the developer's own cache."""
+    """Keep learnt forecasts out of the developer's own cache, and the dams' records from being downloaded."""
+    os.environ["HYDRO_GYM_RESOPS_URL"] = "tests-download-nothing:"
     os.environ["HYDRO_GYM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 

@@ -25,6 +25,13 @@ ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "la
 """Latin-1 fits any bytes, so that a table in another encoding keeps its dates and numbers."""
 
 
+def cache_folder() -> Path:
+    """Where what can be learnt or downloaded again is kept."""
+    import platformdirs
+
+    return Path(os.environ.get("HYDRO_GYM_CACHE") or platformdirs.user_cache_dir("hydro-gym"))
+
+
 def read_bytes(path: PathLike, what: str, limit: int) -> bytes:
     """The whole of a file that holds a `what`, if it has from 1 to `limit` bytes."""
     file = Path(path).expanduser()

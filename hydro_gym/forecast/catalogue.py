@@ -2,16 +2,14 @@
 
 import contextlib
 import hashlib
-import os
 import sys
 from functools import lru_cache
-from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from hydro_gym.base.errors import InputError, unknown
-from hydro_gym.base.files import DATA
+from hydro_gym.base.files import DATA, cache_folder
 from hydro_gym.forecast.base import Forecast, Oracle, WeeklyMean
 from hydro_gym.forecast.psr import PSR, VERSION
 from hydro_gym.inflows.catalogue import STANDARD, load_model, shipped_models
@@ -62,9 +60,3 @@ def learn_standard_psr(model: InflowModel) -> PSR:
     from hydro_gym.forecast.spectral import learn_psr
 
     return learn_psr(model, np.random.default_rng(np.random.SeedSequence(list(b"hydro-gym psr"))))
-
-
-def cache_folder() -> Path:
-    import platformdirs
-
-    return Path(os.environ.get("HYDRO_GYM_CACHE") or platformdirs.user_cache_dir("hydro-gym"))

@@ -75,14 +75,14 @@ def check_titles(table: Table, heading: str) -> None:
             raise NoTable(f"a title says {line[:60]!r}, so {not_flows(quantity)} If they are flows, pass --column.")
 
 
-def named_column(table: Table, asked: str) -> int:
+def named_column(table: Table, asked: str, flag: str = "--column") -> int:
     names, wanted = table.headings, words(asked)
     found = [i for i in names if names[i] == asked]
     found = found or [i for i in names if wanted and wanted in map(words, [names[i], *names[i].split(" | ")])]
     found = found or [i for i in names if str(i + 1) == asked]
     found = found or [i for i in names if wanted and f"{words(names[i])} ".startswith(f"{wanted} ")]
     if len(found) != 1:
-        raise InputError(f"--column {asked!r} does not name one column. Choose from: {listed(table, names)}.")
+        raise InputError(f"{flag} {asked!r} does not name one column. Choose from: {listed(table, names)}.")
     return found[0]
 
 

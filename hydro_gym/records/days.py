@@ -31,7 +31,7 @@ def to_days(table: Table, values: Array, duplicates: str | None, notes: list[str
     readings = pd.DataFrame({"flow": values, "line": table.cells.index}, table.times).dropna().sort_index(kind="stable")
     if readings.empty:
         raise InputError("every one of its flows is empty or marked as missing.")
-    flows = _once_each(readings, duplicates, notes)
+    flows = once_each(readings, duplicates, notes)
     times = flows.index
     days = pd.date_range(f"{times[0].year}-01-01", f"{times[-1].year}-12-31", unit="s")
     if not weekly:
@@ -49,7 +49,7 @@ def _means(values: pd.Series, weights: Array, groups: Array) -> pd.Series:
     return (values * shares).groupby(groups).sum()
 
 
-def _once_each(readings: pd.DataFrame, duplicates: str | None, notes: list[str]) -> pd.Series:
+def once_each(readings: pd.DataFrame, duplicates: str | None, notes: list[str]) -> pd.Series:
     """One flow for each of the sorted times."""
     repeats = readings.index.duplicated()
     if not repeats.any():

@@ -21,7 +21,7 @@ from hydro_gym.records.tables.layout import NoTable
 from hydro_gym.records.tables.source import naming, read_table
 from hydro_gym.records.tables.table import Table
 from hydro_gym.records.units import has_flow_unit
-from hydro_gym.records.words import names_flow, quantity_in, role_of
+from hydro_gym.records.words import names_flow, quantity_in, role_of, speaking_of
 from hydro_gym.records.years import complete_years
 
 _PRICE = r"price|\b(?:spot|prix|pre[ic][csoz]\w*|pris|rrp|lmp|tariff?)\b|(?:/|per |[$€£]|eur |usd |nzd ) ?[kmg]wh"
@@ -57,9 +57,9 @@ def read_prices(
             weeks = _weekly(table.of_column(chosen), chosen, settings)
     except InputError as error:
         name, colon, fault = str(error).partition(": ")
-        raise InputError(name + colon + _of_prices(fault)) from None
+        raise InputError(name + colon + speaking_of("price", fault)) from None
     if table.notes:
-        warnings.warn(f"Prices: {_of_prices(' '.join(table.notes))}", InputWarning, stacklevel=2)
+        warnings.warn(f"Prices: {speaking_of('price', ' '.join(table.notes))}", InputWarning, stacklevel=2)
     return weeks
 
 
@@ -136,10 +136,3 @@ def _simple(text: str) -> str:
 
 def _is_price(text: str) -> bool:
     return re.search(_PRICE, _simple(text)) is not None
-
-
-def _of_prices(message: str) -> str:
-    """The shared machinery speaks of flows. What it quotes from the file stays as it is."""
-    return re.sub(
-        r"(?<!\w)'[^']*'|\b[Ff]low(?=s?\b)", lambda at: {"flow": "price", "Flow": "Price"}.get(at[0], at[0]), message
-    )

@@ -89,6 +89,12 @@ def units_in(text: str, is_title: bool = False) -> list[Unit]:
     return list(dict.fromkeys(unit for unit, at in found if not (is_title and _is_figure(at))))
 
 
+def volumes_in(text: str, is_title: bool = False) -> list[Unit]:
+    """The units of volume in a text that is known to speak of stored water, where a bare m³ is no flow cut short."""
+    found = [(_stated(at, is_title, stored=True), at) for at in _UNIT.finditer(plain(text))]
+    return [unit for unit, at in found if unit and unit.kind == "volume" and not (is_title and _is_figure(at))]
+
+
 def has_flow_unit(text: str) -> bool:
     return any(unit.kind == "flow" for unit in units_in(text))
 
@@ -127,7 +133,7 @@ def _unit(found: re.Match[str]) -> Unit:
     return Unit(f"{volume}/{period}".replace("ft3/s", "cfs"), "flow", _VOLUMES[volume][0] / _PERIODS[period][0])
 
 
-def _stated(found: re.Match[str], is_title: bool) -> Unit | None:
+def _stated(found: re.Match[str], is_title: bool, stored: bool = False) -> Unit | None:
     """The unit, as its neighbours leave it: AF may be initials, and 1000 cfs, tys. m³/d or l/s/km² are other units."""
     unit, before, after = _unit(found), found.string[: found.start()], found.string[found.end() :]
     if unit.kind == "volume" and len(found[0]) < 3 and found[0].isalpha():
@@ -140,7 +146,7 @@ def _stated(found: re.Match[str], is_title: bool) -> Unit | None:
         or (prefix and len(prefix[1].split()) == 1 and other_words(prefix[1]))
         or re.match(r"[)\] (\[]*[x×*] ?10|[ .·*]*km|/| / ?(?:km|ha|m|y|a\b)| per | \w+-1\b", after)
     )
-    return Unit(found[0], "other") if altered or unit.name in _SMALL else unit
+    return Unit(found[0], "other") if altered or (unit.name in _SMALL and not stored) else unit
 
 
 def _is_figure(unit: re.Match[str]) -> bool:

@@ -88,3 +88,9 @@ def role_of(heading: str) -> str:
     """A key of `_ROLES`, or nothing for a heading that is not known."""
     text = words(heading)
     return next((role for role, pattern in _ROLES.items() if re.search(pattern, text)), "")
+
+
+def speaking_of(noun: str, message: str) -> str:
+    """A message of the reader, which speaks of flows, about something else. What it quotes stays as it is."""
+    nouns = {"flow": noun, "Flow": noun.capitalize()}
+    return re.sub(r"(?<!\w)'[^']*'|\b[Ff]low(?=s?\b)", lambda at: nouns.get(at[0], at[0]), message)

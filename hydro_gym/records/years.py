@@ -20,10 +20,7 @@ def complete_years(
         raise InputError(f"--years {span[0]}-{span[1]} is outside the record: {extent}.")
 
     lines = flows.interpolate(limit_area="inside")
-    inside = flows.isna() & lines.notna()
-    gap = (
-        inside.groupby(flows.notna().cumsum()).transform("sum") * inside
-    ).to_numpy()  # each gap's length, on its days
+    gap = gap_lengths(flows)
     filled, left = wanted & (gap > 0) & (gap <= fill_gaps), wanted & (gap > fill_gaps)
     if filled.any():
         flows = flows.mask(filled, lines)
@@ -55,6 +52,12 @@ def complete_years(
         notes.append(f"--years {span[0]}-{span[1]} reaches beyond the record: {extent}.")
     notes += losses
     return tuple(every[complete].tolist()), weekly[complete]
+
+
+def gap_lengths(daily: pd.Series) -> Array:
+    """The length of each gap between two values, on that gap's days; and 0 on the other days."""
+    inside = daily.isna() & daily.ffill().notna() & daily.bfill().notna()
+    return np.asarray(inside.groupby(daily.notna().cumsum()).transform("sum") * inside)
 
 
 def in_span(flows: pd.Series, span: tuple[int, int] | None) -> Array:

@@ -1,0 +1,1 @@
+"""Reading a file of a dam's storage, outflow and level."""
