@@ -90,6 +90,8 @@ def _register() -> None:
         ("HydroCascadeLarge-v0", plain, {"river": "branched"}),
         ("HydroWaitaki-v1", plain, {"river": "waitaki-v1"}),
         ("HydroNewZealand-v1", plain, {"river": "new-zealand-v1"}),
+        ("HydroDams-v0", by_task, {"task": "HydroDams-v0"}),
+        ("HydroDamsUnseen-v0", by_task, {"task": "HydroDamsUnseen-v0"}),
         ("HydroWaitaki-v0", plain, {"river": "waitaki"}),
         ("HydroNewZealand-v0", plain, {"river": "new-zealand"}),
     ]:

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
+from hydro_gym.episodes.batch import ALL, EpisodeBatch, Snapshot, read_actions
 from hydro_gym.episodes.env_base import METADATA, EnvBase, open_batch
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
@@ -138,9 +138,12 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
             start_week=start_week,
             start_volumes=start_volumes,
         )
-        super().__init__(batch, render_mode)
+        self._open(batch, render_mode)
+
+    def _open(self, batch: EpisodeBatch, render_mode: str | None) -> None:
+        self._hold(batch, render_mode)
         self.observation_space, self.action_space = self._spaces()
-        self._action_shape = (len(self.river.dams),)
+        self._action_shape = (len(batch.rivers[0].dams),)
         self._blank_info: dict[str, Any] = dict.fromkeys(key for key, _ in batch.rows)
         self._replaying = batch.replaying
         self._runnable = False
@@ -197,4 +200,4 @@ class HydroCascadeEnv(EnvBase, gym.Env[Array, Array]):
         return self._draw(0)
 
     def close(self) -> None:
-        self._close_renderer()
+        self._close_renderers()

@@ -21,8 +21,8 @@ from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.evaluation.frameworks.onnx_models import require_onnx
 from hydro_gym.evaluation.protocol import BLOCK, Evaluation, check_in_suite, normalised, run_protocol
 from hydro_gym.evaluation.resolve import Stated, is_onnx, resolve
-from hydro_gym.tasks import STANDARD, Seed, TaskLike, get_task, task_id
-from hydro_gym.vector import HydroCascadeVectorEnv
+from hydro_gym.task_envs import replaying_envs
+from hydro_gym.tasks import STANDARD, DamsTask, Seed, TaskLike, get_task, task_id
 
 __all__ = ["LIMITS", "Limits", "Refused", "score_file"]
 
@@ -145,9 +145,10 @@ def _serve() -> None:
     named, inflows, file, limits, sight = pickle.load(sys.stdin.buffer)
     task = get_task(named or STANDARD)
     for lanes in 1, BLOCK:  # Compiling the environment and learning its forecast are not the policy's time.
-        envs = HydroCascadeVectorEnv(lanes, river=task.river, inflows=task.known, forecast="psr")
+        some = task.by_river(inflows[np.zeros(lanes, int)])[0]
+        envs = replaying_envs(task, some, NO_SIGHT if isinstance(task, DamsTask) else Sight("psr"))
         envs.reset(seed=0)
-        envs.step(np.zeros((lanes, len(task.river.dams))))
+        envs.step(np.zeros((lanes, len(task.rivers[0].dams))))
     _impose(limits)
     Path(_BEGUN).touch()  # From here on, a crash is the file's doing.
     reply: dict[str, object]

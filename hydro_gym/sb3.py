@@ -12,13 +12,12 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.shaping import Shaping
+from hydro_gym.evaluation.protocol import run_protocol
 from hydro_gym.evaluation.resolve import Stated, resolve
-from hydro_gym.evaluation.simulation import run_agent
 from hydro_gym.tasks import TaskLike
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.actions import action_grid, choose
-from hydro_gym.wrappers.base import flat_box
+from hydro_gym.wrappers.base import flat_box, shaping_for
 from hydro_gym.wrappers.vector import NativeWrapper
 
 __all__ = ["HydroVecEnv", "ScoreCallback"]
@@ -46,7 +45,7 @@ class HydroVecEnv(VecEnv):
         elif base.autoreset_mode is not AutoresetMode.DISABLED:
             raise InputError('Under vector wrappers, HydroVecEnv needs gym.make_vec(..., autoreset_mode="Disabled").')
         self.envs, self._infos = envs, infos
-        self._shaping = Shaping(base.river) if shaped else None
+        self._shaping = shaping_for(base.batch) if shaped else None
         actions = envs.single_action_space
         self.grid = None if levels is None else action_grid(flat_box(actions, self, "action"), levels)
         if self.grid is not None:
@@ -109,9 +108,9 @@ class HydroVecEnv(VecEnv):
 class ScoreCallback(EventCallback):
     """In place of `EvalCallback`: logs the true score as `eval/score`, after every `every` steps of all environments.
 
-    The model runs through its own wrappers on `episodes` validation episodes of its task, or of `task`. Those never
-    change, and are apart from the test inflows, so a model may be selected by them. `scores` keeps each score by its
-    step, and `on_best` is a callback that runs whenever the score is the best so far.
+    The model runs through its own wrappers on `episodes` validation episodes of its task, or of `task`, which any dams
+    share among them. Those never change, and are apart from the test inflows, so a model may be selected by them.
+    `scores` keeps each score by its step, and `on_best` is a callback that runs whenever the score is the best so far.
     """
 
     def __init__(
@@ -134,14 +133,15 @@ class ScoreCallback(EventCallback):
             return True
         self._round = self.num_timesteps // self.every
         agent, task = resolve(self.model, Stated(self.task))
-        summary = run_agent(agent, task, task.validation_episodes(self.episodes)).summary()
+        count = max(self.episodes // len(task.rivers), 2)
+        summary = vars(run_protocol(agent, task, task.validation_episodes(count), count))
         best = all(summary["score"] > earlier for earlier in self.scores.values())
         self.scores[self.num_timesteps] = summary["score"]
         for key in "score", "energy", "share_broken":
             self.logger.record(f"eval/{key}", summary[key])
         self.logger.dump(self.num_timesteps)
         if self.verbose:
-            score = f"{summary['score']:,.{task.river.decimals}f} {summary['unit']} a year"
+            score = f"{summary['score']:,.{task.decimals}f} {task.unit}" + " a year" * (not summary["dams"])
             print(f"After {self.num_timesteps:,} steps: {score} on validation inflows{', the best so far' * best}.")
         return self._on_event() if best else True
 

@@ -1,28 +1,35 @@
-"""A task is a river, the inflows that test it, and those that its policies learn from. Seven make the suite."""
+"""A task is a river, the inflows that test it, and those that its policies learn from. Nine make the suite."""
 
 import hashlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.errors import InputError, NotHere, unknown, whole_number
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.dams.batch import NO_FORECAST
+from hydro_gym.dams.catalogue import TRAIN, UNSEEN, DamsLike, load_dams
+from hydro_gym.dams.inflow_years import DamReplay
+from hydro_gym.dams.observation import DamObserver
 from hydro_gym.episodes.batch import DEFAULT_YEARS
+from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.model import InflowModel
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.rivers.river import River
 from hydro_gym.rivers.river_file import RiverLike, load_river, shipped_name
+from hydro_gym.simulator.observation import Observer
 
-__all__ = ["STANDARD", "SUITE", "Task", "get_task", "make_task"]
+__all__ = ["STANDARD", "SUITE", "DamsTask", "Task", "get_task", "make_task"]
 
 PROTOCOL = 1
 """Goes up with any change that moves a score: to the test inflows, to their number, or to how a policy is run."""
 
 STANDARD = "HydroCascade-v0"
+DAMS, UNSEEN_DAMS = "HydroDams-v0", "HydroDamsUnseen-v0"
 MAX_TEST_YEARS = 200_000
 MAX_TEST_FLOWS = 100_000_000
 
@@ -44,6 +51,7 @@ class Recipe(NamedTuple):
     few: int = 50
     bounded: int = 200
     broken_limit: float = BROKEN_LIMIT  # the share of broken years that the safe track allows
+    dams: tuple[str, ...] = ()  # in place of `river` and `inflows`
 
 
 SUITE = {
@@ -96,6 +104,24 @@ SUITE = {
         bounded=40,
         broken_limit=0.1,
     ),
+    DAMS: Recipe(
+        "Seventeen real dams in the United States, each run alone, and all by one policy.",
+        "ab50e482844e9662616c9ba79835ffe8",
+        policies="dams",
+        episodes=100,
+        few=20,
+        bounded=20,
+        dams=TRAIN,
+    ),
+    UNSEEN_DAMS: Recipe(
+        "Eight more real dams, which a policy meets for the first time when it is scored.",
+        "a08d06d93e5fb3fb5dac9071a58dcbb3",
+        policies="dams",
+        episodes=200,
+        few=20,
+        bounded=40,
+        dams=UNSEEN,
+    ),
 }
 
 TASKS = SUITE | {
@@ -103,6 +129,9 @@ TASKS = SUITE | {
     for id, name in (("HydroWaitaki-v1", "waitaki"), ("HydroNewZealand-v1", "new-zealand"))
 }
 """The suite, and the tasks that a later version has replaced in it."""
+
+RIVER_TASKS = {id: recipe for id, recipe in TASKS.items() if not recipe.dams}
+"""Those that have one river."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +150,7 @@ class Task:
     def __post_init__(self) -> None:
         whole_number("years", self.years, 1, MAX_TEST_YEARS // 2)
         whole_number("episodes", self.episodes, 2, MAX_TEST_YEARS // self.years)
-        if self.episodes * self.years * WEEKS * len(self.river.series) > MAX_TEST_FLOWS:
+        if self.episodes * self.years * WEEKS * sum(len(river.joins) for river in self.rivers) > MAX_TEST_FLOWS:
             raise InputError(f"The test inflows would pass the limit of {MAX_TEST_FLOWS:,} flows. Give fewer episodes.")
         whole_number("few", self.few, 2, self.episodes)
         whole_number("bounded", self.bounded, 2, self.episodes)
@@ -136,8 +165,40 @@ class Task:
         """The share of broken years that the safe track allows. It is 5% on a task of your own."""
         return TASKS[self.id].broken_limit if self.id in TASKS else BROKEN_LIMIT
 
+    @property
+    def rivers(self) -> tuple[River, ...]:
+        """Its river, or each of its dams."""
+        return (self.river,)
+
+    @property
+    def unit(self) -> str:
+        """Of scores: a river's are so much a year, and the dams' are "points"."""
+        return self.river.unit
+
+    @property
+    def decimals(self) -> int:
+        """How many to print of a score."""
+        return self.river.decimals
+
+    @property
+    def rule_names(self) -> tuple[str, ...]:
+        return tuple(rule.name for rule in self.rivers[0].constraints)
+
+    @property
+    def years_scored(self) -> int:
+        """In one episode's score, which is the mean of a run on each of `rivers`."""
+        return self.years * len(self.rivers)
+
+    def observer(self, sight: Sight = NO_SIGHT) -> Observer | DamObserver:
+        """The layout of its plain observation."""
+        return Observer(self.river, sight.names)
+
+    def by_river(self, episodes: Replay) -> list[Replay]:
+        """The part of some episodes that each of `rivers` runs."""
+        return [episodes]
+
     def test_inflows(self, seed: Seed = None) -> Array:
-        """(episodes, years, 52) in m³/s, with one more axis for several series, and the same for everyone.
+        """(episodes, years, 52) in m³/s, with one more axis for several series or dams, and the same for everyone.
 
         A task with fewer episodes has the first of them.
         """
@@ -159,7 +220,11 @@ class Task:
 
     def validation_episodes(self, count: int) -> Replay:
         """Episodes by which to select a policy. They are apart from the test inflows, and know nothing of a shift."""
-        return replace(self, model=self.known, episodes=count, few=2, bounded=2).draw("validation")
+        return replace(self.as_known(), episodes=count, few=2, bounded=2).draw("validation")
+
+    def as_known(self) -> "Task":
+        """The task without any shift."""
+        return replace(self, model=self.known)
 
     def draw(self, *key: str) -> Replay:
         """Episodes from the stream that `key` names, unchecked."""
@@ -173,6 +238,52 @@ class Task:
         return replace(drawn, prices=None if drawn.prices is None else drawn.prices.round(3))
 
 
+@dataclass(frozen=True)
+class DamsTask(Task):
+    """A task on `dams`, in place of one river. An episode runs each of them, and its score is their mean, in points."""
+
+    river: River = field(init=False, repr=False, compare=False)
+    model: InflowModel = field(init=False, repr=False, compare=False)
+    known: InflowModel = field(init=False, repr=False, compare=False)
+    dams: tuple[River, ...] = field(default=(), repr=False)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("river", "model", "known"):
+            raise NotHere(
+                f"This needs a task on one river, and {self.id} runs dams that each have their own inflows. One of "
+                f"them alone is the river {self.dams[0].name!r}."
+            )
+        raise AttributeError(name)
+
+    @property
+    def rivers(self) -> tuple[River, ...]:
+        return self.dams
+
+    @property
+    def unit(self) -> str:
+        return "points"
+
+    @property
+    def decimals(self) -> int:
+        return 2
+
+    def observer(self, sight: Sight = NO_SIGHT) -> DamObserver:
+        if sight.forecast is not None:
+            raise InputError(NO_FORECAST)
+        return DamObserver()
+
+    def by_river(self, episodes: Replay) -> list[Replay]:
+        return [DamReplay(episodes.table[..., k], episodes.calendar, dam=dam) for k, dam in enumerate(self.dams)]
+
+    def as_known(self) -> Task:
+        return self
+
+    def draw(self, *key: str) -> Replay:
+        """Each dam has a stream of its own, by its name, and so has the same inflows beside any others."""
+        drawn = [make_task(dam, episodes=self.episodes, years=self.years).draw(*key, dam.name) for dam in self.dams]
+        return Replay(np.stack([each.table for each in drawn], axis=-1), drawn[0].calendar)
+
+
 TaskLike = Task | str
 
 
@@ -184,14 +295,24 @@ def make_task(
     river: RiverLike = "romaine",
     inflows: Any = None,
     *,
+    dams: DamsLike | None = None,
     water: float = 1.0,
     id: str = "custom",
-    episodes: int = 2000,
+    episodes: int | None = None,
     few: int = 50,
     bounded: int = 200,
     years: int = DEFAULT_YEARS,
 ) -> Task:
-    """A task on any river and inflow model. Its test inflows have `water` times what its policies know of."""
+    """A task on any river and inflow model. Its test inflows have `water` times what its policies know of.
+
+    With `dams`, it is a task like `HydroDams-v0` on those. It has 2,000 `episodes` by default, or 100 on each dam.
+    """
+    if episodes is None:
+        episodes = TASKS[STANDARD if dams is None else DAMS].episodes
+    if dams is not None:
+        if (river, water) != ("romaine", 1.0) or inflows is not None:
+            raise InputError("Each of the dams brings its own inflows. Leave out river, inflows and water.")
+        return DamsTask(id, episodes, min(few, episodes), min(bounded, episodes), years, load_dams(dams))
     if not 0 < water < math.inf:
         raise InputError(f"water must be a positive factor, such as 0.87, not {water!r}.")
     river = load_river(river)
@@ -219,7 +340,7 @@ def twin_id(id: str) -> str:
 def task_of(river: River, model: InflowModel | None = None) -> str | None:
     """The id of the suite's first task on this very river, and with these very inflows if they are given."""
     name = shipped_name(river)
-    ids = (id for id, recipe in TASKS.items() if recipe.river == name)
+    ids = (id for id, recipe in RIVER_TASKS.items() if recipe.river == name)
     return next((id for id in ids if model in (None, get_task(id).model)), None)
 
 
@@ -231,5 +352,7 @@ def get_task(task: TaskLike = STANDARD) -> Task:
 @cache
 def _suite_task(id: str) -> Task:
     recipe = TASKS[id]
-    counts = {"episodes": recipe.episodes, "few": recipe.few, "bounded": recipe.bounded}
+    counts: dict[str, Any] = {"episodes": recipe.episodes, "few": recipe.few, "bounded": recipe.bounded}
+    if recipe.dams:
+        return make_task(dams=recipe.dams, id=id, **counts)
     return make_task(recipe.river, recipe.inflows, water=recipe.water, id=id, **counts)

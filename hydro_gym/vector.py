@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError, unknown, whole_number
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.batch import ALL, Snapshot, read_actions
+from hydro_gym.episodes.batch import ALL, EpisodeBatch, Snapshot, read_actions
 from hydro_gym.episodes.env_base import METADATA, EnvBase, open_batch
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.forecast.base import Forecast
@@ -53,12 +53,6 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        modes = [mode.value for mode in AutoresetMode]
-        if getattr(autoreset_mode, "value", autoreset_mode) not in modes:
-            raise unknown("autoreset_mode", autoreset_mode, modes)
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         batch = open_batch(
             river,
             inflows,
@@ -67,17 +61,25 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
             weights,
             sight=Sight(forecast, forecast_horizon, forecast_spread),
             years=years,
-            lanes=self.num_envs,
+            lanes=whole_number("num_envs", num_envs, 1, MAX_ENVS),
             water=water,
             start_week=start_week,
             start_volumes=start_volumes,
             max_weeks=max_episode_steps,
         )
-        super().__init__(batch, render_mode)
+        self._open(batch, render_mode, autoreset_mode)
+
+    def _open(self, batch: EpisodeBatch, render_mode: str | None, autoreset_mode: AutoresetMode | str) -> None:
+        modes = [mode.value for mode in AutoresetMode]
+        if getattr(autoreset_mode, "value", autoreset_mode) not in modes:
+            raise unknown("autoreset_mode", autoreset_mode, modes)
+        self.autoreset_mode, self.num_envs = AutoresetMode(autoreset_mode), batch.lanes
+        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
+        self._hold(batch, render_mode)
         self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._action_shape = (self.num_envs, len(self.river.dams))
+        self._action_shape = (self.num_envs, len(batch.rivers[0].dams))
         self._waiting = True  # whether some environment needs a reset
 
     def reset(
@@ -196,4 +198,4 @@ class HydroCascadeVectorEnv(EnvBase, gym.vector.VectorEnv[Array, Array, Array]):
         return tuple(map(self._draw, range(self.num_envs)))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._close_renderer()
+        self._close_renderers()

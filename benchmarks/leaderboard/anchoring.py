@@ -6,16 +6,18 @@ import numpy as np
 from scipy.special import stdtrit
 
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
+from hydro_gym.dams.catalogue import in_points
 from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
 from hydro_gym.evaluation.protocol import run_protocol
 from hydro_gym.evaluation.resolve import Stated, resolve
 from hydro_gym.policies import load_policy
 from hydro_gym.rivers.river import River
 from hydro_gym.statistics import mean_error
-from hydro_gym.tasks import Seed, Task
+from hydro_gym.tasks import DAMS, DamsTask, Seed, Task
 from optimizers import catalogue
 from optimizers.bound.relaxation import upper_bound
 from optimizers.common.problem import Problem
+from optimizers.jobs.work import shares_of
 
 __all__ = ["anchors_for"]
 
@@ -26,13 +28,23 @@ def anchors_for(task: Task, seed: Seed = None, progress: Callable[[float], None]
 
 
 def compute_anchors(task: Task, seed: Seed = None, progress: Callable[[float], None] = lambda _: None) -> Anchors:
-    rule = load_policy("rule", task.id) if task.official else catalogue.train("rule", Problem(task.river, task.known))
-    inflows, solved = task.test_episodes(seed), []
-    for episode in inflows[: task.bounded]:
-        solved.append(upper_bound(task.river, episode))
-        progress(len(solved) / task.bounded)
-    bound, error = extend(np.array(solved), task.model.total(inflows.table), task.river, inflows.prices)
-    return Anchors(run_protocol(resolve(rule, Stated(task))[0], task, inflows).scores, bound, task.bounded, error)
+    """On the dams, each has a bound of its own, and their errors are independent."""
+    on_dams, inflows, bounds = isinstance(task, DamsTask), task.test_episodes(seed), list[tuple[Array, float]]()
+    if on_dams or task.official:
+        rule = load_policy("rule", DAMS if on_dams else task.id)
+    else:
+        rule = catalogue.train("rule", Problem(task.river, task.known))
+    shares = shares_of(progress, len(task.rivers))
+    for river, part, share in zip(task.rivers, task.by_river(inflows), shares, strict=True):
+        solved = []
+        for episode in part[: task.bounded]:
+            solved.append(upper_bound(in_points(river) if on_dams else river, episode))
+            share(len(solved) / task.bounded)
+        totals = part.table if on_dams else task.model.total(part.table)
+        bounds.append(extend(np.array(solved), totals, river, part.prices))
+    bound, errors = zip(*bounds, strict=True)
+    scores = run_protocol(resolve(rule, Stated(task))[0], task, inflows).scores
+    return Anchors(scores, np.mean(bound, axis=0), task.bounded, float(np.linalg.norm(errors) / len(errors)))
 
 
 def extend(solved: Array, inflows: Array, river: River, prices: Array | None = None) -> tuple[Array, float]:

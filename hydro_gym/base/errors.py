@@ -13,6 +13,10 @@ class TooLarge(InputError):
     """A river is past the limit of one method. A comparison goes on with the others."""
 
 
+class NotHere(InputError, AttributeError):
+    """An attribute that most tasks or environments have, and this one lacks. `hasattr` takes it for a no."""
+
+
 class InputWarning(UserWarning):
     """The input can be used, but is probably not what was meant."""
 

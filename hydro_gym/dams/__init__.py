@@ -1,1 +1,5 @@
-"""Real dams: the shipped ones, their operators' records, and a river made from anyone's record."""
+"""Real dams, each run alone, by one policy that sees them all alike."""
+
+from hydro_gym.dams.catalogue import TRAIN, UNSEEN, load_dams
+
+__all__ = ["TRAIN", "UNSEEN", "load_dams"]

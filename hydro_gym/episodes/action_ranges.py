@@ -9,6 +9,7 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import by_week
+from hydro_gym.simulator.step_kernels import WEEK
 
 
 def needed_flows(river: River) -> Iterator[tuple[list[int], Array]]:
@@ -41,6 +42,10 @@ class ActionRanges:
     def in_week(self, action: Array, week: Any) -> Array:
         """The same, more quickly, where the coming week is at hand. It counts from 0."""
         return _stretched(action, self.least[week])
+
+    def in_batch(self, action: Array, batch: Any, lanes: slice | int) -> Array:
+        """For the coming week of an `EpisodeBatch`."""
+        return self.in_week(action, batch.clock[WEEK, lanes])
 
 
 def _stretched(action: Any, least: Any) -> Any:

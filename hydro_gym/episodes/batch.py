@@ -35,7 +35,7 @@ ALL = slice(None)
 class Snapshot:
     """Everything about an environment that changes. It shares no memory with it, and can be restored many times."""
 
-    river: River
+    rivers: tuple[River, ...]
     arrays: tuple[Array, ...]
     rng: Mapping[str, Any]
     streams: OwnStreams | None = None
@@ -43,6 +43,8 @@ class Snapshot:
 
 class EpisodeBatch:
     """Lanes that each run their own episode. Every result is in new arrays, which the caller may keep."""
+
+    shown: ForecastColumns | None = None  # the forecast in the observation itself
 
     def __init__(
         self,
@@ -54,53 +56,76 @@ class EpisodeBatch:
         *,
         forecast_model: InflowModel | None = None,
         prices: Array | None = None,
+        **variation: Any,
+    ) -> None:
+        self.river, self.sources = river, years_of(river, source, prices, lanes)
+        # Never a model fitted to replayed years, which would let later inflows into earlier observations.
+        self.model = forecast_model or (source if isinstance(source, InflowModel) else default_model(river))
+        self._calendar = None if isinstance(source, InflowModel) else source.calendar
+        self._usual_recall = usual_recall(river, default_model(river))[0]
+        self._tolerances = np.array([rule.broken_past for rule in river.constraints])
+        sight = sight.checked()
+        self.observer = Observer(river, sight.names)
+        self._columns = self.observer.sources()
+        self._lay_out(river, Start(river.start_volumes), self._usual_recall.shape[1], years, lanes, **variation)
+        if sight.forecast is not None:
+            self.shown = self.follow(sight)
+
+    def _lay_out(
+        self,
+        river: River,
+        start: Any,
+        recalled: int,
+        years: int | None,
+        lanes: int,
+        *,
         water: Any = None,
         start_week: Any = None,
         start_volumes: Any = None,
         max_weeks: int | None = None,
     ) -> None:
-        self.river, self.plant, self.lanes = river, plant_of(river), lanes
-        self.sources = years_of(river, source, prices, lanes)
-        # Never a model fitted to replayed years, which would let later inflows into earlier observations.
-        self.model = forecast_model or (source if isinstance(source, InflowModel) else default_model(river))
-        self._calendar = None if isinstance(source, InflowModel) else source.calendar
+        """Set the episodes' length and start, and make the arrays: the rows of `river`, and `recalled` more."""
+        self.plant, self.lanes = plant_of(river), lanes
         most = MAX_YEARS if self._calendar is None else len(self._calendar)
         default = DEFAULT_YEARS if self._calendar is None and max_weeks is None else most
         self.weeks = WEEKS * (default if years is None else whole_number("years", years, 1, most))
         if max_weeks is not None:
             self.weeks = min(self.weeks, whole_number("max_episode_steps", max_weeks, 1, MAX_YEARS * WEEKS))
         self.years = -(-self.weeks // WEEKS)
-        self._usual_recall = usual_recall(river, default_model(river))[0]
 
         given = {key: value for key, value in (("week", start_week), ("volumes", start_volumes)) if value is not None}
-        self._usual_start = read_start(Start(river.start_volumes), given, river, lanes, None)
+        self._usual_start = self._read_start(start, given)
         self._water = None if water is None else read_water(water)
         blank = {"week": np.zeros(lanes, np.int64), "volumes": np.zeros((lanes, len(river.dams)))}
         self.drawn = {f"start_{key}": blank[key] for key in given}  # what `info` tells of each lane's episode
         if self._water:
             self.drawn["water"] = np.ones(lanes)
         self.streams: OwnStreams | None = None
-
-        sight = sight.checked()
-        self.observer = Observer(river, sight.names)
         self.followed: list[ForecastColumns] = []
-        self.shown = None if sight.forecast is None else self.follow(sight)  # in the observation itself
 
         # Rows a large power of two apart would crowd into the same few cache sets.
         width = lanes + 8 * (lanes % 256 == 0)
-        plant = self.plant
-        self.state = aligned(plant.state_rows + self._usual_recall.shape[1], width)
-        self.year = aligned(WEEKS * plant.given_rows, width)  # what each lane is given this year
+        self.state = aligned(self.plant.state_rows + recalled, width)
+        self.year = aligned(WEEKS * self.plant.given_rows, width)  # what each lane is given this year
         self.clock = np.zeros((2, lanes), np.int64)
         self.started = np.zeros(lanes, bool)
-
-        self._columns = self.observer.sources()
         self._out_shape = (lanes, len(self.observer.names))
-
         self.number_rows, self.vector_rows, height = info_rows(river)
-        self._ledger_shape = (height, width)
+        self._name_rows(height)
+
+    def _name_rows(self, height: int) -> None:
+        self._ledger_shape = (height, self.state.shape[1])
         self.rows: tuple[tuple[str, Any], ...] = (*self.number_rows.items(), *self.vector_rows.items())
         self.mask_keys = [f"_{key}" for key, _ in self.rows]
+
+    @property
+    def rivers(self) -> tuple[River, ...]:
+        """All that its episodes may run on. They have as many reservoirs, and constraints of the same names."""
+        return (self.river,)
+
+    def tolerances(self, info: Mapping[str, Any]) -> Array:
+        """The breaches past which the week that gave `info` breaks its year."""
+        return self._tolerances
 
     @property
     def sight(self) -> Sight:
@@ -115,7 +140,10 @@ class EpisodeBatch:
 
     def read_options(self, options: Mapping[str, Any] | None) -> Start:
         """Check `reset`'s options, before anything changes."""
-        return read_start(self._usual_start, options, self.river, self.lanes, self._calendar)
+        return self._read_start(self._usual_start, options)
+
+    def _read_start(self, start: Start, options: Mapping[str, Any] | None) -> Start:
+        return read_start(start, options, self.river, self.lanes, self._calendar)
 
     def seed_apart(self, seeds: Mapping[int, np.random.SeedSequence]) -> None:
         """Give these lanes streams of their own."""
@@ -133,36 +161,41 @@ class EpisodeBatch:
             begin(slice(self.lanes) if lanes is ALL else lanes, rng)
 
     def _begin(self, start: Start, lanes: Lanes, rng: np.random.Generator) -> None:
-        volumes, week, year = start
         count = len(self.started[lanes])
         for source in self.sources:
-            source.start(lanes, rng, year)
+            source.start(lanes, rng, start.year)
         if self._water:
             low, high = self._water
             self.drawn["water"][lanes] = low if low == high else rng.uniform(low, high, count)
         self._fetch_year(lanes, rng)
-        if volumes is None:
-            volumes = rng.uniform(self.river.dead_volumes, self.river.full_volumes, (count, len(self.river.dams)))
-        elif volumes.ndim == 2:
-            volumes = volumes[lanes]
-        if week is None:
+        volumes = self._first_volumes(start.volumes, lanes, rng)
+        if start.week is None:
             weeks, places = rng.integers(WEEKS, size=count), np.arange(self.lanes)[lanes]
             for each in np.unique(weeks):
-                self._start_in(int(each), year, places[weeks == each])
+                self._start_in(start, int(each), places[weeks == each])
         else:
-            self._start_in(week, year, lanes)
+            self._start_in(start, start.week, lanes)
         self.state[self.plant.volume, lanes] = np.atleast_2d(volumes).T
         if "start_week" in self.drawn:
             self.drawn["start_week"][lanes] = self.clock[WEEK, lanes] + 1
         if "start_volumes" in self.drawn:
             self.drawn["start_volumes"][lanes] = volumes
 
-    def _start_in(self, week: int, year: int, lanes: Lanes) -> None:
+    def _first_volumes(self, volumes: Array | None, lanes: Lanes, rng: np.random.Generator) -> Array:
+        if volumes is not None:
+            return volumes[lanes] if volumes.ndim == 2 else volumes
+        shape = len(self.started[lanes]), len(self.river.dams)
+        return rng.uniform(self.river.dead_volumes, self.river.full_volumes, shape)
+
+    def _first_state(self, start: Start, week: int, lanes: Lanes) -> Array:
         recalled = self._usual_recall[week]
-        self.state[:, lanes] = np.append(self.plant.start(self.river.start_volumes, recalled[0]), recalled)[:, None]
+        return np.append(self.plant.start(self.river.start_volumes, recalled[0]), recalled)[:, None]
+
+    def _start_in(self, start: Start, week: int, lanes: Lanes) -> None:
+        self.state[:, lanes] = self._first_state(start, week, lanes)
         length = self.weeks
         if self._calendar is not None:
-            length = min(length, (len(self._calendar) - year) * WEEKS - week)
+            length = min(length, (len(self._calendar) - start.year) * WEEKS - week)
         self.clock[WEEK, lanes], self.clock[WEEKS_LEFT, lanes], self.started[lanes] = week, length, True
         for columns in self.followed:
             columns.start(lanes, week)
@@ -270,14 +303,14 @@ class EpisodeBatch:
 
     def snapshot(self, rng: np.random.Generator) -> Snapshot:
         arrays = tuple(array.copy() for array in self._changing())
-        return Snapshot(self.river, arrays, rng.bit_generator.state, self.streams and copy.deepcopy(self.streams))
+        return Snapshot(self.rivers, arrays, rng.bit_generator.state, self.streams and copy.deepcopy(self.streams))
 
     def restore(self, snapshot: Snapshot, rng: np.random.Generator) -> None:
         if not isinstance(snapshot, Snapshot):
             raise InputError(f"restore takes what snapshot() returned, not a {type(snapshot).__name__}.")
         arrays = self._changing()
         alike = [(a.shape, a.dtype) for a in arrays] == [(a.shape, a.dtype) for a in snapshot.arrays]
-        if not alike or snapshot.river != self.river:
+        if not alike or snapshot.rivers != self.rivers:
             raise InputError("The snapshot is of an environment with another river, size, forecast or other arguments.")
         rng.bit_generator.state, self.streams = snapshot.rng, snapshot.streams and copy.deepcopy(snapshot.streams)
         for array, saved in zip(arrays, snapshot.arrays, strict=True):

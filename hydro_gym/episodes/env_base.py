@@ -13,6 +13,7 @@ from hydro_gym.episodes.inflow_years import Lanes
 from hydro_gym.inflows.catalogue import model_for
 from hydro_gym.inflows.replay import check_prices
 from hydro_gym.inflows.sources import InflowsLike, resolve_inflows
+from hydro_gym.rivers.river import River
 from hydro_gym.rivers.river_file import RiverLike, load_river
 from hydro_gym.simulator.observation import Reading
 from hydro_gym.simulator.step_kernels import WEEK
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from hydro_gym.render import Renderer
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 8}
+_MOST_PICTURES = 32  # rivers whose backgrounds are kept drawn
 
 
 def open_batch(
@@ -43,20 +45,24 @@ class EnvBase:
     """What Gymnasium sees of an `EpisodeBatch`. It comes before Gymnasium's class among an environment's bases."""
 
     metadata: dict[str, Any]
-    _renderer: "Renderer | None" = None
 
-    def __init__(self, batch: EpisodeBatch, render_mode: str | None) -> None:
+    def _hold(self, batch: EpisodeBatch, render_mode: str | None) -> None:
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
         self.batch, self.render_mode = batch, render_mode
-        self.river, self.years, self.observation_names = batch.river, batch.years, batch.observer.names
+        self.years, self.observation_names = batch.years, batch.observer.names
+        self._renderers: dict[str, Renderer] = {}  # by the name of the river
         # What `render` shows of each lane: a week, from 1, and its ledger.
         self._shown_weeks = np.ones(batch.lanes, int)
         self._shown = batch.blank_ledger()[:, : batch.lanes]
 
+    @property
+    def river(self) -> River:
+        return self.batch.river
+
     def _spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Box]:
         """Of one environment's observation and action."""
-        return self.batch.observer.space(), gym.spaces.Box(-1, 1, (len(self.river.dams),), np.float32)
+        return self.batch.observer.space(), gym.spaces.Box(-1, 1, (len(self.batch.rivers[0].dams),), np.float32)
 
     def decode(self, observation: Array) -> Reading:
         """One observation or a batch in real units: `week`, `volumes`, `last_inflow`, `past_flows` and `forecast`.
@@ -87,17 +93,21 @@ class EnvBase:
         if self.render_mode is None:
             gym.logger.warn('render() needs a render_mode, as in gym.make(..., render_mode="rgb_array").')
             return None
-        if self._renderer is None:
+        river, info = self._to_draw(lane, {key: self._shown[row, lane] for key, row in self.batch.rows})
+        if river.name not in self._renderers:
             from hydro_gym.render import Renderer
 
-            self._renderer = Renderer(self.river, self.render_mode, self.metadata["render_fps"])
-        info = {key: self._shown[row, lane] for key, row in self.batch.rows}
-        return self._renderer.draw(int(self._shown_weeks[lane]), info)
+            if self.render_mode == "human" or len(self._renderers) >= _MOST_PICTURES:
+                self._close_renderers()
+            self._renderers[river.name] = Renderer(river, self.render_mode, self.metadata["render_fps"])
+        return self._renderers[river.name].draw(int(self._shown_weeks[lane]), info)
 
-    def _close_renderer(self) -> None:
-        if self._renderer is not None:
-            self._renderer.close()
-            self._renderer = None
+    def _to_draw(self, lane: int, info: dict[str, Any]) -> tuple[River, dict[str, Any]]:
+        return self.river, info
+
+    def _close_renderers(self) -> None:
+        while self._renderers:
+            self._renderers.popitem()[1].close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_renderer": None}  # A window cannot be copied.
+        return {**self.__dict__, "_renderers": {}}  # A window cannot be copied.

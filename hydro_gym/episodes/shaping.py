@@ -14,6 +14,12 @@ FOR_LEARNING = {"softness": 1.0, "scale": 1.0}
 """As the twins have it. With an earlier knee, a disaster looks cheap."""
 
 
+def check_shaping(softness: float, scale: float) -> None:
+    for name, value in ("softness", softness), ("scale", scale):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
+            raise InputError(f"{name} must be a number above 0, such as 1, not {value!r:.80}.")
+
+
 class Shaping:
     """A week's waste of energy, as a reward of order one.
 
@@ -23,9 +29,7 @@ class Shaping:
     """
 
     def __init__(self, river: River, softness: float = 0.1, scale: float = 10.0) -> None:
-        for name, value in ("softness", softness), ("scale", scale):
-            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
-                raise InputError(f"{name} must be a number above 0, such as 1, not {value!r:.80}.")
+        check_shaping(softness, scale)
         self.values, self.worth = river.water_values, river.inflow_worth
         self.usual = self.worth * river.mean_inflow or 1.0  # a week
         self.knee, self.scale = softness * self.usual, scale

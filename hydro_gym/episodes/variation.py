@@ -22,14 +22,19 @@ class Start(NamedTuple):
 
 
 def read_start(
-    start: Start, options: Mapping[str, Any] | None, river: River, lanes: int, years: tuple[int, ...] | None
+    start: Start,
+    options: Mapping[str, Any] | None,
+    river: River,
+    lanes: int,
+    years: tuple[int, ...] | None,
+    also: tuple[str, ...] = (),
 ) -> Start:
-    """`start` as `reset`'s options change it. `years` are those of a replay."""
+    """`start` as `reset`'s options change it. `years` are those of a replay; the caller has read those in `also`."""
     if not isinstance(options, Mapping | None):
         raise InputError(f'options must be a dict, such as {{"week": 20}}, not {options!r:.80}.')
     for key, value in (options or {}).items():
         if key == "volumes":
-            start = start._replace(volumes=_read_volumes(value, river, lanes))
+            start = start._replace(volumes=read_volumes(value, river, lanes))
         elif key == "week":
             start = start._replace(week=_read_week(value))
         elif key == "year":
@@ -39,7 +44,7 @@ def read_start(
                 raise unknown("starting year", value, map(str, years))
             start = start._replace(year=years.index(value))
         elif key != "minari_autoseed":  # Minari passes on an option of its own.
-            raise unknown("reset option", key, ("volumes", "week", "year"))
+            raise unknown("reset option", key, ("volumes", "week", "year", *also))
     return start
 
 
@@ -64,7 +69,7 @@ def _read_week(value: Any) -> int | None:
         raise InputError(f'{error} Or pass "random".') from None
 
 
-def _read_volumes(value: Any, river: River, lanes: int) -> Array | None:
+def read_volumes(value: Any, river: River, lanes: int) -> Array | None:
     if isinstance(value, str) and value == "random":
         return None
     low, high = river.dead_volumes, river.full_volumes

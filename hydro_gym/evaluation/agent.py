@@ -12,7 +12,7 @@ from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.evaluation.trees import each_leaf
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.rivers.river import River
+from hydro_gym.tasks import Task
 
 
 class Turn(NamedTuple):
@@ -47,9 +47,9 @@ def best_scored(result: Any, space: gym.Space[Any]) -> Any:
     return result
 
 
-def checked(agent: Agent, space: gym.Space[Any], river: River) -> Agent:
+def checked(agent: Agent, space: gym.Space[Any], task: Task) -> Agent:
     """The agent, refused as soon as it gives anything but actions of `space`."""
-    check_unit = _unit_check(space, river)
+    check_unit = _unit_check(space, float(np.mean([river.top_flows for river in task.rivers])))
 
     def begin(episodes: Replay) -> Act:
         act = agent.begin(episodes)
@@ -91,7 +91,7 @@ def _as_actions(answer: Any, space: gym.Space[Any], lanes: int) -> Array:
     return actions
 
 
-def _unit_check(space: gym.Space[Any], river: River) -> Callable[[Array], None]:
+def _unit_check(space: gym.Space[Any], top_flow: float) -> Callable[[Array], None]:
     """An action that overshoots its range is clipped. One that is usually nearer in size to a flow is refused.
 
     On the scale from −1 to 1, an action has a size of about 1 and a flow of about the top flow. The line between them
@@ -100,7 +100,7 @@ def _unit_check(space: gym.Space[Any], river: River) -> Callable[[Array], None]:
     if not (isinstance(space, gym.spaces.Box) and space.is_bounded()):
         return lambda _: None
     middle, reach = space.high / 2 + space.low / 2, space.high / 2 - space.low / 2
-    most, year, sizes = max(float(np.sqrt(river.top_flows.mean())), 2), list[Array](), list[float]()
+    most, year, sizes = max(float(np.sqrt(top_flow)), 2), list[Array](), list[float]()
 
     def check(actions: Array) -> None:
         year.append(actions)

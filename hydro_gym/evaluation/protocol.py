@@ -1,25 +1,29 @@
 """The protocol: one way to score any policy on a task, on the same inflows for everyone."""
 
 import dataclasses
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import WEEKS, Array, decimals_for
+from hydro_gym.dams.catalogue import in_points
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.agent import Agent
 from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.evaluation.best_known import best_known
+from hydro_gym.evaluation.over_dams import over_dams
 from hydro_gym.evaluation.resolve import Stated, resolve
 from hydro_gym.evaluation.run import Run, sea_flow
 from hydro_gym.evaluation.simulation import joined, play
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.rivers.river import River
 from hydro_gym.statistics import mean_interval
-from hydro_gym.tasks import PROTOCOL, Seed, Task, TaskLike
+from hydro_gym.tasks import PROTOCOL, DamsTask, Seed, Task, TaskLike
 
 __all__ = ["Evaluation", "evaluate"]
 
@@ -32,7 +36,10 @@ PROFILED = 50
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A policy's result on a task. Energy is in GWh a year; scores, income and cost are in `unit` a year."""
+    """A policy's result on a task. Energy is in GWh a year; scores, income and cost are in `unit` a year.
+
+    On the dams they are in points, and each figure is a mean over the dams. Breaches and `profile` then have no units.
+    """
 
     task: str
     protocol: int
@@ -55,6 +62,9 @@ class Evaluation:
     broken: Array | None = dataclasses.field(default=None, repr=False)  # by episode, the count of broken years
     unmet_supply: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)  # as `Run.unmet_supply` gives
     costs: Array | None = dataclasses.field(default=None, repr=False)  # by episode
+    dams: dict[str, float] = dataclasses.field(default_factory=dict)  # each dam's score
+    dams_interval: tuple[float, float] | None = None  # 95%, for the mean score on all dams like these
+    dam_profiles: dict[str, dict[str, Array]] = dataclasses.field(default_factory=dict, repr=False)  # in real units
 
     @property
     def episodes(self) -> int:
@@ -73,26 +83,31 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
-        profile = {name: values.tolist() for name, values in self.profile.items()}
-        lists = {key: value.tolist() for key, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return {**vars(self), **lists, "interval": list(self.interval), "profile": profile}
+        return json.loads(json.dumps(vars(self), default=np.ndarray.tolist))
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Evaluation":
-        profile = {name: np.array(values) for name, values in content["profile"].items()}
-        arrays: dict[str, Any] = {key: np.array(value) for key, value in content.items() if isinstance(value, list)}
-        arrays |= {"interval": tuple(content["interval"]), "profile": profile}
-        return cls(**content | arrays)
+        def restored(key: str, value: Any) -> Any:
+            if isinstance(value, dict):
+                return {inner: restored(key, each) for inner, each in value.items()}
+            if not isinstance(value, list):
+                return value
+            return tuple(value) if key.endswith("interval") else np.array(value)
+
+        return cls(**{key: restored(key, value) for key, value in content.items()})
 
     def __str__(self) -> str:
-        digits = decimals_for(max(abs(self.score), abs(self.income or self.energy)))
+        digits = 2 if self.dams else decimals_for(max(abs(self.score), abs(self.income or self.energy)))
         score, low, high = (f"{each:,.{digits}f}" for each in (self.score, *self.interval))
-        text = f"{self.task}: {score} {self.unit} a year (95% interval {low} to {high}) on {self.episodes:,} episodes"
+        unit, each = (self.unit, f" of each of {len(self.dams)} dams") if self.dams else (f"{self.unit} a year", "")
+        text = f"{self.task}: {score} {unit} (95% interval {low} to {high}) on {self.episodes:,} episodes{each}"
         if self.normalised is not None and round(self.normalised, 1) < 0:
             rule = shipped_anchors(self.task).rule[: self.episodes].mean()
             text += f". That is below the simplest baseline, `rule` ({rule:,.{digits}f}), as is usual early in training"
         elif self.normalised is not None:
             text += f", normalised {abs(self.normalised):.1f}"
+        if self.dams_interval:
+            text += ". The 95% interval over dams is {:,.1f} to {:,.1f}".format(*self.dams_interval)
         for site, unmet in self.unmet_supply.items():
             text += f". {unmet['share']:.1%} of the withdrawal at {site} was not met" * (unmet["share"] > 0)
         return f"{text}." + " It saw the oracle forecast." * (self.forecast == "oracle")
@@ -161,22 +176,28 @@ def run_protocol(
     if episodes is None:
         episodes = task.few if agent.slow else task.episodes
     inflows = inflows[: whole_number("episodes", episodes, 2, len(inflows))]
-    yearly, traces, first = [], [], 0
-    for weekly in play(agent, task, inflows, BLOCK, progress):
-        yearly.append(_by_year(weekly))
-        if first < PROFILED:
-            traces.append(_traces(task.river, weekly, PROFILED - first))
-        first += len(weekly["reward"])
-    run = Run(task.river, tuple(range(1, task.years + 1)), **joined(yearly))
-    profile = {name: np.quantile(values, [0.1, 0.5, 0.9], axis=0) for name, values in joined(traces).items()}
-    interval = mean_interval(run.scores, np.random.default_rng(0))
-    figures = run.summary() | agent.sight.labels
-    figures["incomes"] = run.income.mean(axis=(1, 2))
-    figures["costs"] = run.costs.sum(axis=(2, 3)).mean(axis=1)
-    figures["broken"] = run.broken_years().any(axis=2).sum(axis=1)
-    return Evaluation(
-        task.id, PROTOCOL, interval=interval, normalised=None, scores=run.scores, profile=profile, **figures
-    )
+    parts, runs, profiles = task.by_river(inflows), [], []
+    for k, (river, part) in enumerate(zip(task.rivers, parts, strict=True)):
+        yearly, traces, first = [], [], 0
+        for weekly in play(agent, task, part, BLOCK, partial(_share_of, progress, k, len(parts))):
+            yearly.append(_by_year(weekly))
+            if first < PROFILED:
+                traces.append(_traces(river, weekly, PROFILED - first))
+            first += len(weekly["reward"])
+        runs.append(Run(in_points(river) if isinstance(task, DamsTask) else river, part.calendar, **joined(yearly)))
+        profiles.append({name: np.quantile(each, [0.1, 0.5, 0.9], axis=0) for name, each in joined(traces).items()})
+    figures = over_dams(task.dams, runs, profiles) if isinstance(task, DamsTask) else runs[0].summary()
+    figures = {"profile": profiles[0]} | figures | agent.sight.labels
+    figures["scores"] = np.mean([run.scores for run in runs], axis=0)
+    figures["incomes"] = np.mean([run.income.mean(axis=(1, 2)) for run in runs], axis=0)
+    figures["costs"] = np.mean([run.costs.sum(axis=(2, 3)).mean(axis=1) for run in runs], axis=0)
+    figures["broken"] = np.sum([run.broken_years().any(axis=2).sum(axis=1) for run in runs], axis=0)
+    interval = mean_interval(figures["scores"], np.random.default_rng(0))
+    return Evaluation(task.id, PROTOCOL, interval=interval, normalised=None, **figures)
+
+
+def _share_of(progress: Callable[[float], None], part: int, parts: int, share: float) -> None:
+    progress((part + share) / parts)
 
 
 def _by_year(weekly: dict[str, Array]) -> dict[str, Array]:

@@ -16,7 +16,6 @@ import gymnasium as gym
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import MAX_ARCHIVE_BYTES, PathLike, read_bytes
-from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.episodes.batch import EpisodeBatch
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.evaluation.agent import Act, Agent, checked
@@ -31,9 +30,10 @@ from hydro_gym.evaluation.wrapped.view import View
 from hydro_gym.forecast.catalogue import forecast_label
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.catalogue import shipped_policies
+from hydro_gym.policies.dams import DamPolicy
 from hydro_gym.rivers.river import River
-from hydro_gym.simulator.observation import Observer
-from hydro_gym.tasks import STANDARD, Task, TaskLike, get_task, is_twin, task_of
+from hydro_gym.task_envs import plain_env
+from hydro_gym.tasks import DAMS, STANDARD, UNSEEN_DAMS, DamsTask, Task, TaskLike, get_task, is_twin, make_task, task_of
 from hydro_gym.wrappers import for_learning
 
 _PASS_ENV = "Pass env=, the environment that it was trained in with all its wrappers, such as "
@@ -53,10 +53,13 @@ class Stated:
 
     def task_for(self, own: Task | None = None) -> Task:
         """The task that is named, or else the agent's `own`, or else the standard one; on any river that is named."""
-        if self.task is not None:
-            return get_task(self.task)
+        own = own if self.task is None else get_task(self.task)
         if self.river is None:
             return own or get_task()
+        if isinstance(own, DamsTask):
+            return make_task(dams=self.river, episodes=2)
+        if self.task is not None:
+            raise InputError("task= and river= each give the river. Pass one of them.")
         return replace(own, river=self.river) if own and own.river.sites == self.river.sites else task_on(self.river)
 
 
@@ -91,14 +94,14 @@ def view_of(policy: Any, stated: Stated) -> tuple[View, Task, Sight]:
             f"A torch module does not say what it sees. {_PASS_ENV}, or name the id that it was trained on."
         )
     task = stated.task_for()
-    plain = HydroCascadeEnv(river=task.river, inflows=task.known, **stated.sight.arguments)
+    plain = plain_env(task, stated.sight)
     return View(for_learning(plain) if is_twin(stated.task) else plain), task, stated.sight
 
 
 def in_view(policy: Any, view: View, task: Task, stated: Stated) -> Agent:
     """The agent as it sees and acts inside its wrappers."""
     agent = as_agent(policy, view.observation_space, view.action_space, stated.batched, stated.memory)
-    return checked(agent, view.action_space, task.river)
+    return checked(agent, view.action_space, task)
 
 
 def _sight_in(episodes: EpisodeBatch, stated: Sight) -> Sight:
@@ -117,8 +120,15 @@ def _as_recorded(policy: Policy | OnnxModel, stated: Stated) -> tuple[Agent, Tas
     if stated.env is not None or stated.memory is not None:
         raise InputError("Our policies and exports hold all that they need, wrappers too. Leave out env= and memory=.")
     if isinstance(policy, Policy):
-        task = stated.task_for(task_on(policy.river, policy.about.get("task")))
-        if policy.river != task.river:
+        said = policy.about.get("task")
+        if isinstance(policy, DamPolicy):
+            own = get_task(UNSEEN_DAMS if said == UNSEEN_DAMS else DAMS)
+        else:
+            own = task_on(policy.river, said)
+        task = stated.task_for(own)
+        if isinstance(own, DamsTask) or isinstance(task, DamsTask):
+            check_transfer(own, task)
+        elif policy.river != task.river:
             policy.check_river(task.river)
 
         def begin(_: object) -> Act:
@@ -129,14 +139,14 @@ def _as_recorded(policy: Policy | OnnxModel, stated: Stated) -> tuple[Agent, Tas
         sight = stated.sight._replace(forecast=stated.sight.forecast or policy.forecast)
     else:
         assert policy.label
-        sight, own = policy.label
-        task = stated.task_for(own)
-        check_transfer(own or task, task)
+        sight, named = policy.label
+        task = stated.task_for(named)
+        check_transfer(named or task, task)
         _check_agrees(sight, stated.sight)
-        policy.check_takes(Observer(task.river, sight.names).space())
+        policy.check_takes(task.observer(sight).space())
         agent = agent_of_step(policy.step, policy.start)
-    actions = gym.spaces.Box(-1, 1, (len(task.river.dams),))
-    return replace(checked(agent, actions, task.river), sight=sight), task
+    actions = gym.spaces.Box(-1, 1, (len(task.rivers[0].dams),))
+    return replace(checked(agent, actions, task), sight=sight), task
 
 
 def _check_agrees(recorded: Sight, stated: Sight) -> None:
@@ -148,7 +158,7 @@ def _check_agrees(recorded: Sight, stated: Sight) -> None:
 def open_policy(source: PathLike, stated: Stated) -> Policy | OnnxModel:
     """A shipped policy's name, or a file, which is judged by what it holds and not by its name."""
     task = stated.task_for()
-    id = task.id if task.official else task_of(task.river) or STANDARD
+    id = task.id if task.official else DAMS if isinstance(task, DamsTask) else task_of(task.river) or STANDARD
     if source not in shipped_policies(id) and (Path(source).suffix or Path(source).expanduser().exists()):
         content = read_bytes(source, "policy", MAX_ARCHIVE_BYTES)
         if is_onnx(content, str(source)):

@@ -76,13 +76,14 @@ class Replay:
 
     def with_years(self, keep: slice | Array) -> "Replay":
         prices = None if self.prices is None else self.prices[:, keep]
-        return Replay(self.table[:, keep], tuple(np.array(self.calendar)[keep].tolist()), prices)
+        calendar = tuple(np.array(self.calendar)[keep].tolist())
+        return replace(self, table=self.table[:, keep], calendar=calendar, prices=prices)
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __getitem__(self, episodes: slice | Array) -> "Replay":
-        return Replay(self.table[episodes], self.calendar, None if self.prices is None else self.prices[episodes])
+        return replace(self, table=self.table[episodes], prices=None if self.prices is None else self.prices[episodes])
 
     def __iter__(self) -> Iterator["Replay"]:
         return (self[k : k + 1] for k in range(len(self)))

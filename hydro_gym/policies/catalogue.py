@@ -2,6 +2,7 @@
 
 import pkgutil
 from pathlib import Path
+from typing import Any
 
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import DATA, PathLike, read_archive
@@ -9,6 +10,7 @@ from hydro_gym.forecast.catalogue import psr_for
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.inflows.catalogue import model_for, shipped_models
 from hydro_gym.policies.base import VERSION, Policy
+from hydro_gym.policies.dams import DamPolicy
 from hydro_gym.rivers.river_file import load_river
 from hydro_gym.tasks import STANDARD, TASKS, task_id
 
@@ -25,6 +27,7 @@ _KINDS = {
     "twin": "ppo:PpoPolicy",
     "planner": "mpc.policy:MpcPolicy",
     "cuts": "sddp.policy:SddpPolicy",
+    "dam rule": "dams.rule:DamRulePolicy",
 }
 
 
@@ -56,11 +59,12 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
         raise InputError(f"{source} holds a policy of the kind {kind!r}, which this release lacks. Upgrade hydro-gym.")
     policy_class = pkgutil.resolve_name(f"hydro_gym.policies.{_KINDS[kind]}")
     try:
-        if not (isinstance(header.get("river"), dict) and isinstance(header.get("about"), dict)):
+        on_dams = issubclass(policy_class, DamPolicy)
+        if not ((on_dams or isinstance(header.get("river"), dict)) and isinstance(header.get("about"), dict)):
             raise InputError("its header lacks `river` or `about`")
         if forecast not in (None, "psr", "own"):
             raise unknown("forecast", forecast, ("psr", "own"))
-        river = load_river(header["river"])
+        river: Any = None if on_dams else load_river(header["river"])
         names = [name for name in policy_class.stored_for(river) if name in arrays or name not in policy_class.optional]
         if missing := [name for name in names if name not in arrays]:
             raise InputError(f"it lacks the array {missing[0]!r}")
@@ -68,7 +72,7 @@ def load_policy(source: PathLike, task: str = STANDARD) -> Policy:
             forecast = PSR.from_arrays({name[4:]: array for name, array in arrays.items() if name.startswith("psr_")})
         if forecast == "psr" and (model := header["about"].get("psr_of")) in shipped_models():
             forecast = psr_for(model_for(river, model))  # Shipped policies name a shipped PSR, rather than copy it.
-        policy = policy_class(river, forecast, **{key: arrays[key] for key in names})
+        policy = policy_class(*(() if on_dams else (river, forecast)), **{key: arrays[key] for key in names})
     except InputError as error:
         raise InputError(f"{source} is damaged: {str(error).rstrip('.')}.") from None
     policy.about = header["about"] | made_for

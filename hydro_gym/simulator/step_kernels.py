@@ -32,7 +32,7 @@ _MOST_STEPS = 2500  # for `compile_year`
 
 
 @inline
-def _all_numbers(actions: Array) -> bool:
+def all_numbers(actions: Array) -> bool:
     numbers = True
     for k in range(actions.size):
         action = column(actions, k)[0]
@@ -78,7 +78,7 @@ def _together(clock: Array, first: int) -> bool:
 
 
 @inline
-def _tick(clock: Array) -> int:
+def tick(clock: Array) -> int:
     new_year = truncated = False
     for lane in range(clock.shape[1]):
         week = clock[WEEK, lane] + 1
@@ -146,7 +146,7 @@ def step(
 
     With no actions it only observes, which spares a new process a second kernel.
     """
-    if not _all_numbers(actions):
+    if not all_numbers(actions):
         return NOT_A_NUMBER
     plant, moves = unpack(data), len(actions) > 0
     for first in range(0, len(out), LANES):
@@ -162,7 +162,7 @@ def step(
                 _take_actions(plant, column(state, lane), actions[lane])
                 run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), week)
             _observe(column(state, lane), _SEASONS[(week + moves) % WEEKS], sources, out[lane])
-    return _tick(clock) if moves else 0
+    return tick(clock) if moves else 0
 
 
 @kernel
@@ -170,7 +170,7 @@ def step_general(
     data: Array, state: Array, clock: Array, year: Array, sources: Array, actions: Array, ledger: Array, out: Array
 ) -> int:
     """`step`, on packs that read the river as data: for one that is too large for a code of its own."""
-    if not _all_numbers(actions):
+    if not all_numbers(actions):
         return NOT_A_NUMBER
     plant, moves = unpack(data), len(actions) > 0
     for lane in range(len(actions)):
@@ -181,7 +181,7 @@ def step_general(
             continue
         for lane in range(first, min(first + LANES, len(out))):
             run_week(plant, column(state, lane), column(ledger, lane), column(year, lane), clock[WEEK, lane])
-    events = _tick(clock) if moves else 0
+    events = tick(clock) if moves else 0
     for lane in range(len(out)):
         _observe(column(state, lane), _SEASONS[clock[WEEK, lane]], sources, out[lane])
     return events

@@ -7,10 +7,8 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.batch import read_actions
-from hydro_gym.simulator.step_kernels import WEEK
-from hydro_gym.wrappers.base import base_of, flat_box, ranged_actions
+from hydro_gym.wrappers.base import base_of, flat_box, ranges_for
 
 MAX_ACTIONS = 10_000
 
@@ -44,11 +42,11 @@ class MinimumFlowActions(gym.ActionWrapper[Any, Array, Array], gym.utils.RecordC
         gym.utils.RecordConstructorArgs.__init__(self)
         self._base = base_of(env, self, "use wrappers.vector.MinimumFlowActions")
         gym.ActionWrapper.__init__(self, env)
-        self.ranges, self._shape = ActionRanges(self._base.river), (len(self._base.river.dams),)
-        self.action_space = ranged_actions(env.action_space, self._base.river, self)
+        self.ranges, space = ranges_for(self._base.batch, env.action_space, self)
+        self.action_space, self._shape = space, space.shape
 
     def action(self, action: Array) -> Array:
-        return self.ranges.in_week(read_actions(action, self._shape), self._base.batch.clock[WEEK, 0])
+        return self.ranges.in_batch(read_actions(action, self._shape), self._base.batch, 0)
 
 
 class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
@@ -58,7 +56,7 @@ class DiscreteActions(gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstr
     """
 
     def __init__(self, env: gym.Env[Any, Array], levels: int = 5) -> None:
-        reservoirs = len(base_of(env, self).river.dams)
+        reservoirs = len(base_of(env, self).batch.rivers[0].dams)
         self.actions = action_grid(flat_box(env.action_space, self, "action", reservoirs), levels)
         gym.utils.RecordConstructorArgs.__init__(self, levels=int(levels))
         gym.ActionWrapper.__init__(self, env)

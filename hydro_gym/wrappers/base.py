@@ -6,10 +6,13 @@ import gymnasium as gym
 import numpy as np
 
 from hydro_gym.base.errors import InputError
+from hydro_gym.dams.batch import DamBatch
+from hydro_gym.dams.twin import DamRanges, DamShaping, DamStandardiser
 from hydro_gym.env import HydroCascadeEnv
+from hydro_gym.episodes.action_ranges import ActionRanges
 from hydro_gym.episodes.batch import EpisodeBatch
+from hydro_gym.episodes.shaping import Shaping
 from hydro_gym.episodes.standardising import Standardiser
-from hydro_gym.rivers.river import River
 from hydro_gym.simulator.observation import Observer
 
 
@@ -32,18 +35,25 @@ def flat_box(space: gym.Space[Any], wrapper: object, what: str, size: int | None
 
 def standardiser_for(
     batch: EpisodeBatch, space: gym.Space[Any], wrapper: object
-) -> tuple[Standardiser, gym.spaces.Box]:
+) -> tuple[Standardiser | DamStandardiser, gym.spaces.Box]:
     """The standardiser of the plain observations of `space`, and the space of its results."""
-    observer = Observer(batch.river, batch.sight.names)
+    on_dams = isinstance(batch, DamBatch)
+    observer = batch.observer if on_dams else Observer(batch.river, batch.sight.names)
     if space != observer.space():
         raise InputError(f"{type(wrapper).__name__} needs the plain observation. Apply it before what changes that.")
-    standardiser = Standardiser.of(observer, batch.model)
+    standardiser = DamStandardiser() if on_dams else Standardiser.of(observer, batch.model)
     return standardiser, standardiser.space()
 
 
-def ranged_actions(space: gym.Space[Any], river: River, wrapper: object) -> gym.spaces.Box:
-    """The space of `MinimumFlowActions`, if `space` is that of the plain action."""
-    actions = gym.spaces.Box(-1, 1, (len(river.dams),), np.float32)
+def ranges_for(
+    batch: EpisodeBatch, space: gym.Space[Any], wrapper: object
+) -> tuple[ActionRanges | DamRanges, gym.spaces.Box]:
+    """The ranges of `MinimumFlowActions` and its space, if `space` is that of the plain action."""
+    actions = gym.spaces.Box(-1, 1, (len(batch.rivers[0].dams),), np.float32)
     if space != actions:
         raise InputError(f"{type(wrapper).__name__} needs the plain action. Apply it before what changes that.")
-    return actions
+    return DamRanges() if isinstance(batch, DamBatch) else ActionRanges(batch.river), actions
+
+
+def shaping_for(batch: EpisodeBatch, softness: float = 0.1, scale: float = 10.0) -> Shaping | DamShaping:
+    return DamShaping(softness, scale) if isinstance(batch, DamBatch) else Shaping(batch.river, softness, scale)

@@ -8,10 +8,11 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.dams.batch import DamBatch
 from hydro_gym.episodes.batch import EpisodeBatch
 from hydro_gym.rivers.river_file import load_river
 from hydro_gym.simulator.step_kernels import WEEK, WEEKS_LEFT
-from hydro_gym.tasks import BROKEN_LIMIT, TASKS, get_task
+from hydro_gym.tasks import BROKEN_LIMIT, DAMS, RIVER_TASKS, TASKS, get_task
 from hydro_gym.wrappers.base import base_of
 
 FLAG = "year_broken"
@@ -28,22 +29,28 @@ class YearCount:
             raise InputError("This environment has a BrokenYearCost already. Apply it once.")
         batch.drawn[FLAG] = np.zeros(batch.lanes, bool)
         self.limit, self.budget = float(share), float(share) * (batch.weeks / WEEKS)
-        self._batch, self._tolerances = batch, np.array([rule.broken_past for rule in batch.river.constraints])
+        self._batch = batch
 
     def begin(self, lanes: Array | int) -> None:
         self._batch.drawn[FLAG][lanes] = False
 
-    def after(self, breaches: Array) -> tuple[Array, Array]:
-        """By lane: the cost of the week that had `breaches`, and whether the coming week's year is broken already."""
+    def breaks(self, info: dict[str, Any]) -> Array:
+        """By lane: whether the week that gave `info` broke a rule."""
+        return (info["breaches"] > self._batch.tolerances(info)).any(axis=-1)
+
+    def after(self, broke: Array) -> tuple[Array, Array]:
+        """By lane: the week's cost, if it `broke` a rule, and whether the coming week's year is broken already."""
         flags: Array = self._batch.drawn[FLAG]
-        first = (breaches > self._tolerances).any(axis=-1) & ~flags
+        first = broke & ~flags
         flags[:] = (flags | first) & (self._batch.clock[WEEK] > 0)
         return first.astype(float), flags.copy()
 
 
 def _limit_of(batch: EpisodeBatch) -> float:
     """That of the task on these sites, whatever their penalties weigh. The inflows choose among several such tasks."""
-    tasks = [get_task(id) for id, recipe in TASKS.items() if load_river(recipe.river).sites == batch.river.sites]
+    if isinstance(batch, DamBatch):
+        return TASKS[DAMS].broken_limit
+    tasks = [get_task(id) for id, recipe in RIVER_TASKS.items() if load_river(recipe.river).sites == batch.river.sites]
     same = [task for task in tasks if task.model == getattr(batch.sources[0], "model", None)]
     return (same or tasks)[0].broken_limit if tasks else BROKEN_LIMIT
 
@@ -78,5 +85,5 @@ class BrokenYearCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         return observation, reward, terminated, truncated, self._counted(info)
 
     def _counted(self, info: dict[str, Any]) -> dict[str, Any]:
-        costs, flags = self._count.after(info["breaches"])
+        costs, flags = self._count.after(self._count.breaks(info))
         return info | {"cost": costs[0], "penalties": info["cost"], FLAG: flags[0]}

@@ -6,8 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.shaping import Shaping
-from hydro_gym.wrappers.base import base_of
+from hydro_gym.wrappers.base import base_of, shaping_for
 
 
 class EnergyReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -33,11 +32,12 @@ class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         base = base_of(env, self)
+        river = base.batch.rivers[0]
         gym.Wrapper.__init__(self, env)
-        self.reward_names = ("revenue", *(f"cost_{rule.name}" for rule in base.river.constraints))
+        self.reward_names = ("revenue", *(f"cost_{rule.name}" for rule in river.constraints))
         self.reward_dim = len(self.reward_names)
         self._signs = np.r_[1.0, -np.ones(self.reward_dim - 1)]
-        gains = (self._signs > 0) & (base.river.demands is None)
+        gains = (self._signs > 0) & (river.demands is None)
         self.reward_space = gym.spaces.Box(np.where(gains, 0, -np.inf), np.where(gains, np.inf, 0), dtype=np.float64)
         vars(base).update(reward_space=self.reward_space, reward_dim=self.reward_dim)
 
@@ -56,7 +56,7 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         gym.utils.RecordConstructorArgs.__init__(self, softness=softness, scale=scale)
         self._base = base_of(env, self, "use wrappers.vector.ShapedReward, or HydroVecEnv(envs, shaped=True)")
         gym.Wrapper.__init__(self, env)
-        self._shaping = Shaping(self._base.river, softness, scale)
+        self._shaping = shaping_for(self._base.batch, softness, scale)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         before = self._base.volumes  # Read afresh, because a snapshot may have been restored since the last step.

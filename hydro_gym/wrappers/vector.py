@@ -8,12 +8,11 @@ from gymnasium.vector.utils import batch_space
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
-from hydro_gym.episodes.action_ranges import ActionRanges
-from hydro_gym.episodes.batch import read_actions
-from hydro_gym.episodes.shaping import FOR_LEARNING, Shaping
+from hydro_gym.episodes.batch import ALL, read_actions
+from hydro_gym.episodes.shaping import FOR_LEARNING
 from hydro_gym.simulator.step_kernels import WEEK
 from hydro_gym.vector import HydroCascadeVectorEnv
-from hydro_gym.wrappers.base import ranged_actions, standardiser_for
+from hydro_gym.wrappers.base import ranges_for, shaping_for, standardiser_for
 from hydro_gym.wrappers.broken_years import FLAG, YearCount
 
 __all__ = [
@@ -69,12 +68,11 @@ class MinimumFlowActions(NativeWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self.ranges = ActionRanges(self._base.river)
-        self.single_action_space = ranged_actions(env.single_action_space, self._base.river, self)
-        self._shape = (self.num_envs, len(self._base.river.dams))
+        self.ranges, space = ranges_for(self._base.batch, env.single_action_space, self)
+        self.single_action_space, self._shape = space, (self.num_envs, *space.shape)
 
     def step(self, actions: Any) -> Step:
-        return self.env.step(self.ranges.in_week(read_actions(actions, self._shape), self._base.batch.clock[WEEK]))
+        return self.env.step(self.ranges.in_batch(read_actions(actions, self._shape), self._base.batch, ALL))
 
 
 class ShapedReward(NativeWrapper):
@@ -82,7 +80,7 @@ class ShapedReward(NativeWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv, softness: float = 0.1, scale: float = 10.0) -> None:
         super().__init__(env)
-        self._shaping = Shaping(self._base.river, softness, scale)
+        self._shaping = shaping_for(self._base.batch, softness, scale)
 
     def step(self, actions: Any) -> Step:
         before, restarting = self._base.volumes, self._base.ended
@@ -104,15 +102,16 @@ class BrokenYearCost(NativeWrapper):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         self._count.begin(info["_cost"])
-        return observations, _with_cost(info, *self._count.after(info["breaches"]))
+        return observations, _with_cost(info, *self._count.after(self._count.breaks(info)))
 
     def step(self, actions: Any) -> Step:
         self._count.begin(self._base.ended)  # This step only begins their next episodes.
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_info" not in info:
-            return observations, rewards, terminated, truncated, _with_cost(info, *self._count.after(info["breaches"]))
+            info = _with_cost(info, *self._count.after(self._count.breaks(info)))
+            return observations, rewards, terminated, truncated, info
         final, ended = info["final_info"], info["_final_info"]
-        costs, flags = self._count.after(np.where(ended[:, None], final["breaches"], info["breaches"]))
+        costs, flags = self._count.after(np.where(ended, self._count.breaks(final), self._count.breaks(info)))
         self._count.begin(ended)
         info = _with_cost(info, costs * ~ended, flags & ~ended) | {"final_info": _with_cost(final, costs, flags)}
         return observations, rewards, terminated, truncated, info

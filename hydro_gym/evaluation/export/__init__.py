@@ -10,6 +10,7 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike, check_writable, write_file
+from hydro_gym.dams.inflow_years import DamReplay
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.agent import Agent, Turn
 from hydro_gym.evaluation.frameworks.onnx_models import Label, OnnxModel, require_onnx
@@ -20,11 +21,11 @@ from hydro_gym.evaluation.wrapped.stepping import stepped
 from hydro_gym.evaluation.wrapped.transforms import transforms_of
 from hydro_gym.forecast.base import Forecast
 from hydro_gym.forecast.catalogue import forecast_label, make_forecast
+from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.policies import Policy
-from hydro_gym.simulator.observation import Observer
-from hydro_gym.tasks import Task, TaskLike
-from hydro_gym.vector import HydroCascadeVectorEnv
+from hydro_gym.task_envs import replaying_envs
+from hydro_gym.tasks import DAMS, DamsTask, Task, TaskLike, get_task
 
 __all__ = ["export_onnx"]
 
@@ -63,15 +64,16 @@ def export_onnx(
     view, task, sight = view_of(policy, stated)
     if any(map(gives_masks, view.layers)):
         raise InputError("A file cannot carry the environment's action masks. `evaluate` scores the agent with them.")
-    known, inflows = transforms_of(view.layers, len(sight.names)), _checking_inflows(task)
+    known, parts = transforms_of(view.layers, len(sight.names)), _checking_inflows(task)
     held = find_carried_over(view, known, task, sight)
     # On a GPU, JAX multiplies matrices to about three digits unless it is asked for more, which would fail the check.
     with sys.modules["jax"].default_matmul_precision("highest") if "jax" in sys.modules else nullcontext():
-        actions = _actions_of(stepped(view, in_view(policy, view, task, stated), task, sight, held), inflows)
-    label = Label(_named(sight, task, inflows), task)
+        agent = stepped(view, in_view(policy, view, task, stated), task, sight, held)
+        actions = [_actions_of(agent, part) for part in parts]
+    label = Label(_named(sight, task, parts[0]), get_task(DAMS) if isinstance(task, DamsTask) else task)
     strangers = [type(layer).__name__ for layer, transform in zip(view.layers, known, strict=True) if not transform]
     try:
-        graph = write_graph(policy, stated, view, known, len(Observer(task.river, sight.names).names))
+        graph = write_graph(policy, stated, view, known, len(task.observer(sight).names))
     except InputError:
         raise
     except Exception as error:  # The frameworks' errors have no common class.
@@ -79,18 +81,25 @@ def export_onnx(
         raise _refusal(f"The agent cannot be exported: {reason.rstrip('.'):.300}", strangers) from None
     label.write(graph)
     content = graph.SerializeToString()
-    gaps = _gaps(resolve(OnnxModel(content), Stated(task))[0], task, inflows, actions)
+    exported = resolve(OnnxModel(content), Stated(task))[0]
+    gaps = np.concatenate([_gaps(exported, task, *each) for each in zip(parts, actions, strict=True)], axis=1)
     tipped = 0 if isinstance(view.action_space, gym.spaces.Box) else 0.002  # Rounding may tip a discrete choice.
     if np.mean(gaps > TOLERANCE) > tipped:
         raise _refusal(f"The exported model would act otherwise than this one, by up to {gaps.max():.3g}", strangers)
     write_file(path, content, overwrite=overwrite)
 
 
-def _checking_inflows(task: Task) -> Replay:
+def _checking_inflows(task: Task) -> list[Replay]:
+    """On the dams, each episode has another of them."""
     rng = np.random.default_rng(0)
+    if isinstance(task, DamsTask):
+        dams = [task.dams[k * len(task.dams) // len(CHECKED_WATER)] for k in range(len(CHECKED_WATER))]
+        drawn = [Replay.drawn(dam, default_model(dam), 1, task.years, rng, rng) for dam in dams]
+        each = zip(CHECKED_WATER, drawn, dams, strict=True)
+        return [DamReplay(water * years.table, years.calendar, dam=dam) for water, years, dam in each]
     inflows = Replay.drawn(task.river, task.known, len(CHECKED_WATER), task.years, rng, rng)
     inflows.series[...] *= np.reshape(CHECKED_WATER, (-1, 1, 1))
-    return inflows
+    return [inflows]
 
 
 def _actions_of(agent: Agent, inflows: Replay) -> Any:
@@ -102,8 +111,7 @@ def _actions_of(agent: Agent, inflows: Replay) -> Any:
 
 def _gaps(exported: Agent, task: Task, inflows: Replay, actions: Any) -> Any:
     """How far the export's action is from each of `actions`, on the path that those take."""
-    arguments = {"river": task.river, "inflows": inflows, "forecast_model": task.known, **exported.sight.arguments}
-    envs, act, gaps = HydroCascadeVectorEnv(len(inflows), **arguments), exported.begin(inflows), []
+    envs, act, gaps = replaying_envs(task, inflows, exported.sight), exported.begin(inflows), []
     observations, _ = envs.reset(seed=0)
     for week, theirs in enumerate(np.clip(actions, -1, 1)):
         gaps.append(np.abs(act(Turn(observations, np.full(len(inflows), week == 0))) - theirs).max(axis=1))

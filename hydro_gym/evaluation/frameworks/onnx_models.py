@@ -47,8 +47,9 @@ class Label(NamedTuple):
     def write(self, model: Any) -> None:
         """In an `onnx.ModelProto`. A task outside the suite is given by its river and its inflow model."""
         assert self.task
-        own = {"river": river_to_dict(self.task.river), "inflows": self.task.known.to_dict()}
-        said = {"version": VERSION, **self.sight.labels, "task": self.task.id if self.task.official else own}
+        task = self.task
+        named = task.id if task.official else {"river": river_to_dict(task.river), "inflows": task.known.to_dict()}
+        said = {"version": VERSION, **self.sight.labels, "task": named}
         model.metadata_props.add(key=_KEY, value=json.dumps(said))
 
     @classmethod

@@ -10,14 +10,16 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError, InputWarning
 from hydro_gym.base.units import WEEKS
+from hydro_gym.dams.inflow_years import DamReplay
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.trees import each_leaf
 from hydro_gym.evaluation.wrapped.chain import Transform
 from hydro_gym.evaluation.wrapped.layers import is_container, is_env
 from hydro_gym.evaluation.wrapped.stepping import Held, LiveCopy
 from hydro_gym.evaluation.wrapped.view import View
+from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.tasks import Task
+from hydro_gym.tasks import DamsTask, Task
 
 MAX_HELD_BYTES = 100_000
 
@@ -27,8 +29,7 @@ def find_carried_over(view: View, transforms: Sequence[Transform | None], task: 
 
     Only the layers without a transform can be at fault, and they are tried from the innermost.
     """
-    river, suspects = task.river, [place for place, each in enumerate(transforms) if not each]
-    year = Replay.of([task.known.series_mean if river.series else task.known.weekly_mean], river).priced(river)
+    suspects, year = [place for place, each in enumerate(transforms) if not each], _usual_year(task)
     held: Held = []
 
     def play(episodes: int) -> tuple[str, list[Any]]:
@@ -55,6 +56,13 @@ def find_carried_over(view: View, transforms: Sequence[Transform | None], task: 
             stacklevel=5,
         )
     return held
+
+
+def _usual_year(task: Task) -> Replay:
+    if isinstance(task, DamsTask):
+        return DamReplay(default_model(task.dams[0]).weekly_mean[None, None], (1,), dam=task.dams[0])
+    river = task.river
+    return Replay.of([task.known.series_mean if river.series else task.known.weekly_mean], river).priced(river)
 
 
 def _ending(live: LiveCopy, view: View, episodes: int) -> tuple[str, list[Any]]:

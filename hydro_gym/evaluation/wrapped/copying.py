@@ -18,7 +18,7 @@ from hydro_gym.evaluation.wrapped.layers import is_container, keeps_books, peel
 from hydro_gym.rivers.river import River
 
 _SHARED = (type, types.ModuleType, River, type(threading.Lock()), type(threading.RLock()))
-_BLANK: dict[str, Any] = {"class_attributes": {}, "_renderer": None}  # SB3's table of methods, and our window
+_BLANK: dict[str, Any] = {"class_attributes": {}, "_renderers": {}}  # SB3's table of methods, and our window
 
 
 class _Pickler(cloudpickle.Pickler):

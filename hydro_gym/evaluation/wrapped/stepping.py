@@ -4,9 +4,8 @@ Those actions are then scored without any wrapper, so that none can change a sco
 """
 
 import copy
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,17 +13,14 @@ import numpy as np
 from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.episodes.batch import ALL, MAX_YEARS, EpisodeBatch
 from hydro_gym.episodes.forecast_columns import Sight
-from hydro_gym.episodes.inflow_years import Lanes
-from hydro_gym.episodes.variation import Start
 from hydro_gym.evaluation.agent import Act, Agent, Turn
 from hydro_gym.evaluation.trees import each_leaf, part
 from hydro_gym.evaluation.wrapped.layers import gives_masks, is_batch
+from hydro_gym.evaluation.wrapped.noting import NotingDams, NotingRiver
 from hydro_gym.evaluation.wrapped.view import View
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.simulator.step_kernels import WEEKS_LEFT
-from hydro_gym.tasks import Task
+from hydro_gym.tasks import DamsTask, Task
 
 PATIENCE = 10
 """Steps of a user's environment, for each week that it should have played."""
@@ -70,8 +66,9 @@ class LiveCopy:
 
     def __init__(self, view: View, task: Task, sight: Sight, episodes: Replay, held: Held) -> None:
         episodes = episodes[np.arange(view.width) % len(episodes)]  # Lanes to spare repeat them.
+        noting = NotingDams if isinstance(task, DamsTask) else NotingRiver
         blocks = list(episodes) if view.container else [episodes]
-        self._rivers = [NotingBatch(task, block, sight, view.source) for block in blocks]
+        self._rivers = [noting(task, block, sight, view.source) for block in blocks]
         stacks = view.copy(self._rivers)
         self.layers, self.width, self.weeks = stacks[0], view.width, episodes.years * WEEKS
         self._held = [(layers[k], name, vars(view.layers[k])[name]) for layers in stacks for k, name in held]
@@ -125,44 +122,3 @@ class LiveCopy:
         masks = [layer.action_masks() for layer in self._maskers] or info.get("action_mask")
         seen = each_leaf(lambda array: np.array(array)[None] if self._single else np.array(array), seen)
         return Turn(seen, starts, None if masks is None else np.array(masks, bool).reshape(self.width, -1))
-
-
-class NotingBatch(EpisodeBatch):
-    """Takes the place of the user's episodes: it runs the task's river from the task's start, and notes the actions.
-
-    No wrapper can move its start or cut it short: at a later reset the river just runs on.
-    """
-
-    def __init__(self, task: Task, inflows: Replay, sight: Sight, like: EpisodeBatch) -> None:
-        shown = sight if like.shown else Sight()
-        super().__init__(task.river, inflows, shown, None, len(inflows), forecast_model=task.known)
-        if like.followed and not like.shown:
-            self.follow(sight)
-        water, volumes = task.model.scale / task.known.scale, task.river.start_volumes
-        told = {"water": water, "start_week": 1, "start_volumes": volumes, "year_broken": False}
-        self.drawn = {key: np.array([told[key]] * self.lanes) for key in like.drawn}
-        self.actions = np.empty((self.lanes, self.weeks, len(task.river.dams)))
-        self.played, self._left = 0, self.state.copy()
-
-    def read_options(self, options: Mapping[str, Any] | None) -> Start:
-        return super().read_options(None)
-
-    def reset(self, rng: np.random.Generator, start: Start | None = None, lanes: Lanes = ALL) -> None:
-        if not self.started.all():
-            super().reset(rng)
-            self.clock[WEEKS_LEFT], self.played, self._left = MAX_YEARS * WEEKS, 0, self.state.copy()
-
-    def step(self, actions: Array, rng: np.random.Generator) -> tuple[Array, Array, int]:
-        if self.state.tobytes() != self._left.tobytes():
-            raise InputError("A wrapper changes the river's own state, so this is not the task. Pass env= without it.")
-        result = super().step(actions, rng)
-        if self.played < self.weeks:
-            self.actions[:, self.played] = actions
-        self.played, self._left = self.played + 1, self.state.copy()
-        return result
-
-    def snapshot(self, rng: np.random.Generator) -> NoReturn:
-        raise InputError(
-            "A wrapper takes snapshots, through which it could see the coming test inflows. Plan on an environment of "
-            "your own, inside the agent."
-        )

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydro_gym import wrappers
+from hydro_gym.dam_envs import HydroDamsEnv, HydroDamsVectorEnv
 from hydro_gym.env import HydroCascadeEnv
 from hydro_gym.evaluation.wrapped.chain import Transform, Week, acting, seeing
 from hydro_gym.evaluation.wrapped.layers import gives_masks, is_container, library, spaces_of
@@ -33,7 +34,7 @@ def _known(layer: Any, inner: Any, forecast_columns: int) -> Transform | None:
     kind, vector = type(layer), wrappers.vector
     name = kind.__name__ if library(layer) in ("gymnasium", "stable_baselines3", "hydro_gym") else ""
     rewards = (gym.RewardWrapper, gym.vector.VectorRewardWrapper, gym.Wrapper, gym.vector.VectorWrapper)
-    if kind in (HydroCascadeEnv, HydroCascadeVectorEnv):
+    if kind in (HydroCascadeEnv, HydroCascadeVectorEnv, HydroDamsEnv, HydroDamsVectorEnv):
         hidden = 0 if layer.batch.shown else forecast_columns  # until `PSRForecast` adds them
         return replace(seeing(lambda plain: plain[..., :-hidden]), local=False) if hidden else Transform(local=False)
     if is_container(layer) or name.endswith("Reward") or any(_runs_as(layer, base) for base in rewards):
