@@ -159,7 +159,7 @@ def _serve() -> None:
             reply = {"task": found.id}
         else:
             reply = {"result": run_protocol(agent, task, inflows, progress=_pace(limits)).to_dict()}
-            json.dumps(reply["result"] | {"interval": None}, allow_nan=False)  # type: ignore[operator]
+        json.dumps(reply, allow_nan=False)
     except InputError as error:
         reply = {"refused": str(error)}
     except MemoryError:

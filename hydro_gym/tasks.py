@@ -106,11 +106,11 @@ SUITE = {
     ),
     DAMS: Recipe(
         "Seventeen real dams in the United States, each run alone, and all by one policy.",
-        "ab50e482844e9662616c9ba79835ffe8",
+        "c95e09419721db5e0f362147d7e64afc",
         policies="dams",
-        episodes=100,
+        episodes=200,
         few=20,
-        bounded=20,
+        bounded=40,
         dams=TRAIN,
     ),
     UNSEEN_DAMS: Recipe(
@@ -305,7 +305,7 @@ def make_task(
 ) -> Task:
     """A task on any river and inflow model. Its test inflows have `water` times what its policies know of.
 
-    With `dams`, it is a task like `HydroDams-v0` on those. It has 2,000 `episodes` by default, or 100 on each dam.
+    With `dams`, it is a task like `HydroDams-v0` on those. It has 2,000 `episodes` by default, or 200 on each dam.
     """
     if episodes is None:
         episodes = TASKS[STANDARD if dams is None else DAMS].episodes

@@ -8,26 +8,24 @@ from hydro_gym.base.units import HM3_PER_FLOW_WEEK, Array
 from hydro_gym.dams.catalogue import usual_week
 from hydro_gym.evaluation.run import Run
 from hydro_gym.rivers.river import River
+from hydro_gym.statistics import few_interval
 
 
 def over_dams(dams: tuple[River, ...], runs: list[Run], profiles: list[dict[str, Array]]) -> dict[str, Any]:
     """The fields of an `Evaluation` that `Run.summary` gives on a river, with the profile and each dam's own."""
-    from scipy.special import stdtrit
-
     summaries = [run.summary() for run in runs]
     figures: dict[str, Any] = {
         key: float(np.mean([each[key] for each in summaries]))
         for key in ("score", "energy", "income", "cost", "share_broken")
     }
     scores, free = np.array([each["score"] for each in summaries]), list(map(_without_units, dams, profiles))
-    reach = stdtrit(len(dams) - 1, 0.975) * scores.std(ddof=1) / np.sqrt(len(dams)) if len(dams) > 1 else None
     return figures | {
         "unit": "points",
         "years": sum(each["years"] for each in summaries),
         "constraints": {name: _pooled(dams, summaries, name) for name in summaries[0]["constraints"]},
         "profile": {key: np.mean([each[key] for each in free], axis=0) for key in free[0]},
         "dams": {dam.name: score for dam, score in zip(dams, scores.tolist(), strict=True)},
-        "dams_interval": None if reach is None else (float(scores.mean() - reach), float(scores.mean() + reach)),
+        "dams_interval": few_interval(scores) if len(dams) > 1 else None,
         "dam_profiles": {dam.name: profile for dam, profile in zip(dams, profiles, strict=True)},
     }
 

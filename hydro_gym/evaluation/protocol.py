@@ -22,7 +22,7 @@ from hydro_gym.evaluation.run import Run, sea_flow
 from hydro_gym.evaluation.simulation import joined, play
 from hydro_gym.inflows.replay import Replay
 from hydro_gym.rivers.river import River
-from hydro_gym.statistics import mean_interval
+from hydro_gym.statistics import UNKNOWN, finite, mean_interval
 from hydro_gym.tasks import PROTOCOL, DamsTask, Seed, Task, TaskLike
 
 __all__ = ["Evaluation", "evaluate"]
@@ -44,7 +44,7 @@ class Evaluation:
     task: str
     protocol: int
     score: float
-    interval: tuple[float, float]  # 95%, for the score on endless episodes
+    interval: tuple[float, float]  # 95%, for the score on endless episodes; infinite where they were too few to tell
     normalised: float | None  # 0 for `rule` and 100 for the bound; None off the suite's public inflows
     energy: float
     cost: float
@@ -83,7 +83,7 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for JSON."""
-        return json.loads(json.dumps(vars(self), default=np.ndarray.tolist))
+        return json.loads(json.dumps(vars(self) | {"interval": finite(self.interval)}, default=np.ndarray.tolist))
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Evaluation":
@@ -94,13 +94,15 @@ class Evaluation:
                 return value
             return tuple(value) if key.endswith("interval") else np.array(value)
 
-        return cls(**{key: restored(key, value) for key, value in content.items()})
+        fields = {key: restored(key, value) for key, value in content.items()}
+        return cls(**fields | {"interval": fields["interval"] or UNKNOWN})
 
     def __str__(self) -> str:
         digits = 2 if self.dams else decimals_for(max(abs(self.score), abs(self.income or self.energy)))
         score, low, high = (f"{each:,.{digits}f}" for each in (self.score, *self.interval))
+        interval = f" (95% interval {low} to {high})" if finite(self.interval) else ""
         unit, each = (self.unit, f" of each of {len(self.dams)} dams") if self.dams else (f"{self.unit} a year", "")
-        text = f"{self.task}: {score} {unit} (95% interval {low} to {high}) on {self.episodes:,} episodes{each}"
+        text = f"{self.task}: {score} {unit}{interval} on {self.episodes:,} episodes{each}"
         if self.normalised is not None and round(self.normalised, 1) < 0:
             rule = shipped_anchors(self.task).rule[: self.episodes].mean()
             text += f". That is below the simplest baseline, `rule` ({rule:,.{digits}f}), as is usual early in training"
@@ -192,7 +194,7 @@ def run_protocol(
     figures["incomes"] = np.mean([run.income.mean(axis=(1, 2)) for run in runs], axis=0)
     figures["costs"] = np.mean([run.costs.sum(axis=(2, 3)).mean(axis=1) for run in runs], axis=0)
     figures["broken"] = np.sum([run.broken_years().any(axis=2).sum(axis=1) for run in runs], axis=0)
-    interval = mean_interval(figures["scores"], np.random.default_rng(0))
+    interval = mean_interval(figures["scores"])
     return Evaluation(task.id, PROTOCOL, interval=interval, normalised=None, **figures)
 
 
