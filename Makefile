@@ -2,6 +2,7 @@
 # make test                                                every check and test
 # make test-lowest                                         the tests, at the lowest versions in pyproject.toml
 # make test-newest                                         the tests, at the newest releases
+# make d3rlpy                                              test the route from a dataset through d3rlpy to a board
 ifeq ($(OS),Windows_NT)
 PYTHON ?= python
 SCRIPTS := Scripts
@@ -13,7 +14,7 @@ BIN := .venv/$(SCRIPTS)
 PYTEST := pytest -n 2 --dist loadfile
 CHECK_PYTHON := $(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'hydro-gym needs Python 3.11 or newer: set PYTHON=')"
 
-.PHONY: compare test checks pytest test-lowest test-newest docs policies models
+.PHONY: compare test checks pytest test-lowest test-newest d3rlpy docs policies models
 
 compare: .venv/run
 	$(BIN)/hydro-gym compare $(if $(RECORD),--record "$(RECORD)") $(ARGS)
@@ -44,6 +45,10 @@ test-newest:
 	.venv-newest/$(SCRIPTS)/python tools/install.py newest
 	OMP_NUM_THREADS=1 .venv-newest/$(SCRIPTS)/$(PYTEST) $(ARGS)
 
+# d3rlpy pins an old Gymnasium, so it has an environment of its own. Elsewhere these tests are skipped.
+d3rlpy: .venv-d3rlpy/dev
+	OMP_NUM_THREADS=1 .venv-d3rlpy/$(SCRIPTS)/pytest -s tests/hydro_gym/datasets/test_d3rlpy.py $(ARGS)
+
 docs: .venv/dev
 	$(BIN)/mkdocs serve
 
@@ -71,4 +76,10 @@ models: .venv/run
 	$(CHECK_PYTHON)
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/$(SCRIPTS)/python tools/install.py lowest
+	touch $@
+
+.venv-d3rlpy/dev: pyproject.toml
+	$(CHECK_PYTHON)
+	$(PYTHON) -m venv --clear .venv-d3rlpy
+	.venv-d3rlpy/$(SCRIPTS)/python tools/install.py d3rlpy
 	touch $@

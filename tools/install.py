@@ -4,6 +4,7 @@ install.py run       what `make compare` needs: never a CUDA build of torch
 install.py dev       what `make test` needs
 install.py lowest    the same, at the lowest versions that pyproject.toml declares
 install.py newest    the same, at the newest releases, and past the caps on Numba and llvmlite
+install.py d3rlpy    what `make d3rlpy` needs: d3rlpy, and the old Gymnasium that it pins
 """
 
 import argparse
@@ -20,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 PINS = ROOT / "constraints.txt"
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 DEV = "[rl,onnx,jax,cluster,dev]"
+D3RLPY = "d3rlpy==2.8.1"
 
 
 def pip(*arguments: str, attempt: bool = False) -> bool:
@@ -85,9 +87,13 @@ def install_newest() -> bool:
     return pip("--editable", f".{DEV}", "--prefer-binary") and pip("--upgrade", "--prefer-binary", "numba", "llvmlite")
 
 
+def install_d3rlpy() -> bool:
+    return pip("--editable", ".[offline,onnx]", D3RLPY, "pytest", "hypothesis", "--prefer-binary")
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("purpose", choices=["run", "dev", "lowest", "newest"])
+    parser.add_argument("purpose", choices=["run", "dev", "lowest", "newest", "d3rlpy"])
     purpose = parser.parse_args(arguments).purpose
     say(f"Installing into {sys.prefix}. This is done once.")
     torch = install_cpu_torch()
@@ -102,7 +108,8 @@ def main(arguments: list[str] | None = None) -> None:
     else:
         if not torch:
             say("No CPU build of torch could be had. The tests need torch, so pip looks for any: 3 GB on Linux.")
-        done = {"dev": install_dev, "lowest": install_lowest, "newest": install_newest}[purpose]()
+        ways = {"dev": install_dev, "lowest": install_lowest, "newest": install_newest, "d3rlpy": install_d3rlpy}
+        done = ways[purpose]()
     if not done:
         sys.exit("error: The install failed, for the reason that pip gives above. Mend that, and run make again.")
     compile_modules()
