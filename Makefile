@@ -14,7 +14,7 @@ BIN := .venv/$(SCRIPTS)
 PYTEST := pytest -n 2 --dist loadfile
 CHECK_PYTHON := $(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'hydro-gym needs Python 3.11 or newer: set PYTHON=')"
 
-.PHONY: compare test checks pytest test-lowest test-newest d3rlpy docs policies models
+.PHONY: compare test checks pytest test-lowest test-newest d3rlpy docs policies models dams
 
 compare: .venv/run
 	$(BIN)/hydro-gym compare $(if $(RECORD),--record "$(RECORD)") $(ARGS)
@@ -59,6 +59,10 @@ policies: .venv/dev
 # Fit the shipped inflow models and learn their PSRs again, from the Romaine's record.
 models: .venv/run
 	$(BIN)/python -m benchmarks.remake_models "$(RECORD)"
+
+# Make the shipped dams again, from a folder of ResOpsUS files or else from their download.
+dams: .venv/run
+	$(BIN)/python -m benchmarks.remake_dams $(if $(DATA),--data "$(DATA)")
 
 .venv/pyvenv.cfg:
 	$(CHECK_PYTHON)
