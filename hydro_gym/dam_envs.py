@@ -128,7 +128,11 @@ class HydroDamsEnv(_Dams, HydroCascadeEnv):
 
 
 class HydroDamsVectorEnv(_Dams, HydroCascadeVectorEnv):
-    """Many `HydroDamsEnv`s in one call to compiled code, each drawing its own dam. See `HydroCascadeVectorEnv`."""
+    """Many `HydroDamsEnv`s in one call to compiled code, each drawing its own dam. See `HydroCascadeVectorEnv`.
+
+    Where 32 or more environments for each dam begin at once, those that drew the same dam are put side by side, which
+    is twice as fast. Each still has the same chance of every dam, but a slice of them is then no fair sample.
+    """
 
     def __init__(
         self,
@@ -156,5 +160,5 @@ class HydroDamsVectorEnv(_Dams, HydroCascadeVectorEnv):
 
     def _info(self, ledger: Array, mask: Array | None = None) -> dict[str, Any]:
         info = super()._info(ledger, mask)
-        info["dam"], info["_dam"] = self.batch.tables.names.take(self.batch.dam), info["_dam_index"].copy()
+        info["dam"], info["_dam"] = self.batch.names(), info["_dam_index"].copy()
         return info

@@ -47,7 +47,8 @@ def plain_env(task: Task, sight: Sight) -> HydroCascadeEnv:
 
 def replaying_envs(task: Task, episodes: Replay, sight: Sight) -> HydroCascadeVectorEnv:
     """One for each of `episodes`, which are a part from `task.by_river`."""
-    if isinstance(episodes, DamReplay):
+    if isinstance(task, DamsTask):
+        assert isinstance(episodes, DamReplay)
         return HydroDamsVectorEnv(len(episodes), dams=episodes.dam, inflows=episodes, forecast=sight.forecast)
     return HydroCascadeVectorEnv(
         len(episodes), river=task.river, inflows=episodes, forecast_model=task.known, **sight.arguments

@@ -15,7 +15,7 @@ from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.rivers.river import River
 from hydro_gym.tasks import get_task
 
-OURS, LARGEST, CARTPOLE = "HydroCascade-v0", "HydroNewZealand-v1", "CartPole-v1"
+OURS, LARGEST, DAMS, CARTPOLE = "HydroCascade-v0", "HydroNewZealand-v1", "HydroDams-v0", "CartPole-v1"
 _STEPS = 521  # one episode and its restart, so that drawing inflows and resetting are counted
 
 RATIOS = [
@@ -25,6 +25,8 @@ RATIOS = [
     ("vector 64, psr", "CartPole vector 64", 0.7),
     ("vector 4096", "CartPole vector 4096", 1.5),
     ("vector 4096, psr", "CartPole vector 4096", 0.7),
+    ("dams 64", "CartPole vector 64", None),
+    ("dams 4096", "CartPole vector 4096", 1.0),
     ("rollout 64, one core", "CartPole vector 4096", 15.0),
     ("rollout 64, two cores", "rollout 64, one core", 1.8),
     ("New Zealand 64, by site", "vector 64, by site", 0.5),
@@ -128,6 +130,7 @@ def measure(river: River, rounds: int) -> dict[str, Any]:
         contenders[f"vector {size}"] = vector(gym.make_vec(OURS, size, river=river))
         contenders[f"vector {size}, psr"] = vector(gym.make_vec(OURS, size, river=river, forecast="psr"))
         contenders[f"CartPole vector {size}"] = vector(gym.make_vec(CARTPOLE, size, "vector_entry_point"))
+        contenders[f"dams {size}"] = vector(gym.make_vec(DAMS, size))
         contenders[f"New Zealand {size}"] = vector(gym.make_vec(LARGEST, size))
     contenders["rollout 64, one core"] = rollout(river)
     contenders["rollout 64, two cores"] = rollout(river, threads=2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError, NotHere, unknown
 from hydro_gym.base.units import Array
+from hydro_gym.compiler.simd_packs import LANES
 from hydro_gym.dams import step
 from hydro_gym.dams.inflow_years import DamReplay, GeneratedByDam
 from hydro_gym.dams.observation import MEMORIES, DamObserver, recalled_after
@@ -53,6 +54,7 @@ class DamBatch(EpisodeBatch):
         self.number_rows["waste"] = self._ledger_shape[0]
         self._name_rows(self._ledger_shape[0] + 1)
         self.dam = self.drawn["dam_index"] = np.zeros(lanes, np.int64)
+        self._named = np.empty(0), np.empty(0)
         own: list[Any] = [GeneratedByDam(self.tables.models, self.dam)]
         self.sources = own if source is None else years_of(dams[0], source, None, lanes)
 
@@ -94,9 +96,13 @@ class DamBatch(EpisodeBatch):
         return start
 
     def _begin(self, start: Any, lanes: Lanes, rng: np.random.Generator) -> None:
-        count = len(self.started[lanes])
-        self.dam[lanes] = rng.integers(len(self.dams), size=count) if start.dam is None else start.dam
+        self.dam[lanes] = self._draw_dams(len(self.started[lanes]), rng) if start.dam is None else start.dam
         super()._begin(start, lanes, rng)
+
+    def _draw_dams(self, count: int, rng: np.random.Generator) -> Array:
+        """Many lanes are then grouped by dam, in a random order of dams, so that whole packs step at once."""
+        dams = rng.integers(len(self.dams), size=count)
+        return rng.permutation(len(self.dams))[np.sort(dams)] if count >= LANES * len(self.dams) else dams
 
     def _first_volumes(self, volumes: Array | None, lanes: Lanes, rng: np.random.Generator) -> Array:
         tables, dams = self.tables, self.dam[lanes]
@@ -112,6 +118,13 @@ class DamBatch(EpisodeBatch):
             dams, places = np.unique(self.dam[lanes], return_inverse=True)
             recalled = np.array([recalled_after(usual[dam], week, start.before) for dam in dams])[places]
         return np.vstack([np.zeros((self.plant.state_rows, len(recalled))), recalled.T])
+
+    def names(self) -> Array:
+        """Each lane's dam. The array is shared until a dam changes, so it is read-only."""
+        if not np.array_equal(self._named[0], self.dam):
+            self._named = self.dam.copy(), self.tables.names[self.dam]
+            self._named[1].flags.writeable = False
+        return self._named[1]
 
     def least_shares(self, lanes: slice | int) -> Array:
         """The coming week's least outflow, as a share of the gate."""

@@ -42,18 +42,23 @@ class GeneratedByDam:
 
     def start(self, lanes: Lanes, rng: np.random.Generator, first_year: int) -> None:
         for dam, places, noise in self._by_dam(lanes, rng):
-            self.state[: self._rows[dam], places] = self.models[dam].start(noise, len(places))
+            self.state[: self._rows[dam], places] = self.models[dam].start(_Drawn(noise), noise.shape[1])
 
     def write_year(self, out: Array, lanes: Lanes, rng: np.random.Generator) -> None:
         for dam, places, noise in self._by_dam(lanes, rng):
-            state = self.state[: self._rows[dam]].take(places, axis=1)
-            out[:, 0, places] = self.models[dam].run(state, noise)
+            state = np.array(self.state[: self._rows[dam], places], order="C")
+            out[:, 0, places] = self.models[dam].run(state, _Drawn(noise))
             self.state[: self._rows[dam], places] = state
 
-    def _by_dam(self, lanes: Lanes, rng: np.random.Generator) -> Iterator[tuple[int, Array, _Drawn]]:
+    def _by_dam(self, lanes: Lanes, rng: np.random.Generator) -> Iterator[tuple[int, Lanes, Array]]:
         """No model of one series takes more than a year's noise, to start or to run a year."""
         places = np.arange(len(self._dams))[lanes]
         dams, noise = self._dams[places], draw_normal(rng, (WEEKS, len(places)))
         order = np.argsort(dams, kind="stable")
         for some in np.split(order, np.flatnonzero(np.diff(dams[order])) + 1) if len(order) else ():
-            yield dams[some[0]], places[some], _Drawn(noise.take(some, axis=1))
+            yield dams[some[0]], _as_slice(places[some]), noise[:, _as_slice(some)]
+
+
+def _as_slice(places: Array) -> Lanes:
+    """Rising places that follow one another are far quicker to reach as a slice."""
+    return slice(places[0], places[-1] + 1) if places[-1] - places[0] + 1 == len(places) else places

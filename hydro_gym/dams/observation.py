@@ -102,7 +102,8 @@ def observation_table(dam: River, model: InflowModel) -> Array:
     for name, terms in columns.items():
         for term, values in terms.items():
             table[:, term, NAMES.index(name)] = values
-    if past := [name for name in ("gate", "size", "yield") if table[0, ONE, NAMES.index(name)] > CEILING]:
+    fixed = (name for name, terms in columns.items() if set(terms) == {ONE})
+    if past := [name for name in fixed if table[:, ONE, NAMES.index(name)].max() > CEILING]:
         raise InputError(
             f"The dam {dam.name!r} would show a `{past[0]}` past the observation's limit of {CEILING:,g} times its "
             "mean inflow's. Check the units in its file."

@@ -68,7 +68,7 @@ def run_week(plant: Layout, state: Any, ledger: Any, year: Any, week: int) -> No
 
 
 @inline
-def _together(clock: Array, first: int) -> bool:
+def together(clock: Array, first: int) -> bool:
     if first + LANES > clock.shape[1]:
         return False
     apart = 0
@@ -150,7 +150,7 @@ def step(
         return NOT_A_NUMBER
     plant, moves = unpack(data), len(actions) > 0
     for first in range(0, len(out), LANES):
-        if moves and len(code) and _together(clock, first):
+        if moves and len(code) and together(clock, first):
             week = clock[WEEK, first]
             for lane in range(first, first + LANES, WIDTH):
                 waters = (state, 0, lane), (ledger, 0, lane), (year, week * plant.head[0].given, lane)
@@ -176,7 +176,7 @@ def step_general(
     for lane in range(len(actions)):
         _take_actions(plant, column(state, lane), actions[lane])
     for first in range(0, len(actions), LANES):
-        if _together(clock, first):
+        if together(clock, first):
             run_week(plant, packed(state, first), packed(ledger, first), packed(year, first), clock[WEEK, first])
             continue
         for lane in range(first, min(first + LANES, len(out))):

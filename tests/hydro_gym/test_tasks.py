@@ -11,9 +11,11 @@ import hydro_gym
 from hydro_gym import InputError, get_task, make_task
 from hydro_gym.base.files import read_archive
 from hydro_gym.base.fixed_noise import FixedNoise
+from hydro_gym.dams.catalogue import in_points
 from hydro_gym.evaluation.anchors import shipped_anchors
+from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.policies.catalogue import shipped_policies
-from hydro_gym.tasks import STANDARD, SUITE, TASKS, checksum
+from hydro_gym.tasks import RIVER_TASKS, STANDARD, SUITE, TASKS, checksum
 from optimizers.bound.relaxation import upper_bound
 from optimizers.catalogue import METHODS
 
@@ -35,7 +37,7 @@ def test_the_registered_ids_are_the_suite():
     assert [id for id in gym.registry if id.startswith("Hydro") and "Shaped" not in id] == list(TASKS)
 
 
-@pytest.mark.parametrize("id", TASKS)
+@pytest.mark.parametrize("id", RIVER_TASKS)
 def test_an_environment_is_its_task(id):
     task, env = get_task(f"hydro_gym:{id}"), gym.make(id, forecast="psr", years=2, render_mode="ansi")
     with warnings.catch_warnings():
@@ -74,8 +76,10 @@ def test_the_test_inflows_match_their_checksum_without_any_numpy_generator(id, m
         monkeypatch.setattr(np.random, name, None)
     episodes = task.test_episodes()
     assert checksum(episodes) == TASKS[id].checksum
-    assert episodes.table.shape == (task.episodes, 10, 52, *[len(task.river.series)] * bool(task.river.series))
-    assert task.model.total(episodes.table).mean() == pytest.approx(task.model.mean_flow, rel=0.02)
+    for river, part in zip(task.rivers, task.by_river(episodes), strict=True):
+        model = task.model if id in RIVER_TASKS else default_model(river)
+        assert part.table.shape == (task.episodes, 10, 52, *[len(river.series)] * bool(river.series))
+        assert model.total(part.table).mean() == pytest.approx(model.mean_flow, rel=0.02 if id in RIVER_TASKS else 0.05)
 
 
 def test_the_checksum_survives_other_last_bits_and_no_more(monkeypatch):
@@ -154,7 +158,11 @@ def test_the_anchors_are_the_rule_and_the_bound(id):
     assert rule.scores == pytest.approx(anchors.rule[:100], abs=1e-3)
     assert rule.normalised == pytest.approx(0, abs=1e-3)
     assert anchors.normalise(anchors.bound[:7].mean(), 7) == pytest.approx(100)
-    assert anchors.bound[1] == pytest.approx(upper_bound(task.river, task.test_episodes()[1:2]), rel=1e-4)
+    rivers, parts = (
+        task.rivers if id in RIVER_TASKS else map(in_points, task.dams),
+        task.by_river(task.test_episodes()[1:2]),
+    )
+    assert anchors.bound[1] == pytest.approx(np.mean(list(map(upper_bound, rivers, parts))), rel=1e-4)
     assert (len(anchors.rule), len(anchors.bound), anchors.solved) == (task.episodes, task.episodes, task.bounded)
 
 

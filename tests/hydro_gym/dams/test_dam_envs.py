@@ -46,9 +46,11 @@ def test_gymnasiums_checker_passes(id):
     assert env.reset(seed=0)[0] in env.observation_space
 
 
-def test_dams_side_by_side_each_follow_the_equations():
-    dams, rng = load_dams(TRAIN + UNSEEN), np.random.default_rng(0)
-    envs = gym.make_vec(ID, 100, dams=dams, start_volumes="random", start_week="random")
+@pytest.mark.parametrize(("names", "week"), [(TRAIN + UNSEEN, "random"), (["tiber", "kentucky"], 30)])
+def test_dams_side_by_side_each_follow_the_equations(names, week):
+    """The second case has so many lanes of a dam in one week that they step as packs."""
+    dams, rng = load_dams(names), np.random.default_rng(0)
+    envs = gym.make_vec(ID, 100, dams=dams, start_volumes="random", start_week=week)
     _, info = envs.reset(seed=1)
     weeks, own = info["start_week"] - 1, [dams[k] for k in info["dam_index"]]
     for t in range(60):
@@ -59,6 +61,13 @@ def test_dams_side_by_side_each_follow_the_equations():
         np.testing.assert_allclose(np.c_[info["volumes"], rewards], expected, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(rewards, info["revenue"] - info["cost"], atol=1e-12)
         assert observations in envs.observation_space
+
+
+def test_grouping_the_lanes_leaves_each_with_the_same_chance_of_every_dam():
+    envs = gym.make_vec(ID, 96, dams=TRAIN[:3])
+    drawn = np.array([envs.reset(seed=seed)[1]["dam_index"] for seed in range(300)])
+    assert np.count_nonzero(np.diff(drawn), axis=1).max() == 2
+    assert np.mean(drawn[..., None] == np.arange(3), axis=0) == pytest.approx(1 / 3, abs=0.1)
 
 
 def test_each_lane_gets_the_inflows_of_its_own_dam():

@@ -10,6 +10,7 @@ from hydro_gym.dams import TRAIN, UNSEEN
 from hydro_gym.dams.catalogue import in_points
 from hydro_gym.referee import score_file
 from optimizers.bound.relaxation import upper_bound
+from optimizers.schedule import best_schedule
 
 ID, TWIN = "HydroDams-v0", "HydroDamsShaped-v0"
 SMALL = hydro_gym.make_task(dams=["boysen", "norfork"], episodes=2, years=2)
@@ -53,10 +54,12 @@ def test_a_score_is_the_mean_of_each_dams_points():
     assert (again.dam_profiles["norfork"]["stored"] == result.dam_profiles["norfork"]["stored"]).all()
 
 
-def test_the_bound_is_above_a_policy():
+def test_the_bound_is_above_a_schedule_with_foresight_and_that_above_a_policy():
     result = evaluate("rule", SMALL)
     for dam, part in zip(SMALL.dams, SMALL.by_river(SMALL.test_episodes()), strict=True):
-        assert result.dams[dam.name] < np.mean([upper_bound(in_points(dam), episode) for episode in part])
+        found = [(best_schedule(in_points(dam), each).score, upper_bound(in_points(dam), each)) for each in part]
+        schedule, bound = np.mean(found, axis=0)
+        assert result.dams[dam.name] < schedule <= bound
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_no_order_changes_a_reward_in_a_batch():
 @pytest.mark.filterwarnings("ignore:.*is out of date")
 @pytest.mark.parametrize("id", TASKS)
 def test_the_budget_is_the_tasks_limit_over_an_episode(id):
-    rule, limit = hydro_gym.get_task(id).river.constraints[0].name, TASKS[id].broken_limit
+    rule, limit = hydro_gym.get_task(id).rule_names[0], TASKS[id].broken_limit
     env = BrokenYearCost(gym.make(f"hydro_gym:{id}", weights={rule: 2}))
     envs = vector.BrokenYearCost(gym.make_vec(f"hydro_gym:{id.replace('-v', 'Shaped-v')}", 2, years=4))
     assert (env.limit, env.budget, envs.limit, envs.budget) == pytest.approx((limit, 10 * limit, limit, 4 * limit))

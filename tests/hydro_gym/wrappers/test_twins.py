@@ -12,7 +12,7 @@ from tests.strategies import rivers
 TWIN = "hydro_gym:HydroCascadeShaped-v0"
 
 
-@pytest.mark.parametrize("id", SUITE)
+@pytest.mark.parametrize("id", [id for id in SUITE if not SUITE[id].dams])
 def test_a_twin_is_the_same_river_and_is_scored_as_its_task(id):
     name = id.replace("-v", "Shaped-v")
     twin, plain = gym.make(name, forecast="psr"), gym.make(id, forecast="psr")
