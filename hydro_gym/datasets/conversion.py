@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def replay_env(dataset: "MinariDataset", index: int) -> gym.Env[Any, Any]:
-    """An environment at the start of `dataset[index]`, which will meet that episode's inflows and prices.
+    """An environment at the start of `dataset[index]`, with that episode's dam, volume, inflows and prices.
 
     It has been reset. Stepping it with the episode's actions gives the episode's observations and rewards.
     """
@@ -26,6 +26,8 @@ def replay_env(dataset: "MinariDataset", index: int) -> gym.Env[Any, Any]:
     given = {"inflows": by_year("inflows" if "inflows" in infos else "inflow")}
     if "price" in infos:
         given["prices"] = by_year("price")
+    if "dam" in infos:
+        given["dams"] = [infos["dam"][0].decode()]
     env = dataset.recover_environment(**given)
     (about,) = dataset.storage.get_episode_metadata([episode.id])
     env.reset(options=about.get("options"))

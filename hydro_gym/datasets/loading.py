@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import PathLike
 from hydro_gym.datasets import summaries
-from hydro_gym.datasets.catalogue import recipe_of
+from hydro_gym.datasets.catalogue import OPERATORS, recipe_of
 from hydro_gym.datasets.recording import Source
 
 if TYPE_CHECKING:
@@ -20,7 +20,8 @@ def load(name: str, data: PathLike | None = None) -> "MinariDataset":
     else `~/.minari/datasets`. Only the operators' dataset takes `data`, the folder of the dams' ResOpsUS files. Without
     it, they are downloaded once.
     """
-    if recipe_of(name).years and data is not None:
+    recipe_of(name)
+    if name != OPERATORS and data is not None:
         raise InputError(f"{name} is generated, so it reads no folder of records. Leave out --data (data= in Python).")
     from hydro_gym.datasets import storage
 
@@ -30,9 +31,9 @@ def load(name: str, data: PathLike | None = None) -> "MinariDataset":
 
 
 def source_of(name: str, data: PathLike | None) -> Source:
-    from hydro_gym.datasets import generated
+    from hydro_gym.datasets import generated, operators
 
-    return generated.source(name, recipe_of(name))
+    return operators.source(data) if name == OPERATORS else generated.source(name, recipe_of(name))
 
 
 def _make(name: str, data: PathLike | None) -> None:
@@ -45,14 +46,13 @@ def _make(name: str, data: PathLike | None) -> None:
     recipe, source, tally = recipe_of(name), source_of(name, data), summaries.Tally()
     console = Console(stderr=True)
     episodes = track(source.episodes, "Episodes", source.length, console=console, disable=not console.is_terminal)
-    advice = "Install hydro-gym afresh; if this stays, report it with the output of `pip list`."
     with storage.draft_of(name) as draft:
         storage.write(
             draft,
             name,
             source._replace(episodes=map(tally.add, episodes)),
-            description=recipe.description,
+            description=f"{recipe.description} {source.credit}".strip(),
             algorithm_name=recipe.behaviour,
             requirements=["hydro-gym"],
         )
-        summaries.check(name, tally.summary, advice)
+        summaries.check(name, tally.summary)

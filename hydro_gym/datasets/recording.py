@@ -20,6 +20,7 @@ class Source(NamedTuple):
     episodes: Iterable[Episode]  # which may be run only as they are read
     random_return: float  # Minari's two reference scores: mean undiscounted returns over an episode of `env`
     expert_return: float
+    credit: str = ""  # for the records that it holds
 
 
 def record(

@@ -40,7 +40,7 @@ def stored() -> dict[str, Summary]:
     return read_json(FILE, WHAT, VERSION)["datasets"]
 
 
-def check(name: str, made: Summary, advice: str) -> None:
+def check(name: str, made: Summary) -> None:
     for column, (count, mean, spread) in stored()[name].items():
         if made[column][0] != count or not np.allclose(made[column][1:], [mean, spread], 0, TOLERANCE * spread):
             found, wanted = (
@@ -48,5 +48,6 @@ def check(name: str, made: Summary, advice: str) -> None:
             )
             raise InputError(
                 f"{name} came out unlike everyone else's, so it was not kept. The count, the mean and the standard "
-                f"deviation of its {column} are {found}, and should be {wanted}. {advice}"
+                f"deviation of its {column} are {found}, and should be {wanted}. Install hydro-gym afresh; if "
+                "this stays, report it with the output of `pip list`."
             )

@@ -60,7 +60,7 @@ def test_every_small_dataset_is_as_stored_and_has_its_stated_noise():
         task, tally = hydro_gym.get_task(recipe.task), summaries.Tally()
         behaviour = generated._noisy(recipe.behaviour, recipe.task, recipe.noise)
         episode, *_ = map(tally.add, generated._run(task, behaviour, 5, name, "0"))
-        summaries.check(name, tally.summary, "")
+        summaries.check(name, tally.summary)
 
         policy = hydro_gym.load_policy(recipe.behaviour, recipe.task)
         meant = policy(episode["observations"][:-1, : len(policy.observer.names)])
@@ -157,7 +157,7 @@ def test_the_commands(empty_folder, capsys):
         return end.value.code, *capsys.readouterr()
 
     listed = json.loads(run("list", "--json")[1])["datasets"]
-    assert [row["name"] for row in listed] == list(summaries.stored()) and listed[0]["years"] == 50
+    assert [row["name"] for row in listed] == list(DATASETS) and listed[0]["years"] == 50
     assert SMALL in run("list")[1]
     code, _, error = run("make", SMALL, "hydro/cascade/por-small-v0")
     assert code == 2 and f"Did you mean '{SMALL}'" in error and all(name in error for name in DATASETS)
