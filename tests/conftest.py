@@ -15,7 +15,7 @@ GAUGES = Path(os.environ.get("HYDRO_GYM_GAUGES", ROOT.parent / "shared" / "data"
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep learnt forecasts and datasets out of the developer's own folders, and the dams' records from being downloaded."""
+    """Keep forecasts and datasets out of the developer's folders, and the dams' records from being downloaded."""
     os.environ["HYDRO_GYM_RESOPS_URL"] = "tests-download-nothing:"
     os.environ["HYDRO_GYM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
     os.environ["MINARI_DATASETS_PATH"] = str(tmp_path_factory.mktemp("minari"))
