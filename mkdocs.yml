@@ -9,6 +9,7 @@ nav:
   - Start: index.md
   - The task: task.md
   - The New Zealand tasks: new-zealand.md
+  - The real dams: dams.md
   - Your own agent: agents.md
   - JAX, torch and gradients: functional.md
   - The environment: environment.md

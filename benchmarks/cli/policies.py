@@ -13,6 +13,7 @@ from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable, write_file
 
 if TYPE_CHECKING:
+    from hydro_gym.evaluation.protocol import Evaluation
     from hydro_gym.evaluation.run import Run
 
 
@@ -81,33 +82,42 @@ def evaluate(
     """Score a policy on a record, on the test inflows of --task, or else on held-out generated years."""
     from benchmarks.comparison.measures import EFFORTS, estimate
     from benchmarks.output.text import summary_text
+    from hydro_gym.evaluation.protocol import normalised, run_protocol
     from hydro_gym.evaluation.resolve import Stated, open_policy, resolve
     from hydro_gym.evaluation.simulation import run_agent
     from hydro_gym.inflows.catalogue import default_model, model_for
     from hydro_gym.policies import Policy
     from hydro_gym.rivers.river_file import load_river
+    from hydro_gym.tasks import DamsTask, get_task
     from optimizers.common.problem import Problem, Stream
 
     if inflows and record_path:
         raise InputError("--inflows and --record each give the inflows to score on. Choose one.")
-    if task and river_name:
+    if task and river_name and not isinstance(get_task(task), DamsTask):
         raise InputError("--task and --river each give the river. Choose one.")
     if trace:
         check_writable(trace, overwrite)
     stated = Stated(task, sight=forecasting.sight(), river=load_river(river_name) if river_name else None)
     policy, (agent, found) = open_policy(policy_name, stated), resolve(policy_name, stated)
-    river, effort = found.river, EFFORTS["quick"]
+    about = policy.describe() if isinstance(policy, Policy) else _describe_model(bool(policy.label), task)
+    river, effort = found.rivers[0], EFFORTS["quick"]
+    if len(found.rivers) > 1 and (record_path or inflows or trace):
+        raise InputError("--record, --inflows and --trace are for one dam. Name it, as in --river norfork.")
     record = reading.read(record_path, river)
     prices = options.read_prices(river, record, prices_path)
+    if len(found.rivers) > 1:
+        result = normalised(run_protocol(agent, found, found.test_episodes(seed)), found, seed)
+        return _tell_of_dams(result, about, as_json)
     if record:
         run = run_agent(agent, found, record, prices)
         where = f"the {len(record.years)} complete years of {record.name}"
-    elif task and not inflows:
+    elif task and not (inflows or river_name):
         run = run_agent(agent, found, found.test_episodes(seed)[: found.few if agent.slow else found.episodes])
         where = f"the {run.episodes:,} {'public' if seed is None else 'private'} test episodes of {found.id}"
     else:
-        model = model_for(river, inflows) if inflows or found.known == default_model(river) else found.known
-        if isinstance(policy, Policy) and policy.about.get("inflows", model.source) != model.source:
+        on_dam = isinstance(found, DamsTask)
+        model = model_for(river, inflows) if inflows or on_dam or found.known == default_model(river) else found.known
+        if isinstance(policy, Policy) and not on_dam and policy.about.get("inflows", model.source) != model.source:
             say(f"warning: The policy was trained on other inflows ({policy.about['inflows']}); see --inflows.")
         count = effort.few_on(river) if agent.slow else effort.episodes
         run = run_agent(agent, found, Problem(river, model, seed or 0).replay(Stream.TEST, effort.episodes)[:count])
@@ -118,8 +128,17 @@ def evaluate(
     if as_json:
         options.print_json(summary)
     else:
-        about = policy.describe() if isinstance(policy, Policy) else _describe_model(bool(policy.label), task)
-        print(f"{about}\n\nOn {where}:\n{summary_text(summary, river)}")
+        print(f"{about}\n\nOn {where}:\n{summary_text(summary, run.river)}")
+
+
+def _tell_of_dams(result: "Evaluation", about: str, as_json: bool) -> None:
+    from benchmarks.output.text import table
+
+    if as_json:
+        long = "scores", "incomes", "costs", "broken", "profile", "dam_profiles"
+        return options.print_json({key: value for key, value in result.to_dict().items() if key not in long})
+    rows = [["dam", "points"], *([name, f"{score:.2f}"] for name, score in result.dams.items())]
+    print(f"{about}\n\n{table(rows)}\n\n{result}")
 
 
 def _describe_model(labelled: bool, task: str | None) -> str:

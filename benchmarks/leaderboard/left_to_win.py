@@ -7,11 +7,12 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
+from hydro_gym.dams.catalogue import in_points
 from hydro_gym.evaluation.simulation import simulate
 from hydro_gym.policies import Policy, load_policy
 from hydro_gym.policies.champion import ChampionPolicy
 from hydro_gym.statistics import margin
-from hydro_gym.tasks import Task
+from hydro_gym.tasks import DamsTask, Task
 from optimizers.bound.futures import Futures
 from optimizers.bound.penalty import penalty_for
 from optimizers.bound.relaxation import charged_bound, upper_bound
@@ -39,6 +40,8 @@ EFFORTS = {"quick": Effort(300, 0, 20), "full": Effort(1200, 3000, 100, 100)}
 
 def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Progress = ignore) -> dict[str, float]:
     """Both bounds' mean distances above `policy` on fresh episodes of a suite's task, with 95% half-widths."""
+    if isinstance(task, DamsTask):
+        return _foresight_gap(task, policy, min(effort.episodes, task.bounded), seed, progress)
     river, problem, guide = task.river, Problem(task.river, task.model, seed), load_policy("champion", task.id)
     if not isinstance(guide, ChampionPolicy):
         raise InputError(f"The shipped champion of {task.id} is damaged. Install hydro-gym afresh.")
@@ -69,6 +72,21 @@ def gaps(task: Task, policy: Policy, effort: Effort, seed: int = 0, progress: Pr
     for name, samples in ("gap", charged + penalty.charged(run)), ("foresight_gap", free):
         found[name], found[f"{name}_error"] = weighted_mean(samples, weights, size)
     return {**found, "episodes": count}
+
+
+def _foresight_gap(task: DamsTask, policy: Policy, count: int, seed: int, progress: Progress) -> dict[str, float]:
+    """The charge for foresight is learnt for one river, so the dams go without it."""
+    episodes, gaps = task.draw("left to win", str(seed))[:count], list[Array]()
+    for dam, part in zip(task.dams, task.by_river(episodes), strict=True):
+        bounds = [upper_bound(in_points(dam), episode) for episode in part]
+        gaps.append(bounds - simulate(policy, part, river=dam).scores)
+        progress(len(gaps) / len(task.dams))
+    by_episode = np.mean(gaps, axis=0)
+    return {
+        "foresight_gap": float(by_episode.mean()),
+        "foresight_gap_error": float(margin(by_episode)),
+        "episodes": count,
+    }
 
 
 def weighted_picks(sizes: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

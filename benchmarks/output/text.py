@@ -18,9 +18,10 @@ def summary_text(summary: dict[str, Any], river: "River") -> str:
     interval = " (too few episodes for an interval)" * ("interval" in summary)
     if summary.get("interval"):
         interval = " (95% interval {} to {})".format(*map(amount, summary["interval"]))
-    lines = [["score", f"{amount(summary['score'])} {river.unit} a year{interval}"]]
+    unit = river.unit if river.unit == "points" else f"{river.unit} a year"
+    lines = [["score", f"{amount(summary['score'])} {unit}{interval}"]]
     lines.append(["energy", f"{summary['energy']:,.{river.energy_decimals}f} GWh a year"])
-    lines += [[key, f"{amount(summary[key])} {river.unit} a year"] for key in ("income", "cost")[not river.market :]]
+    lines += [[key, f"{amount(summary[key])} {unit}"] for key in ("income", "cost")[not river.market :]]
     for name, rule in summary["constraints"].items():
         broken = f"broken by over {rule['tolerance']:g} {rule['unit']} in {rule['years_broken']:,} years"
         size = f", by {rule['mean_breach']:,.{river.flow_decimals}f} {rule['unit']} on average" * bool(

@@ -26,8 +26,8 @@ class BestKnown:
 
     @property
     def left(self) -> float:
-        """By the lower of the two bounds."""
-        return min(self.gaps["gap"], self.gaps["foresight_gap"])
+        """By the lower of the two bounds. The dams have only the one with foresight."""
+        return min(self.gaps.get("gap", np.inf), self.gaps["foresight_gap"])
 
     def to_bytes(self) -> bytes:
         header = {"name": self.name, "gaps": {key: round(value, 3) for key, value in self.gaps.items()}}

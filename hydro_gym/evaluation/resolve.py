@@ -158,7 +158,8 @@ def _check_agrees(recorded: Sight, stated: Sight) -> None:
 def open_policy(source: PathLike, stated: Stated) -> Policy | OnnxModel:
     """A shipped policy's name, or a file, which is judged by what it holds and not by its name."""
     task = stated.task_for()
-    id = task.id if task.official else DAMS if isinstance(task, DamsTask) else task_of(task.river) or STANDARD
+    on_dams = isinstance(task, DamsTask) or task.river.usual_energy is not None
+    id = task.id if task.official else DAMS if on_dams else task_of(task.river) or STANDARD
     if source not in shipped_policies(id) and (Path(source).suffix or Path(source).expanduser().exists()):
         content = read_bytes(source, "policy", MAX_ARCHIVE_BYTES)
         if is_onnx(content, str(source)):

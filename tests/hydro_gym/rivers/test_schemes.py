@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from hydro_gym import InputError, InputWarning, load_river, simulate
+from hydro_gym import InputError, InputWarning, load_model, load_river, simulate
 from hydro_gym.inflows.catalogue import default_model
 from hydro_gym.rivers.river_file import river_to_dict, shipped_rivers
 from hydro_gym.rivers.seasons import MONTH_OF_DAY, WEEK_OF_DAY
@@ -143,3 +143,29 @@ def test_an_old_river_is_migrated_to_one_that_says_the_same_today(samples):
         Problem(river := load_river(samples / f"river-v{k}.toml"), default_model(river)).score_scale for k in (1, 2, 3)
     ]
     assert scales == [1, river.usual_income / 8000, 0.5]
+
+
+def test_a_river_file_may_name_its_inflow_model_and_give_weekly_limits(tmp_path):
+    load_model("romaine-snowpack").save(tmp_path / "fitted.json")
+    (path := tmp_path / "mine.toml").write_text(
+        'version = 3\nname = "Mine"\nmean_inflow = 30\ninflow_model = "fitted.json"\n[[sites]]\nname = "Dam"\n'
+        'capacity = 20\nmw_per_m3s = 0.4\nreservoir = { full = 400, start = 0.5 }\n[[constraints]]\nname = "fish"\n'
+        f'kind = "min_flow"\nsite = "Dam"\nweight = 1\nweeks = "2-51"\nminimum = {list(range(52))}\n'
+    )
+    river = load_river(path)
+    assert river.constraints[0].limits.tolist() == [0, *range(1, 51), 0]
+    (tmp_path / "fitted.json").unlink()
+    model = default_model(load_river(river_to_dict(river)))  # as a policy file holds it
+    assert (type(model).__name__, model.mean_flow) == ("Snowpack", pytest.approx(30))
+    with pytest.raises(InputError, match=r"`inflow_model`: .*fitted\.json does not exist"):
+        load_river(path)
+    (tmp_path / "fitted.json").write_text("[1]")
+    with pytest.raises(InputError, match="not a hydro-gym inflow model"):
+        default_model(load_river(path))
+
+
+def test_a_river_from_a_dict_never_opens_the_file_that_it_names(tmp_path):
+    load_model().save(file := tmp_path / "fitted.json")
+    content = river_to_dict(load_river("single")) | {"inflow_model": str(file)}
+    with pytest.raises(InputError, match="Unknown inflow model"):
+        default_model(load_river(content))
