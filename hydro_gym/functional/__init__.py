@@ -1,12 +1,13 @@
-"""The river as pure functions, in JAX, torch or NumPy. Importing this loads neither JAX nor torch."""
+"""Rivers and dams as pure functions, in JAX, torch or NumPy. Importing this loads neither JAX nor torch."""
 
 from typing import Any
 
 from hydro_gym.functional.backends import backend_named
+from hydro_gym.functional.dam_simulator import DamSimulator, DamState
 from hydro_gym.functional.simulator import Simulator, State
 from hydro_gym.tasks import STANDARD
 
-__all__ = ["Simulator", "State", "make_gymnax"]
+__all__ = ["DamSimulator", "DamState", "Simulator", "State", "make_gymnax"]
 
 
 def make_gymnax(id: str = STANDARD, **arguments: Any) -> tuple[Any, Any]:

@@ -30,6 +30,7 @@ class Backend:
         except ImportError as error:
             fix = f'Install it with pip install "hydro-gym[{self.extra}]", or ".[{self.extra}]" in a clone.'
             raise InputError(f"This needs {self.name}, which cannot be imported ({error}). {fix}") from None
+        self._tables: dict[tuple[int, Kind], tuple[Array, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return backend_named, (self.name,)
@@ -67,7 +68,14 @@ class Backend:
         return np.asarray(value)
 
     def look_up(self, table: Array, rows: Any, kind: Kind) -> Any:
-        return self.floats(table, kind)[rows]
+        """An index without axes would give a view of the table in NumPy, and be fetched from its device in torch."""
+        return self.table(table, kind)[rows[None]][0]
+
+    def table(self, values: Array, kind: Kind) -> Any:
+        """An array that never changes, converted once. It is kept too, so that no other takes its `id`."""
+        if (key := (id(values), kind)) not in self._tables:
+            self._tables[key] = values, self.floats(values, kind)
+        return self._tables[key][1]
 
     def columns(self, array: Any) -> list[Any]:
         """Along the last axis."""
@@ -113,6 +121,10 @@ class Jax(Backend):
         except TypeError:  # what a tracer raises
             return None
 
+    def table(self, values: Array, kind: Kind) -> Any:
+        with importlib.import_module("jax").ensure_compile_time_eval():  # or it would belong to one trace
+            return super().table(values, kind)
+
     def spread(self, array: Any, shape: tuple[int, ...]) -> Any:
         return self.xp.broadcast_to(array, shape)
 
@@ -149,9 +161,6 @@ class Torch(Backend):
             return np.array(value.tolist() if self.xp.is_tensor(value) else value)
         except RuntimeError:  # under `torch.func`, or on a device without data
             return None
-
-    def look_up(self, table: Array, rows: Any, kind: Kind) -> Any:
-        return self.floats(table, kind)[rows[None]][0]  # An index without axes would be fetched from its device.
 
     def columns(self, array: Any) -> list[Any]:
         return list(array.unbind(-1))

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.compiler.rebinding import Rows
-from hydro_gym.episodes.batch import MAX_YEARS, info_rows
-from hydro_gym.functional.backends import Kind, backend_named
+from hydro_gym.dams.catalogue import DamsLike
+from hydro_gym.episodes.batch import info_rows
+from hydro_gym.functional.arrays import Batch, Reader, fields_of, read_draw
+from hydro_gym.functional.backends import backend_named
+from hydro_gym.functional.dam_simulator import DamSimulator
 from hydro_gym.functional.tracing import Number, on_numbers
 from hydro_gym.functional.week_layout import FIGURES, WeekLayouts, own_figures
 from hydro_gym.inflows.catalogue import default_model, model_for
@@ -20,6 +23,7 @@ from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 from hydro_gym.simulator.observation import SEASONS, Observer
 from hydro_gym.simulator.recall import usual_recall
 from hydro_gym.simulator.step_kernels import run_week
+from hydro_gym.tasks import TASKS
 
 
 class State(NamedTuple):
@@ -46,31 +50,43 @@ class Simulator:
     precision among the backend's arrays that come in, and their device; lists and other arrays are converted.
 
     `river` is the `River`, `observation_names` labels the observation, and `figures` holds the plant's figures.
+    Given `dams`, or the id of a task on the dams in place of a river, it makes a `DamSimulator` instead.
     """
 
-    def __init__(self, river: RiverLike = STANDARD, backend: str = "numpy") -> None:
+    def __new__(cls, river: RiverLike = STANDARD, backend: str = "numpy", *, dams: DamsLike | None = None) -> Any:
+        id = river.removeprefix("hydro_gym:") if isinstance(river, str) else ""
+        plain = id.replace("Shaped-v", "-v")
+        if (recipe := TASKS.get(plain)) and (id != plain or not recipe.dams):
+            fix = f"Simulator({plain if recipe.dams else recipe.river!r}), or make_gymnax({id!r}) for all of the task"
+            raise InputError(f"A Simulator has no twin, and a river's knows no task's inflows. Write {fix}.")
+        if recipe:
+            return DamSimulator(recipe.dams if dams is None else dams, backend)
+        if dams is not None and id != STANDARD:
+            raise InputError("Pass either a river or dams, not both.")
+        return super().__new__(cls) if dams is None else DamSimulator(dams, backend)
+
+    def __init__(self, river: RiverLike = STANDARD, backend: str = "numpy", *, dams: DamsLike | None = None) -> None:
         self.river, self._backend = load_river(river), backend_named(backend)
         river, observer = self.river, Observer(self.river)
         self.observation_names = observer.names
-        self._layouts, self._changed = WeekLayouts(river, self._backend), dict[str, Any]()
+        self._layouts, self._changed = WeekLayouts([river], self._backend), dict[str, Any]()
         self._numbers, self._vectors, self._ledger_rows = info_rows(river)
         self._sources = observer.sources()
 
         plant, recalled = plant_of(river), usual_recall(river, default_model(river))[0]
         self._usual = np.array([plant.start(river.start_volumes, row[0])[plant.past] for row in recalled]), recalled
-        self._axes: dict[str, tuple[str, ...] | None] = {  # what each input has along its last axis
-            "week": None,
+        axes = {
             "volumes": river.reservoir_names,
             "past_flows": observer.names[observer.past_flows],
             "recalled": ("last_inflow", *observer.names[observer.recalled]),
             "action": river.reservoir_names,
             "inflow": river.series_names or None,
-            "price": None,
             "capacity": tuple(river.index),
             "design_flow": tuple(river.index),
             "full": river.reservoir_names,
             "weight": tuple(rule.name for rule in river.constraints),
         }
+        self._reader = Reader(self._backend, axes, f"on the river {river.name!r}")
 
     def __repr__(self) -> str:
         return f"Simulator(river={self.river.name!r}, backend={self._backend.name!r})"
@@ -129,19 +145,10 @@ class Simulator:
         """
         backend, river = self._backend, self.river
         given = {"week": week} | ({} if volumes is None else {"volumes": volumes}) | self._all_figures()
-        kind = backend.kind_of([week, volumes, *self._changed.values()])
-        kind = Kind(kind.dtype if dtype is None else backend.float_dtype(dtype), device or kind.device)
-        try:
-            backend.floats(0, kind)
-        except Exception as error:  # Each library has its own.
-            raise InputError(f"{backend.name} cannot use the device {device!r}: {error!s:.200}") from None
-        sizes = batch if isinstance(batch, tuple | list) else (batch,)
-        batch = tuple(whole_number("A size in batch", size, 0, 2**40) for size in sizes)
-        arrays, kind, batch = self._read(given, kind, batch)
-        if (weeks := backend.known(week)) is not None and not np.isin(weeks, range(1, WEEKS + 1)).all():
-            raise InputError(f"week must be a whole number from 1 to {WEEKS}, not {week!r:.80}.")
+        arrays, out = self._reader.read_start(given, [week, volumes, *self._changed.values()], batch, dtype, device)
+        kind = out.kind
         if volumes is not None:
-            self._check_volumes(arrays["volumes"], arrays.get("full", river.full_volumes))
+            self._reader.check_volumes(arrays["volumes"], river.dead_volumes, arrays.get("full", river.full_volumes))
         elif self._changed:
             shares = backend.floats([reservoir.start for reservoir in river.reservoirs], kind)
             arrays["volumes"] = backend.maximum(shares * arrays["full"], backend.floats(river.dead_volumes, kind))
@@ -149,7 +156,7 @@ class Simulator:
             arrays["volumes"] = backend.floats(river.start_volumes, kind)
         week = arrays["week"]
         rest = arrays["volumes"], *(backend.look_up(table, week - 1, kind) for table in self._usual)
-        return State(backend.spread(week, batch), *(backend.spread(each, (*batch, each.shape[-1])) for each in rest))
+        return State(backend.spread(week, out.shape), *map(out.spread, rest))
 
     def step(self, state: State, action: Any, inflow: Any, price: Any = None) -> tuple[State, Any, Any, dict[str, Any]]:
         """Run a week. Returns the next state, and the environment's observation, reward and `info`.
@@ -158,40 +165,31 @@ class Simulator:
         `price` (…), per MWh, is for a river whose price is random. Shapes are checked, but values are not: a NaN comes
         out as NaN.
         """
-        backend, plant = self._backend, plant_of(self.river)
+        backend, plant, numbers_in = self._backend, plant_of(self.river), self._reader.numbers_in
         if (price is None) == bool(self.river.random_price):
             fix = "a random price: pass price=, per MWh" if price is None else "no random price: leave price= out"
             raise InputError(f"The river {self.river.name!r} has {fix}.")
         inputs = {"action": action, "inflow": inflow} | ({} if price is None else {"price": price})
-        arrays, kind, batch = self._read(self._fields(state) | inputs | self._all_figures())
+        arrays, out = self._read(fields_of(state, State) | inputs | self._all_figures())
         week, figures = (arrays["week"] - 1) % WEEKS, {name: arrays[name] for name in self._all_figures()}
-        layout = self._layouts.at(week, figures, kind)
+        layout = self._layouts.at(week, figures, out.kind)
 
-        given = self._numbers_in(arrays["inflow"]) if self.river.series else [Number(arrays["inflow"])]
+        given = numbers_in(arrays["inflow"]) if self.river.series else [Number(arrays["inflow"])]
         given += [] if price is None else [Number(arrays["price"])]
         rows, ledger = self._state_rows(arrays), list[Any]([0.0] * self._ledger_rows)
-        rows[plant.request] = self._numbers_in(arrays["action"])
+        rows[plant.request] = numbers_in(arrays["action"])
         on_numbers(run_week, backend.name)(layout, Rows(rows), Rows(ledger), Rows(given), 0)
         for c, rule in enumerate(layout.rules):
             ledger[plant.breach.start + c] *= rule.counts[0]
 
-        def number(value: Any) -> Any:
-            return backend.spread(value.array if isinstance(value, Number) else backend.floats(value, kind), batch)
-
-        def vector(values: list[Any]) -> Any:
-            if not values:
-                return backend.floats(np.zeros((*batch, 0)), kind)
-            return backend.xp.stack([number(value) for value in values], -1)
-
         parts = rows[plant.volume], rows[plant.past], rows[plant.state_rows :]
-        state = State(backend.spread((week + 1) % WEEKS + 1, batch), *map(vector, parts))
-        info = {key: number(ledger[row]) for key, row in self._numbers.items()}
-        info |= {key: vector(ledger[part]) for key, part in self._vectors.items()}
-        return state, self._observed(state._asdict() | figures, kind, batch), number(ledger[REWARD]), info
+        state = State(backend.spread((week + 1) % WEEKS + 1, out.shape), *map(out.vector, parts))
+        info = out.info(ledger, self._numbers, self._vectors)
+        return state, self._observed(state._asdict() | figures, out), out.number(ledger[REWARD]), info
 
     def observe(self, state: State) -> Any:
         """The environment's observation (…, values) without a forecast, in the state's own precision."""
-        return self._observed(*self._read(self._fields(state) | self._all_figures()))
+        return self._observed(*self._read(fields_of(state, State) | self._all_figures()))
 
     def water_worth(self, state: State) -> Any:
         """What the score pays for the water in `state` (…), in the river's unit.
@@ -199,7 +197,7 @@ class Simulator:
         A run's score is (the sum of its rewards + the last state's worth − the first's) / years.
         """
         backend, river = self._backend, self.river
-        arrays, kind, _ = self._read(self._fields(state) | self._all_figures())
+        arrays, (_, kind, _) = self._read(fields_of(state, State) | self._all_figures())
         values = backend.floats(river.water_values, kind)
         if self._changed:
             passes = river.passes.T.take(river.dams, axis=1)
@@ -215,9 +213,7 @@ class Simulator:
         Inflows have a last axis for any series, and come from the river's own model unless `model` is another. The
         prices are None unless the river's are random.
         """
-        if not isinstance(rng, np.random.Generator):
-            raise InputError(f"rng must be a generator, such as numpy.random.default_rng(0), not {rng!r:.80}.")
-        episodes, years = whole_number("episodes", episodes, 1, 2**40), whole_number("years", years, 1, MAX_YEARS)
+        episodes, years = read_draw(rng, episodes, years)
         model, price = model_for(self.river, model), self.river.random_price
         inflows = np.ascontiguousarray(np.moveaxis(model.run(model.start(rng, episodes), rng, years), -1, 1))
         if price is None:
@@ -229,66 +225,23 @@ class Simulator:
         """Empty, if the river's own tables will do."""
         return self.figures if self._changed else {}
 
-    @staticmethod
-    def _fields(state: State) -> dict[str, Any]:
-        if not isinstance(state, State):
-            raise InputError(f"state must be a State, from initial() or first in step()'s result; not {state!r:.80}.")
-        return state._asdict()
-
-    def _read(
-        self, given: Mapping[str, Any], kind: Kind | None = None, batch: tuple[int, ...] = ()
-    ) -> tuple[dict[str, Any], Kind, tuple[int, ...]]:
-        """The inputs as arrays of one kind, with their shapes checked; that kind; and the batch that they make."""
-        backend, arrays, batches = self._backend, {}, {"batch": batch}
-        kind = kind or backend.kind_of(v for name, v in given.items() if name not in FIGURES or name in self._changed)
-        for name, value in given.items():
-            try:
-                if value is None:  # NumPy would make it NaN.
-                    raise TypeError("it is None")
-                arrays[name] = (backend.integers if name == "week" else backend.floats)(value, kind)
-            except (TypeError, ValueError, RuntimeError) as error:
-                raise InputError(f"{name} must be numbers that {backend.name} can take: {error!s:.200}") from None
-            shape, labels = tuple(arrays[name].shape), self._axes[name]
-            if labels is not None and shape[-1:] != (len(labels),):
-                raise InputError(
-                    f"{name} must have the shape (…, {len(labels)}) on the river {self.river.name!r}, with a value "
-                    f"for each of [{', '.join(labels)}]; not {shape}."
-                )
-            batches[name] = shape if labels is None else shape[:-1]
-        try:
-            batch = np.broadcast_shapes(*batches.values())
-        except ValueError:
-            batch = (-1,)
-        if batch not in batches.values():  # or a column (n, 1) beside a row (n,) would silently make n × n rivers
-            listed = ", ".join(f"{name} {shape}" for name, shape in batches.items() if shape)
-            raise InputError(
-                f"The batch axes do not fit together: {listed}. They must broadcast to those of one of the inputs. "
-                "To cross two batches, give initial() the shape of both."
-            )
-        return arrays, kind, batch
-
-    def _check_volumes(self, volumes: Any, full: Any) -> None:
-        volumes, full, dead = self._backend.known(volumes), self._backend.known(full), self.river.dead_volumes
-        if volumes is None or full is None:
-            return
-        if not np.all((dead * (1 - 1e-6) <= volumes) & (volumes <= full * (1 + 1e-6))):  # 32 bits round so much.
-            raise InputError(f"volumes are in hm³, and must be from {dead} to {full!s:.200}; not {volumes!s:.200}.")
-
-    def _numbers_in(self, array: Any) -> list[Any]:
-        return list(map(Number, self._backend.columns(array)))
+    def _read(self, given: Mapping[str, Any]) -> tuple[dict[str, Any], Batch]:
+        """The figures that are still the river's own have no say in the precision."""
+        deciding = (value for name, value in given.items() if name not in FIGURES or name in self._changed)
+        return self._reader.read(given, self._backend.kind_of(deciding))
 
     def _state_rows(self, arrays: Mapping[str, Any]) -> list[Any]:
         """As the step kernels lay them out."""
-        plant = plant_of(self.river)
-        rows = [0.0] * plant.state_rows + self._numbers_in(arrays["recalled"])
-        rows[plant.volume], rows[plant.past] = map(self._numbers_in, (arrays["volumes"], arrays["past_flows"]))
+        plant, numbers_in = plant_of(self.river), self._reader.numbers_in
+        rows = [0.0] * plant.state_rows + numbers_in(arrays["recalled"])
+        rows[plant.volume], rows[plant.past] = map(numbers_in, (arrays["volumes"], arrays["past_flows"]))
         return rows
 
-    def _observed(self, arrays: Mapping[str, Any], kind: Kind, batch: tuple[int, ...]) -> Any:
-        backend, (_, scales, tops) = self._backend, self._sources.T
+    def _observed(self, arrays: Mapping[str, Any], out: Batch) -> Any:
+        backend, kind, (_, scales, tops) = self._backend, out.kind, self._sources.T
 
         def joined(*parts: Any) -> Any:
-            return backend.xp.concatenate([backend.spread(part, (*batch, part.shape[-1])) for part in parts], -1)
+            return backend.xp.concatenate(list(map(out.spread, parts)), -1)
 
         volumes, recalled = arrays["volumes"], arrays["recalled"]
         if self._changed:

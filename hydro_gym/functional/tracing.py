@@ -43,6 +43,15 @@ class Number:
     __radd__, __rmul__ = __add__, __mul__
 
 
+class Nonzero(Number):
+    """One that is not 0 wherever the results are used, so that the physics may branch on it."""
+
+    __slots__ = ()
+
+    def __bool__(self) -> bool:
+        return True
+
+
 def bare(value: Any) -> Any:
     """The array in a `Number`, or a Python number as it is."""
     return value.array if isinstance(value, Number) else value
