@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
-    from hydro_gym import datasets, wrappers
+    from hydro_gym import dams, datasets, wrappers
     from hydro_gym.base.errors import InputError, InputWarning
     from hydro_gym.evaluation.export import export_onnx
     from hydro_gym.evaluation.protocol import Evaluation, evaluate
@@ -31,6 +31,7 @@ __all__ = [
     "River",
     "Run",
     "Task",
+    "dams",
     "datasets",
     "evaluate",
     "export_onnx",
@@ -67,7 +68,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "wrappers"):
+    if name in ("dams", "datasets", "wrappers"):
         return importlib.import_module(f"hydro_gym.{name}")
     if name in _HOMES:
         return getattr(importlib.import_module(f"hydro_gym.{_HOMES[name]}"), name)

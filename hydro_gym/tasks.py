@@ -223,7 +223,7 @@ class Task:
         return replace(self.as_known(), episodes=count, few=2, bounded=2).draw("validation")
 
     def as_known(self) -> "Task":
-        """The task without any shift."""
+        """The task as training may know it, without any shift."""
         return replace(self, model=self.known)
 
     def draw(self, *key: str) -> Replay:
@@ -276,6 +276,8 @@ class DamsTask(Task):
         return [DamReplay(episodes.table[..., k], episodes.calendar, dam=dam) for k, dam in enumerate(self.dams)]
 
     def as_known(self) -> Task:
+        if self.id == UNSEEN_DAMS:
+            raise InputError(f"{self.id} only scores. Select on {DAMS}, or on some of its dams that you hold out.")
         return self
 
     def draw(self, *key: str) -> Replay:

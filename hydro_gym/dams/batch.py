@@ -54,7 +54,7 @@ class DamBatch(EpisodeBatch):
         self.number_rows["waste"] = self._ledger_shape[0]
         self._name_rows(self._ledger_shape[0] + 1)
         self.dam = self.drawn["dam_index"] = np.zeros(lanes, np.int64)
-        self._named = np.empty(0), np.empty(0)
+        self._named: tuple[Array, Array] = np.empty(0), np.empty(0)
         own: list[Any] = [GeneratedByDam(self.tables.models, self.dam)]
         self.sources = own if source is None else years_of(dams[0], source, None, lanes)
 

@@ -57,3 +57,14 @@ def check_transfer(own: Task, task: Task) -> None:
     if (len(river.dams), len(names[0])) != (len(task.river.dams), len(names[1])):
         raise InputError(f"{said} It was not trained for this task. {fix}.")
     warnings.warn(f"{said} {fix} to score it on its own.", InputWarning, stacklevel=4)
+
+
+def check_unseen(trained_in: EpisodeBatch, task: Task) -> None:
+    """A score on the unseen dams means that the agent never met them."""
+    met = [river.name for river in trained_in.rivers if river.name in UNSEEN]
+    if task.id == UNSEEN_DAMS and met:
+        raise InputError(
+            f"The agent was trained on {met[0]!r}, one of the dams of {task.id}, which are for agents that never met "
+            f"them. Train on {DAMS}. To score this agent on them anyway, pass "
+            "task=hydro_gym.make_task(dams=hydro_gym.dams.UNSEEN)."
+        )

@@ -95,7 +95,8 @@ class Evaluation:
             return tuple(value) if key.endswith("interval") else np.array(value)
 
         fields = {key: restored(key, value) for key, value in content.items()}
-        return cls(**fields | {"interval": fields["interval"] or UNKNOWN})
+        fields["interval"] = fields["interval"] or UNKNOWN
+        return cls(**fields)
 
     def __str__(self) -> str:
         digits = 2 if self.dams else decimals_for(max(abs(self.score), abs(self.income or self.energy)))

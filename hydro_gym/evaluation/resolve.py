@@ -24,7 +24,7 @@ from hydro_gym.evaluation.frameworks.functions import agent_of_step
 from hydro_gym.evaluation.frameworks.onnx_models import FIRST_BYTE, OnnxModel
 from hydro_gym.evaluation.frameworks.sb3_models import is_model
 from hydro_gym.evaluation.frameworks.torch_modules import is_module
-from hydro_gym.evaluation.own_task import check_transfer, task_of_env, task_on
+from hydro_gym.evaluation.own_task import check_transfer, check_unseen, task_of_env, task_on
 from hydro_gym.evaluation.wrapped import through
 from hydro_gym.evaluation.wrapped.view import View
 from hydro_gym.forecast.catalogue import forecast_label
@@ -86,6 +86,8 @@ def view_of(policy: Any, stated: Stated) -> tuple[View, Task, Sight]:
         own = task_of_env(view.source)
         task = stated.task_for(own)
         check_transfer(own, task)
+        if stated.env is None:  # It is the very one that the model learnt in.
+            check_unseen(view.source, task)
         return view, task, _sight_in(view.source, stated.sight)
     if is_model(policy):
         raise InputError(f"A loaded model does not say how it saw and acted. {_PASS_ENV}.")

@@ -96,6 +96,16 @@ def test_simulate_runs_an_agent_of_the_dams_on_the_one_that_is_named():
         simulate(rule, inflows)
 
 
+def test_nothing_that_was_trained_or_selected_on_the_unseen_dams_gets_their_score():
+    ppo = pytest.importorskip("stable_baselines3", reason="needs the extra `rl`").PPO
+    model = ppo("MlpPolicy", gym.make(TWIN, dams=["norfork", "echo"]))
+    with pytest.raises(InputError, match="trained on 'echo'"):
+        evaluate(model, "HydroDamsUnseen-v0")
+    assert list(evaluate(model, hydro_gym.make_task(dams="echo", episodes=2, years=1)).dams) == ["echo"]
+    with pytest.raises(InputError, match="only scores"):
+        hydro_gym.get_task("HydroDamsUnseen-v0").validation_episodes(2)
+
+
 @pytest.mark.parametrize(
     ("score", "message"),
     [
