@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from hydro_gym import dams, datasets, wrappers
     from hydro_gym.base.errors import InputError, InputWarning
     from hydro_gym.evaluation.export import export_onnx
+    from hydro_gym.evaluation.operators import against_operators
     from hydro_gym.evaluation.protocol import Evaluation, evaluate
     from hydro_gym.evaluation.run import Run
     from hydro_gym.evaluation.simulation import simulate
     from hydro_gym.inflows import fit_model, load_model, read_record
     from hydro_gym.policies import Policy, load_policy
+    from hydro_gym.records import read_operations
     from hydro_gym.rivers.river import River
     from hydro_gym.rivers.river_file import load_river
     from hydro_gym.tasks import Task, get_task, make_task
@@ -31,6 +33,7 @@ __all__ = [
     "River",
     "Run",
     "Task",
+    "against_operators",
     "dams",
     "datasets",
     "evaluate",
@@ -41,6 +44,7 @@ __all__ = [
     "load_policy",
     "load_river",
     "make_task",
+    "read_operations",
     "read_record",
     "simulate",
     "wrappers",
@@ -54,6 +58,7 @@ _HOMES = {
     "River": "rivers.river",
     "Run": "evaluation.run",
     "Task": "tasks",
+    "against_operators": "evaluation.operators",
     "evaluate": "evaluation.protocol",
     "export_onnx": "evaluation.export",
     "fit_model": "inflows",
@@ -62,6 +67,7 @@ _HOMES = {
     "load_policy": "policies",
     "load_river": "rivers.river_file",
     "make_task": "tasks",
+    "read_operations": "records",
     "read_record": "inflows",
     "simulate": "evaluation.simulation",
 }

@@ -15,6 +15,7 @@ from benchmarks.cli import (
     datasets,
     inflows,
     leaderboard,
+    operators,
     options,
     policies,
     records,
@@ -26,6 +27,7 @@ from hydro_gym.base.errors import InputError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in compare.compare, policies.train, policies.evaluate, bound.bound, inflows.fit, speed.speed:
     app.command()(command)
+app.command()(operators.operators)
 for command in course.play, course.course, course.grade:
     app.command()(command)
 app.add_typer(rivers.app, name="river")

@@ -88,9 +88,9 @@ def model_path(path: Path) -> Path:
     return path.with_suffix(".json")
 
 
-def fitted_years(model: InflowModel) -> set[int]:
+def fitted_years(source: str) -> set[int]:
     """The years that a model's `source` ends by naming, as that of every fitted one does. Perhaps none."""
-    named = re.search(r"(?:\d{4}–\d{4}(?: and |$))+$", model.source)
+    named = re.search(r"(?:\d{4}–\d{4}(?: and |$))+$", source)
     spans = re.findall(r"(\d{4})–(\d{4})", named[0]) if named else []
     return {year for first, last in spans for year in range(int(first), int(last) + 1)}
 

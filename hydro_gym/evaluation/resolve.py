@@ -16,6 +16,7 @@ import gymnasium as gym
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import MAX_ARCHIVE_BYTES, PathLike, read_bytes
+from hydro_gym.dams.catalogue import starting_at
 from hydro_gym.episodes.batch import EpisodeBatch
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.evaluation.agent import Act, Agent, checked
@@ -50,6 +51,7 @@ class Stated:
     batched: bool = False
     memory: Any = None
     river: River | None = None
+    volume: float | None = None  # hm³ that a river of one lake starts from, in place of its own
 
     def task_for(self, own: Task | None = None) -> Task:
         """The task that is named, or else the agent's `own`, or else the standard one; on any river that is named."""
@@ -62,6 +64,11 @@ class Stated:
             raise InputError("task= and river= each give the river. Pass one of them.")
         return replace(own, river=self.river) if own and own.river.sites == self.river.sites else task_on(self.river)
 
+    def started(self, task: Task) -> Task:
+        """The task from that volume. It comes after the checks, since no agent is made for one start alone."""
+        own = self.volume is None or isinstance(task, DamsTask)
+        return task if own else replace(task, river=starting_at(task.river, self.volume or 0.0))
+
 
 def resolve(policy: Any, stated: Stated) -> tuple[Agent, Task]:
     """An agent that takes the plain observation and gives the plain action, and the task to run it on."""
@@ -71,9 +78,10 @@ def resolve(policy: Any, stated: Stated) -> tuple[Agent, Task]:
             _check_agrees(Sight(forecast_label(policy.forecast)), stated.sight)
             stated = replace(stated, sight=NO_SIGHT)
     if isinstance(policy, Policy) or (isinstance(policy, OnnxModel) and policy.label):
-        return _as_recorded(policy, stated)
+        agent, task = _as_recorded(policy, stated)
+        return agent, stated.started(task)
     view, task, sight = view_of(policy, stated)
-    agent = in_view(policy, view, task, stated)
+    agent, task = in_view(policy, view, task, stated), stated.started(task)
     return replace(through(view, agent, task, sight), sight=sight), task
 
 

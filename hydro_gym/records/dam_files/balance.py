@@ -6,6 +6,7 @@ import pandas as pd
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.records.days import week_of
+from hydro_gym.records.gauge import Settings
 from hydro_gym.records.operations import Operations
 from hydro_gym.records.tables.dates import span_text
 from hydro_gym.records.years import gap_lengths, gaps_text, years_text
@@ -16,9 +17,10 @@ SOUND, UNSOUND = 0.05, 0.25
 
 
 def to_weeks(
-    name: str, days: pd.DataFrame, span: tuple[int, int] | None, fill_gaps: int, units_stated: bool, notes: list[str]
+    name: str, days: pd.DataFrame, settings: Settings, units_stated: bool, lead_in: bool, notes: list[str]
 ) -> Operations:
-    """The complete years within `span` of days with a `storage` in hm³, an `outflow` in m³/s and a `level` in m."""
+    """The complete years asked for, of days with a `storage` in hm³, an `outflow` in m³/s and a `level` in m."""
+    span, fill_gaps = settings.years, settings.fill_gaps
     both = days[["storage", "outflow"]].dropna().index
     extent = f"it has both storage and outflow {f'from {span_text(both)}' if len(both) else 'on no day'}"
     days = days.reindex(pd.date_range(f"{days.index[0].year}-01-01", f"{days.index[-1].year}-12-31", unit="s"))
@@ -51,12 +53,16 @@ def to_weeks(
             notes.append(f"Filled {gaps_text(gaps)} of {column} by straight lines, in {when}.")
     notes += losses
 
-    years, start, volume, outflow = every[keep], start[keep], volume[keep], outflow[keep]
     gain = np.diff(volume, prepend=start[:, None]) / HM3_PER_FLOW_WEEK
-    _check_balance(outflow + gain, outflow, units_stated, notes)
-    _check_storage(years, np.column_stack([start, volume]), outflow)
+    _check_balance((outflow + gain)[keep], outflow[keep], units_stated, notes)
+    _check_storage(every[keep], np.column_stack([start, volume])[keep], outflow[keep])
     inflow = np.maximum(outflow + gain, 0)
-    return Operations(name, tuple(years.tolist()), start, volume, inflow, np.maximum(inflow - gain, 0), level[keep])
+    if lead_in:  # These years are not checked, so one of another size, as in another unit, ends them as a gap does.
+        first, means, usual = keep.argmax(), inflow.mean(axis=1), inflow[keep].mean()
+        alike = whole & (means > usual / 10) & (means < 10 * usual)
+        keep[:first] = np.logical_and.accumulate(alike[:first][::-1])[::-1]
+    release = np.maximum(inflow - gain, 0)
+    return Operations(name, tuple(every.tolist()), start, volume, inflow, release, level).with_years(keep)
 
 
 def _filled(daily: pd.Series, longest: int) -> pd.Series:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hydro_gym.base.errors import InputError
@@ -23,6 +24,7 @@ from hydro_gym.records.dam_files.readings import daily_readings
 from hydro_gym.records.gauge import Settings, read_gauge
 from hydro_gym.records.operations import Operations
 from hydro_gym.records.tables.source import naming, read_table
+from hydro_gym.records.years import years_text
 
 FILL_GAPS = 14
 """The days of the longest gap that is filled unasked."""
@@ -33,6 +35,7 @@ def read_operations(
     *,
     years: tuple[int, int] | None = None,
     levels: bool = False,
+    lead_in: bool = False,
     column: str | int | None = None,
     units: str | None = None,
     storage: str | int | None = None,
@@ -55,6 +58,7 @@ def read_operations(
         source: The path of a text table or an Excel workbook, or a data frame indexed by date.
         years: The first and the last calendar year to keep. The year before gives the starting volume.
         levels: Read the lake's levels too, if it has them. Only the fitting of heads needs them.
+        lead_in: Keep the unbroken years before `years` too, whose inflows tell a policy how wet it has been.
         column: The heading of the column of outflows, or its number from 1.
         units: The outflows' unit, such as "m3/s" or "cfs".
         storage: The heading or the number of the column of storage.
@@ -94,6 +98,6 @@ def read_operations(
             length = level_unit(table, columns.level, level_units)
             days["level"] = daily_readings(table, columns.level, "level", settings, notes) * length.size
             said.append(f"level: {table.title(columns.level)}, in {length.name}")
-        weeks = to_weeks(name, days, years, fill_gaps, units_stated, notes)
-    said.append(f"years: {', '.join(f'{first}-{last}' for first, last in weeks.spans())}")
+        weeks = to_weeks(name, days, settings, units_stated, lead_in, notes)
+    said.append(f"years: {years_text(np.array([year for year in weeks.years if not years or year >= years[0]]))}")
     return replace(weeks, notes=tuple(dict.fromkeys(notes)), summary="; ".join(said))

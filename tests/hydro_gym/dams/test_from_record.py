@@ -38,7 +38,7 @@ def test_every_figure_follows_the_method(weeks, tmp_path):
     energy = 0.168 * 30 * s**2 * np.minimum(weeks.release / site.design_flow, s)
     assert dam.usual_energy == pytest.approx(energy[fitted].mean(), rel=1e-10)
     assert dam.mean_inflow == pytest.approx(weeks.inflow[fitted].mean())
-    assert fitted_years(default_model(dam)) == set(np.array(weeks.years)[fitted])
+    assert fitted_years(default_model(dam).source) == set(np.array(weeks.years)[fitted])
 
     assert least.minima[0] == pytest.approx(np.percentile(weeks.release[:, [50, 51, 0, 1, 2]], 10), rel=1e-10)
     assert greatest.maximum == pytest.approx(np.percentile(weeks.release, 99), rel=1e-10)

@@ -1,0 +1,1 @@
+"""`hydro-gym operators`: a policy beside the real operators of some dams, as text, JSON and a page."""
