@@ -10,6 +10,7 @@ nav:
   - The task: task.md
   - The New Zealand tasks: new-zealand.md
   - The real dams: dams.md
+  - Against the operators: operators.md
   - Your own agent: agents.md
   - JAX, torch and gradients: functional.md
   - The environment: environment.md

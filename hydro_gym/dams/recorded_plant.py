@@ -12,11 +12,13 @@ MOST_WIDENED = 3
 """A record that needs a lake of more than this many times the river's live volume is another dam's."""
 
 
-def holding(dam: River, operations: Operations) -> River:
+def holding(dam: River, operations: Operations, widen: bool) -> River:
     """The dam, with a lake and a gate large enough for all that its operators did, so that a replay is their record.
 
-    One that was made from these very years is returned as it is.
+    One that was made from these very years is returned as it is. Any that is too small is refused, unless `widen`.
     """
+    if len(dam.sites) > 1:
+        raise InputError(f"{operations.name} is the record of one dam, and {dam.name!r} has {len(dam.sites)} sites.")
     site, lake = dam.sites[0], dam.reservoirs[0]
     low = float(min(operations.start.min(), operations.volume.min()))
     high = float(max(operations.start.max(), operations.volume.max()))
@@ -31,12 +33,10 @@ def holding(dam: River, operations: Operations) -> River:
     )
     if high < lake.dead or low > lake.greatest or full - dead > MOST_WIDENED * (lake.greatest - lake.dead):
         raise InputError(f"{said} Check that they are one dam, and the record's units.")
-    warnings.warn(
-        f"{said} The operators are scored on what they did, which a policy cannot do in full. To give it the same "
-        "room, make the dam from all the years, with these as its --holdout.",
-        InputWarning,
-        stacklevel=3,
-    )
+    way_on = "To give a policy the same room, make the dam from all the years, with these as its --holdout."
+    if not widen:
+        raise InputError(f"{said} {way_on}")
+    warnings.warn(f"{said} The operators are scored on what they did. {way_on}", InputWarning, stacklevel=3)
     curve = dict(zip(lake.volumes, lake.heads, strict=True))
     if curve:  # Beyond its curve, the head stays as it is at the curve's end.
         curve |= {min(dead, lake.volumes[0]): lake.heads[0], max(full, lake.volumes[-1]): lake.heads[-1]}

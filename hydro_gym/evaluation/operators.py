@@ -134,7 +134,7 @@ def opened(policy: Any, stated: Stated) -> tuple[Any, Stated]:
 def contest_on(case: Case, policy: Any, stated: Stated) -> DamContest:
     """For a policy that has been `opened`."""
     dam, inflows = case.dam, case.operations.record()
-    theirs = _in_points(operators_run(dam, case.operations), dam)
+    theirs = _in_points(operators_run(dam, case.operations, widen=True), dam)
     fitted = fitted_years(default_model(dam).source)
     agent, task = resolve(policy, replace(stated, river=dam, volume=case.volume))
     if isinstance(task, DamsTask):
@@ -146,10 +146,13 @@ def contest_on(case: Case, policy: Any, stated: Stated) -> DamContest:
     return DamContest(dam, run, theirs, tuple(sorted(fitted & set(inflows.years))))
 
 
-def operators_run(dam: River, operations: Operations) -> Run:
-    """What the operators did in some unbroken years, through the physics, and in the dam's own unit."""
+def operators_run(dam: River, operations: Operations, widen: bool = False) -> Run:
+    """What the operators did in some unbroken years, through the physics, and in the dam's own unit.
+
+    A lake or a gate that is too small for that is refused, or with `widen` enlarged for them.
+    """
     operations = operations.between(operations.years[0], operations.years[-1])
-    dam = starting_at(holding(dam, operations), float(operations.start[0]))
+    dam = starting_at(holding(dam, operations, widen), float(operations.start[0]))
 
     def begin(_: object) -> Act:
         actions = iter(2 * operations.release.reshape(-1, 1, 1) / dam.top_flows - 1)

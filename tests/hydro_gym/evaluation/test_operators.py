@@ -105,7 +105,11 @@ def test_operators_who_went_beyond_the_lake_are_scored_on_what_they_did(dam, wee
     days = invented_days(2010, 2012)
     wider = read_operations((days * [1.4, 1.4, 1] - [250, 0, 0]).rename(columns=HEADINGS))
     with pytest.warns(InputWarning, match="scored on what they did"):
-        np.testing.assert_allclose(operators_run(dam, wider).volumes[0, ..., 0], wider.volume, rtol=1e-12)
+        (found,) = against_operators("rule", river=dam, operations=wider).dams
+    np.testing.assert_allclose(found.operators_run.volumes[0, ..., 0], wider.volume, rtol=1e-12)
+    assert found.run.volumes.max() <= dam.full_volumes[0] < wider.volume.max()
+    with pytest.raises(InputError, match="make the dam from all the years"):
+        operators_run(dam, wider)
     with pytest.raises(InputError, match="Check that they are one dam"):
         against_operators("rule", river="norfork", operations=weeks, years=YEARS)
 
