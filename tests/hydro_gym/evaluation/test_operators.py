@@ -107,7 +107,7 @@ def test_operators_who_went_beyond_the_lake_are_scored_on_what_they_did(dam, wee
     with pytest.warns(InputWarning, match="scored on what they did"):
         (found,) = against_operators("rule", river=dam, operations=wider).dams
     np.testing.assert_allclose(found.operators_run.volumes[0, ..., 0], wider.volume, rtol=1e-12)
-    assert found.run.volumes.max() <= dam.full_volumes[0] < wider.volume.max()
+    assert found.run.volumes.min() >= dam.dead_volumes[0] > wider.volume.min()
     with pytest.raises(InputError, match="make the dam from all the years"):
         operators_run(dam, wider)
     with pytest.raises(InputError, match="Check that they are one dam"):
