@@ -5,7 +5,7 @@ from typing import Any
 from hydro_gym.functional.backends import backend_named
 from hydro_gym.functional.dam_simulator import DamSimulator, DamState
 from hydro_gym.functional.simulator import Simulator, State
-from hydro_gym.tasks import STANDARD
+from hydro_gym.tasks import STANDARD, TASKS, task_id
 
 __all__ = ["DamSimulator", "DamState", "Simulator", "State", "make_gymnax"]
 
@@ -25,9 +25,12 @@ def make_gymnax(id: str = STANDARD, **arguments: Any) -> tuple[Any, Any]:
 
     A step that ends an episode begins the next, and leaves the last observation in `info["final_observation"]`.
     `env.simulator` is the `Simulator` inside, whose `with_figures` says what `figures` may hold.
+
+    On the dams, each episode draws one of `env.dams`, and `info["dam_index"]` says which. They take no `figures`.
     """
     backend_named("jax")  # Says what to install, if it is missing.
+    from hydro_gym.functional.gymnax_dams import GymnaxDams
     from hydro_gym.functional.gymnax_env import GymnaxEnv
 
-    env = GymnaxEnv(id, **arguments)
+    env = (GymnaxDams if TASKS[task_id(id)].dams else GymnaxEnv)(id, **arguments)
     return env, env.default_params

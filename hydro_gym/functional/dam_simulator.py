@@ -19,8 +19,6 @@ from hydro_gym.functional.tracing import Number, on_numbers
 from hydro_gym.functional.week_layout import WeekLayouts
 from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 
-NO_FIGURES = "The dams take no figures, since the observation shows a dam's own. Pass dams that have other ones."
-
 _AXES = {
     "volumes": ("the reservoir",),
     "action": ("the gate",),
