@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from optimizers.catalogue import METHODS, settings_for, train
+    from optimizers.common.dams_problem import DamsProblem
     from optimizers.common.problem import Problem
     from optimizers.jobs.cluster import Cluster
     from optimizers.jobs.store import Store
 
-__all__ = ["METHODS", "Cluster", "Problem", "Store", "settings_for", "train"]
+__all__ = ["METHODS", "Cluster", "DamsProblem", "Problem", "Store", "settings_for", "train"]
 
 # A user's own folder of this name joins ours, in the order of Python's path.
 __path__ = list(dict.fromkeys([*pkgutil.extend_path([], __name__), *__path__]))
@@ -24,5 +25,6 @@ def __getattr__(name: str) -> Any:
     """These names load when first used, so that the command line starts without Numba."""
     if name not in __all__ or importlib.util.find_spec(f"optimizers.{name}"):  # such as a user's optimizers/train.py
         raise AttributeError(f"module 'optimizers' has no attribute {name!r}")
-    home = {"Cluster": "jobs.cluster", "Store": "jobs.store", "Problem": "common.problem"}.get(name, "catalogue")
-    return getattr(importlib.import_module(f"optimizers.{home}"), name)
+    homes = {"Cluster": "jobs.cluster", "Store": "jobs.store"}
+    homes |= {"Problem": "common.problem", "DamsProblem": "common.dams_problem"}
+    return getattr(importlib.import_module(f"optimizers.{homes.get(name, 'catalogue')}"), name)

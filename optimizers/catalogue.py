@@ -15,9 +15,9 @@ from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.units import WEEKS
 from hydro_gym.policies import Policy
 from hydro_gym.rivers.river_file import river_to_dict
-from hydro_gym.tasks import task_of
+from hydro_gym.tasks import DAMS, task_of
+from optimizers.common.dams_problem import AnyProblem, DamsProblem
 from optimizers.common.log import Log, Point, Trained, best_of
-from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store, Tree
 from optimizers.jobs.work import Leg, Progress, Unit, Work, fail, ignore, shares_of
 
@@ -56,14 +56,22 @@ METHODS = {
         "ppo_lagrangian", "PPO with a price on each year that breaks a rule, to keep those few", by_default=False
     ),
 }
+DAM_METHODS = ("rule",)
+"""Those that also train one policy for all dams, by their module in `optimizers.methods.dams`."""
+
 BUDGETS = ("quick", "full")
 VALIDATION_EPISODES = {"quick": 100, "full": 400}
 
 
-def _module(name: str) -> Any:
+def _module(name: str, on_dams: bool) -> Any:
     if name not in METHODS:
-        raise unknown("method", name, METHODS)
-    return importlib.import_module(f"optimizers.methods.{METHODS[name].module}")
+        raise unknown("method", name, DAM_METHODS if on_dams else METHODS)
+    if on_dams and name not in DAM_METHODS:
+        raise InputError(
+            f"{name} learns one river. One policy for all dams comes from {', '.join(DAM_METHODS)}. For one dam alone, "
+            f"run `hydro-gym train {name} --river norfork --out FILE`."
+        )
+    return importlib.import_module(f"optimizers.methods.{f'dams.{name}' if on_dams else METHODS[name].module}")
 
 
 def revision(name: str) -> int:
@@ -77,9 +85,11 @@ def unit_key(label: str, name: str) -> str:
     return label if revision(name) == 1 else f"{label}-revision-{revision(name)}"
 
 
-def settings_for(name: str, budget: str = "quick", changes: Mapping[str, Any] | None = None) -> Any:
+def settings_for(
+    name: str, budget: str = "quick", changes: Mapping[str, Any] | None = None, *, on_dams: bool = False
+) -> Any:
     """A method's settings at a budget, with `changes` to them. A change may be text, as typed on a command line."""
-    budgets = _module(name).BUDGETS
+    budgets = _module(name, on_dams).BUDGETS
     if budget not in budgets:
         raise unknown("budget", budget, BUDGETS)
     values = {**dataclasses.asdict(budgets[budget]), **METHODS[name].changes}
@@ -95,21 +105,21 @@ def settings_for(name: str, budget: str = "quick", changes: Mapping[str, Any] | 
 
 
 def train_restart(
-    name: str, problem: Problem, settings: Any, restart: int, progress: Progress = ignore, leg: Leg | None = None
+    name: str, problem: AnyProblem, settings: Any, restart: int, progress: Progress = ignore, leg: Leg | None = None
 ) -> Trained:
     """The unit of work: one restart on one core. Its result depends on its arguments alone."""
-    module = _module(name)
+    module = _module(name, isinstance(problem, DamsProblem))
     with getattr(module, "ONE_AT_A_TIME", contextlib.nullcontext()):
         return module.train(problem, settings, Log(problem, restart, progress, leg))
 
 
-def _restart_unit(name: str, problem: Problem, settings: Any, restart: int, leg: Leg) -> Tree:
+def _restart_unit(name: str, problem: AnyProblem, settings: Any, restart: int, leg: Leg) -> Tree:
     return vars(train_restart(name, problem, settings, restart, leg.progress, leg))
 
 
 def train(
     name: str,
-    problem: Problem,
+    problem: AnyProblem,
     settings: Any = None,
     *,
     threads: int | None = None,
@@ -122,7 +132,10 @@ def train(
     Restarts share `threads` (by default, every core), or go to any `executor`; neither changes the result. A `store`
     keeps each as it finishes, and gives back those of a stopped run. `progress` gets the share done.
     """
-    settings = settings or settings_for(name)
+    on_dams = isinstance(problem, DamsProblem)
+    settings = settings or settings_for(name, on_dams=on_dams)
+    if not isinstance(settings, _module(name, True).Settings if on_dams else object):
+        raise InputError(f"The dams have settings of their own. Get them with settings_for({name!r}, on_dams=True).")
     if store:
         store.begin({"method": name, **description(problem), "setting": dataclasses.asdict(settings)})
     work, policies = Work(executor, store, threads), list[Policy]()
@@ -131,14 +144,20 @@ def train(
     return policies[0]
 
 
-def description(problem: Problem) -> dict[str, Any]:
+def description(problem: AnyProblem) -> dict[str, Any]:
     """All of a problem that results depend on, for a `Store` to compare."""
+    if isinstance(problem, DamsProblem):
+        where: dict[str, Any] = {
+            "dams": list(map(river_to_dict, problem.dams)),
+            "held out": list(map(river_to_dict, problem.held_out)),
+        }
+    else:
+        where = {"river": river_to_dict(problem.river), "inflows": problem.model.to_dict()}
     return {
         "hydro-gym": hydro_gym.__version__,
         "revisions": {name: revision(name) for name in METHODS},
         "seed": problem.seed,
-        "river": river_to_dict(problem.river),
-        "inflows": problem.model.to_dict(),
+        **where,
         "validation episodes": problem.validation_episodes,
     }
 
@@ -146,7 +165,7 @@ def description(problem: Problem) -> dict[str, Any]:
 def add_training(
     work: Work,
     name: str,
-    problem: Problem,
+    problem: AnyProblem,
     settings: Any,
     then: Callable[[Policy], None],
     progress: Progress = ignore,
@@ -178,14 +197,18 @@ def add_training(
         work.add(Unit(key, _restart_unit, arguments, partial(receive, restart), share, refused, threaded=count > 1))
 
 
-def _described(trained: Trained, name: str, problem: Problem, settings: Any) -> Policy:
+def _described(trained: Trained, name: str, problem: AnyProblem, settings: Any) -> Policy:
     weeks, seconds, scores = map(list, zip(*trained.history, strict=True))
+    if isinstance(problem, DamsProblem):
+        dams, held_out = ([dam.name for dam in some] for some in (problem.dams, problem.held_out))
+        where: dict[str, Any] = {"dams": dams, "held_out": held_out, "task": DAMS}
+    else:
+        where = {"inflows": problem.model.source, "task": task_of(problem.river, problem.model)}
     return trained.policy.described(
         method=name,
         settings=dataclasses.asdict(settings),
         seed=problem.seed,
-        inflows=problem.model.source,
-        task=task_of(problem.river, problem.model),
+        **where,
         validation_score=trained.score,
         history={"weeks": weeks, "scores": scores},
         timings={"seconds": seconds},

@@ -27,7 +27,19 @@ def train(
     out: Annotated[Path, Option(metavar="FILE", help="The policy file to write (.npz).")],
     budget: options.Budget = "quick",
     seed: options.Seed = 0,
-    river_name: options.RiverName = "romaine",
+    river_name: Annotated[
+        str | None, Option("--river", metavar="RIVER", help="A shipped river's name (romaine), or a TOML file.")
+    ] = None,
+    task_name: Annotated[
+        str | None,
+        Option("--task", metavar="ID", help="A task of the suite. HydroDams-v0 takes rule, champion or ppo."),
+    ] = None,
+    dams: Annotated[
+        str | None, Option(metavar="A,B", help="Train one policy on these dams: shipped names, or TOML files.")
+    ] = None,
+    held_out: Annotated[
+        str | None, Option("--hold-out", metavar="A,B", help="Keep these dams out of training, and validate on them.")
+    ] = None,
     inflows: options.Inflows = None,
     record_path: options.RecordPath = None,
     kind: options.ModelKind = None,
@@ -38,25 +50,50 @@ def train(
 ) -> None:
     """Train one method on generated years. A record is only fitted, never trained on."""
     from hydro_gym.rivers.river_file import load_river
+    from hydro_gym.tasks import DAMS, UNSEEN_DAMS, get_task, task_id
     from optimizers import catalogue
+    from optimizers.common.dams_problem import ONLY_SCORE, AnyProblem, DamsProblem
     from optimizers.common.problem import Problem
 
     if malformed := [change for change in changes or [] if "=" not in change]:
         raise InputError(f"--set takes NAME=VALUE, as in restarts=10, not {malformed[0]!r}.")
     if inflows and record_path:
         raise InputError("--inflows and --record each give the model to train on. Choose one.")
-    settings = catalogue.settings_for(method, budget, dict(change.split("=", 1) for change in changes or []))
+    id = task_id(task_name) if task_name is not None else None if dams is None and held_out is None else DAMS
+    if id == UNSEEN_DAMS:
+        raise InputError(f"{ONLY_SCORE} Train with --task {DAMS}, and then run `hydro-gym evaluate FILE --task {id}`.")
+    if id and (river_name or inflows or record_path or kind):
+        raise InputError(
+            "--task and --dams bring their own inflows. Leave out --river, --inflows, --record and --model."
+        )
+    if id != DAMS and (dams, held_out) != (None, None):
+        raise InputError(f"--dams and --hold-out are for --task {DAMS}, and {id} has one river.")
+    changed = dict(change.split("=", 1) for change in changes or [])
+    settings = catalogue.settings_for(method, budget, changed, on_dams=id == DAMS)
     check_writable(out, overwrite)
-    river = load_river(river_name)
-    model = options.choose_model(river, reading.read(record_path, river), kind, inflows)
-    problem = Problem(river, model, seed, catalogue.VALIDATION_EPISODES[budget])
+    river, episodes = None if id else load_river(river_name or "romaine"), catalogue.VALIDATION_EPISODES[budget]
+    record = reading.read(record_path, river)
+    if river:
+        problem: AnyProblem = Problem(river, options.choose_model(river, record, kind, inflows), seed, episodes)
+    elif (task := get_task(str(id))).id == DAMS:
+        problem = DamsProblem(task.rivers if dams is None else _listed(dams), seed, episodes, _listed(held_out or ""))
+    else:
+        problem = Problem(task.river, task.known, seed, episodes)
     with running.store(out.with_name(f"{out.name}.resume"), overwrite) as store:
         with running.executor() as executor, bar(method) as progress:
             policy = catalogue.train(method, problem, settings, progress=progress, executor=executor, store=store)
         policy.save(out, overwrite=overwrite)
     print(policy.describe())
-    score = f"{policy.about['validation_score']:,.{river.decimals}f} {river.unit}"
-    print(f"Score on the validation inflows: {score} a year. Saved as {out}.")
+    found = policy.about["validation_score"]
+    if isinstance(problem, DamsProblem):
+        score = f"{found:.2f} points{' on the dams held out' * bool(problem.held_out)}"
+    else:
+        score = f"{found:,.{problem.river.decimals}f} {problem.river.unit} a year"
+    print(f"Score on the validation inflows: {score}. Saved as {out}.")
+
+
+def _listed(names: str) -> list[str]:
+    return [name.strip() for name in names.split(",") if name.strip()]
 
 
 @options.with_options

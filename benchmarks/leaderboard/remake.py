@@ -28,8 +28,9 @@ from hydro_gym.evaluation import anchors, best_known
 from hydro_gym.forecast.psr import PSR
 from hydro_gym.policies import Policy
 from hydro_gym.policies.catalogue import load_policy, retired_path, shipped_path, shipped_policies
-from hydro_gym.tasks import SUITE, TASKS, get_task
+from hydro_gym.tasks import DAMS, SUITE, TASKS, get_task
 from optimizers import catalogue
+from optimizers.common.dams_problem import DamsProblem
 from optimizers.common.problem import Problem
 from optimizers.jobs.store import Store
 
@@ -41,13 +42,15 @@ WITH_SEEDS = ("ppo-lagrangian",)
 
 def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, threads: int | None) -> None:
     """As `hydro-gym train METHOD` does, with the task's river and inflows. Without `names`, those that it ships."""
-    task = get_task(id)
-    if task.known != task.model:  # It has the standard task's.
+    if _trained_for(id) != id:
         return
     for name in names or [name for name in catalogue.METHODS if name in shipped_policies(id)]:
         if not again and name in shipped_policies(id) and {budget, "full"} & set(_budgets(name, id)):
             continue
-        settings, path = catalogue.settings_for(name, budget), shipped_path(name, id)
+        if id == DAMS and name not in catalogue.DAM_METHODS:
+            say(f"{name} is left out of {id}, since it learns one river.")
+            continue
+        settings, path = _settings(name, id, budget), shipped_path(name, id)
         if name == "cma-psr" and "linear-psr" in shipped_policies(id) and budget in _budgets("linear-psr", id):
             settings = catalogue.matched(settings, load_policy("linear-psr", id))  # Or it would train that again.
         try:
@@ -60,9 +63,19 @@ def remake_policies(id: str, names: list[str] | None, budget: str, again: bool, 
         policy.save(path, overwrite=True)
 
 
+def _trained_for(id: str) -> str:
+    """The task whose policies this one ships: itself, unless it is a shift or only scores."""
+    return next(other for other, recipe in TASKS.items() if recipe.policies == TASKS[id].policies)
+
+
+def _settings(name: str, id: str, budget: str = "quick") -> Any:
+    return catalogue.settings_for(name, budget, on_dams=bool(TASKS[id].dams))
+
+
 def _trained(id: str, name: str, budget: str, settings: Any, seed: int, threads: int | None = None) -> Policy:
     task, label = get_task(id), f"{id}-{name}-{budget}" + f"-{seed}" * bool(seed)
-    problem = Problem(task.river, task.known, seed, catalogue.VALIDATION_EPISODES[budget])
+    drawn = seed, catalogue.VALIDATION_EPISODES[budget]
+    problem = DamsProblem(task.rivers, *drawn) if id == DAMS else Problem(task.river, task.known, *drawn)
     with Store(UNFINISHED / label, resume=True) as store, bar(f"{id} {name}") as progress:
         policy = catalogue.train(name, problem, settings, threads=threads, progress=progress, store=store)
     if isinstance(policy.forecast, PSR):  # The package ships that PSR already, so the file only names it.
@@ -76,7 +89,7 @@ def further_seeds(id: str, name: str) -> list[Path]:
     files = [UNFINISHED / f"{name}-{_sha256(name, id)[:16]}-seed-{seed}.npz" for seed in range(1, METHOD_SEEDS)]
     for seed, file in enumerate(files, 1):
         if not file.exists():
-            _trained(id, name, "full", catalogue.settings_for(name, "full"), seed).save(file)
+            _trained(id, name, "full", _settings(name, id, "full"), seed).save(file)
     return files
 
 
@@ -93,11 +106,9 @@ def _sha256(name: str, id: str) -> str:
 def _budgets(name: str, id: str) -> list[str]:
     """Those whose settings the shipped policy has. Any that it lacks has its default; any now gone is ignored."""
     unless = {"evaluations": None}  # `cma-psr` takes its rival's.
-    defaults, named = dataclasses.asdict(type(catalogue.settings_for(name))()), load_policy(name, id).about["settings"]
+    defaults, named = dataclasses.asdict(type(_settings(name, id))()), load_policy(name, id).about["settings"]
     has = {key: named.get(key, default) for key, default in defaults.items()} | unless
-    return [
-        each for each in catalogue.BUDGETS if dataclasses.asdict(catalogue.settings_for(name, each)) | unless == has
-    ]
+    return [each for each in catalogue.BUDGETS if dataclasses.asdict(_settings(name, id, each)) | unless == has]
 
 
 def remake_anchors(id: str) -> None:
@@ -138,7 +149,7 @@ def remake_best(id: str) -> None:
 def _cost(name: str, id: str) -> str:
     about, budgets = load_policy(name, id).about, _budgets(name, id)
     budget = {0: "Settings of its own", 2: "The same at either budget"}.get(len(budgets)) or f"The {budgets[0]} budget"
-    where = " on the standard task" * (get_task(id).known != get_task(id).model)
+    where = f" on {'the training dams' if TASKS[id].dams else 'the standard task'}" * (_trained_for(id) != id)
     return f"{budget}{where}: {about['timings']['seconds'][-1]:,.0f} s on one shared core."
 
 

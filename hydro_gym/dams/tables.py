@@ -22,6 +22,7 @@ class DamTables:
         self.observations = np.array(list(map(observation_table, dams, self.models)))  # (dams, 52, terms, columns)
         self.usual_recall = np.array(list(map(usual_recall, self.models)))
         self.worth = np.array([river.inflow_worth for river in self.counted])  # usual weeks, for 1 m³/s for a week
+        self.water_values = np.concatenate([river.water_values for river in self.counted])  # likewise, for 1 hm³ left
         self.dead, self.full, self.start = np.array(
             [np.r_[dam.dead_volumes, dam.full_volumes, dam.start_volumes] for dam in dams]
         ).T

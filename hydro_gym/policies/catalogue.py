@@ -28,6 +28,8 @@ _KINDS = {
     "planner": "mpc.policy:MpcPolicy",
     "cuts": "sddp.policy:SddpPolicy",
     "dam rule": "dams.rule:DamRulePolicy",
+    "dam network": "dams.networks:DamChampionPolicy",
+    "dam twin": "dams.networks:DamPpoPolicy",
 }
 
 

@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydro_gym.policies import Policy
-from optimizers.common.problem import Problem, Stream
+from optimizers.common.dams_problem import AnyProblem
+from optimizers.common.problem import Stream
 from optimizers.jobs.store import Tree
 from optimizers.jobs.work import Leg, Paused, Progress, ignore
 
@@ -40,7 +41,9 @@ class Trained:
 class Log:
     """One restart's random stream, clock, progress report, and best policy so far."""
 
-    def __init__(self, problem: Problem, restart: int = 0, progress: Progress = ignore, leg: Leg | None = None) -> None:
+    def __init__(
+        self, problem: AnyProblem, restart: int = 0, progress: Progress = ignore, leg: Leg | None = None
+    ) -> None:
         self.problem, self.restart = problem, restart
         self.progress = progress  # takes the share done; call it often, since it is also how a run is stopped
         self.rng: np.random.Generator = problem.rng(Stream.SEARCH, restart)

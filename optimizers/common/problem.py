@@ -37,6 +37,10 @@ class Stream(IntEnum):
     SEARCH = 3  # a method's own randomness
 
 
+def spawned(seed: int, stream: Stream, *branch: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *branch)))
+
+
 @dataclass(frozen=True)
 class Problem:
     """A river and the model of its inflows. All that is drawn for it follows from `seed`."""
@@ -51,7 +55,7 @@ class Problem:
         object.__setattr__(self, "model", self.model.for_river(self.river))
 
     def rng(self, stream: Stream, *branch: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(stream), *branch)))
+        return spawned(self.seed, stream, *branch)
 
     @property
     def psr(self) -> PSR:

@@ -28,6 +28,11 @@ class DamPolicy(Policy):
     def actions(self, observations: Array) -> Array:
         """(n,), for float64 observations (n, columns). The caller clips them."""
 
+    @staticmethod
+    def action_for(flow: Array, gate: Array) -> Array:
+        """The action that requests `flow`."""
+        return 2 * np.cbrt(flow / gate) - 1
+
     def requests(self, reading: Any) -> Array:
         raise InputError("A policy of the dams sees no units, so it knows no flow in m³/s. Call it for its action.")
 
