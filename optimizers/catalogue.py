@@ -56,7 +56,7 @@ METHODS = {
         "ppo_lagrangian", "PPO with a price on each year that breaks a rule, to keep those few", by_default=False
     ),
 }
-DAM_METHODS = ("rule",)
+DAM_METHODS = ("rule", "champion", "ppo")
 """Those that also train one policy for all dams, by their module in `optimizers.methods.dams`."""
 
 BUDGETS = ("quick", "full")
@@ -134,7 +134,7 @@ def train(
     """
     on_dams = isinstance(problem, DamsProblem)
     settings = settings or settings_for(name, on_dams=on_dams)
-    if not isinstance(settings, _module(name, True).Settings if on_dams else object):
+    if on_dams and type(settings) is not _module(name, on_dams).Settings:
         raise InputError(f"The dams have settings of their own. Get them with settings_for({name!r}, on_dams=True).")
     if store:
         store.begin({"method": name, **description(problem), "setting": dataclasses.asdict(settings)})

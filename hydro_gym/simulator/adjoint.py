@@ -40,12 +40,17 @@ def backward(data: Array, week: int, given: Array, before: Array, after: Array, 
     """Turn `d_state` from the derivative by the state after a week into that by the state and requests before it."""
     plant = unpack(data)
     for lane in range(before.shape[1]):
-        book = column(ledger, lane)
-        start, end = views(plant, column(before, lane), book), views(plant, column(after, lane), book)
-        d_water = views(plant, column(d_state, lane), book)
-        _remember(plant, d_water)
-        _penalise(plant, start, end, d_water, week)
-        _route(plant, start, end, d_water, week, _income(plant, week, column(given, lane), end.totals[ENERGY]))
+        own = column(before, lane), column(after, lane), column(ledger, lane), column(d_state, lane)
+        undo_week(plant, week, column(given, lane), *own)
+
+
+@inline
+def undo_week(plant: Layout, week: int, given: Any, before: Any, after: Any, ledger: Any, d_state: Any) -> None:
+    """`backward`, on the views of one lane."""
+    start, end, d_water = views(plant, before, ledger), views(plant, after, ledger), views(plant, d_state, ledger)
+    _remember(plant, d_water)
+    _penalise(plant, start, end, d_water, week)
+    _route(plant, start, end, d_water, week, _income(plant, week, given, end.totals[ENERGY]))
 
 
 @inline

@@ -10,10 +10,13 @@ import numpy as np
 from hydro_gym.base.autoreset_mode import AutoresetMode
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import Array
+from hydro_gym.dam_envs import HydroDamsVectorEnv
 from hydro_gym.episodes.standardising import Standardiser
+from hydro_gym.policies import Policy
 from hydro_gym.policies.ppo import PpoPolicy
 from hydro_gym.vector import HydroCascadeVectorEnv
 from hydro_gym.wrappers.vector import NativeWrapper, Step, for_learning
+from optimizers.common.dams_problem import AnyProblem, DamsProblem
 from optimizers.common.log import Log
 from optimizers.common.problem import Problem, Stream
 
@@ -41,16 +44,18 @@ def available() -> bool:
     return importlib.util.find_spec("stable_baselines3") is not None
 
 
-def twins_for(problem: Problem, envs: int) -> Any:
-    """With the forecast, and on training inflows. The caller resets them when their episodes end."""
+def twins_for(problem: AnyProblem, envs: int) -> Any:
+    """On training inflows, and on a river with the forecast. The caller resets them when their episodes end."""
+    if isinstance(problem, DamsProblem):
+        return for_learning(HydroDamsVectorEnv(envs, dams=problem.dams, autoreset_mode=AutoresetMode.DISABLED))
     river, mode = problem.river, AutoresetMode.DISABLED
     plain = HydroCascadeVectorEnv(envs, river=river, inflows=problem.model, forecast=problem.psr, autoreset_mode=mode)
     twins = for_learning(plain)
     return PriceBaseline(twins) if river.random_price and river.water_price else twins
 
 
-def new_learner(name: str, problem: Problem, envs: int, rng: np.random.Generator, **settings: Any) -> Any:
-    """An untrained "PPO" or "SAC" on training inflows, with the forecast. Its rate falls in a line to zero."""
+def new_learner(name: str, problem: AnyProblem, envs: int, rng: np.random.Generator, **settings: Any) -> Any:
+    """An untrained "PPO" or "SAC" on `twins_for` the problem. Its rate falls in a line to zero."""
     if not available():
         raise InputError(
             f'Training {name.lower()} needs Stable-Baselines3. Install the extra: pip install ".[rl]" in the clone.'
@@ -81,20 +86,16 @@ def twin_policy(learner: Any, problem: Problem, layers: Sequence[tuple[Array, Ar
 
 
 def network_policy(standardiser: Standardiser, problem: Problem, layers: Sequence[tuple[Array, Array]]) -> PpoPolicy:
-    """From the weights and bias of each layer. All but the last have tanh units."""
+    scaling = {"centre": standardiser.centre, "scale": standardiser.scale}
+    return PpoPolicy(problem.river, problem.forecast, **scaling, **network_arrays(layers))
+
+
+def network_arrays(layers: Sequence[tuple[Array, Array]]) -> dict[str, Array]:
+    """As a policy stores them, from the weights and bias of each layer. All but the last have tanh units."""
     first, *middle, last = layers
-    return PpoPolicy(
-        problem.river,
-        problem.forecast,
-        centre=standardiser.centre,
-        scale=standardiser.scale,
-        first=first[0],
-        first_bias=first[1],
-        middle=np.array([weights for weights, _ in middle]),
-        middle_bias=np.array([bias for _, bias in middle]),
-        last=last[0],
-        last_bias=last[1],
-    )
+    weights, biases = map(np.array, zip(*middle, strict=True))
+    arrays = {"first": first[0], "first_bias": first[1], "middle": weights, "middle_bias": biases}
+    return arrays | {"last": last[0], "last_bias": last[1]}
 
 
 def check_steps(steps: int, checks: int) -> list[float]:
@@ -106,7 +107,7 @@ def learn(
     learner: Any,
     steps: int,
     checks: list[float],
-    export: Callable[[], PpoPolicy],
+    export: Callable[[], Policy],
     log: Log,
     between_rollouts: Callable[[], None] = lambda: None,
 ) -> None:

@@ -1,5 +1,6 @@
 """`ppo`: Stable-Baselines3's PPO on the twin for learning, exported to NumPy. Needs the extra `rl`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,9 +9,11 @@ import numpy as np
 
 from hydro_gym.base.errors import whole_number
 from hydro_gym.base.units import Array
+from hydro_gym.policies import Policy
 from hydro_gym.policies.layers import MAX_WIDTH
 from hydro_gym.policies.ppo import PpoPolicy
 from optimizers.common import stable_baselines
+from optimizers.common.dams_problem import AnyProblem
 from optimizers.common.log import Log, Trained
 from optimizers.common.problem import Problem
 from optimizers.common.settings import SMALLEST, CheckedSettings, setting
@@ -41,7 +44,7 @@ BUDGETS = {"quick": Settings(steps=1_000_000, rollout_weeks=26, batch=832, check
 ONE_AT_A_TIME = stable_baselines.ONE_AT_A_TIME
 
 
-def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator) -> Any:
+def make_learner(problem: AnyProblem, settings: Settings, rng: np.random.Generator) -> Any:
     return new_learner(
         "PPO",
         problem,
@@ -57,10 +60,13 @@ def make_learner(problem: Problem, settings: Settings, rng: np.random.Generator)
     )
 
 
+def actor_layers(learner: Any) -> list[tuple[Array, Array]]:
+    """Those that give the learner's mean action."""
+    return list(map(arrays_of, [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]))
+
+
 def export(learner: Any, problem: Problem) -> PpoPolicy:
-    """The learner's mean action."""
-    layers = [*learner.policy.mlp_extractor.policy_net[::2], learner.policy.action_net]
-    return twin_policy(learner, problem, list(map(arrays_of, layers)))
+    return twin_policy(learner, problem, actor_layers(learner))
 
 
 def _state(learner: Any) -> Tree:
@@ -99,6 +105,10 @@ def _restore(learner: Any, state: Tree) -> None:
 
 def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     learner = make_learner(problem, settings, log.rng)
+    return run(learner, partial(export, learner, problem), settings, log)
+
+
+def run(learner: Any, policy_now: Callable[[], Policy], settings: Settings, log: Log) -> Trained:
     checks = check_steps(settings.steps, settings.checks)
     if log.resumed:
         _restore(learner, log.resumed["learner"])
@@ -107,5 +117,5 @@ def train(problem: Problem, settings: Settings, log: Log) -> Trained:
     def offer_checkpoint() -> None:
         log.checkpoint(learner.num_timesteps / settings.steps, lambda: {"learner": _state(learner), "checks": checks})
 
-    learn(learner, settings.steps, checks, partial(export, learner, problem), log, offer_checkpoint)
+    learn(learner, settings.steps, checks, policy_now, log, offer_checkpoint)
     return log.result()

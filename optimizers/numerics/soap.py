@@ -44,7 +44,7 @@ class Climber:
     """`Soap` on every array of a network, with a gradient cut to `clip` times the recent mean length."""
 
     def __init__(self, net: dict[str, Array], clip: float) -> None:
-        self.soaps = {name: Soap(array.shape) for name, array in net.items()}
+        self.soaps = {name: Soap(np.atleast_2d(array).shape) for name, array in net.items()}
         self.clip, self.usual_length = clip, np.inf
 
     def climb(self, net: dict[str, Array], gradient: dict[str, Array], rate: float, update: int, updates: int) -> bool:
@@ -56,5 +56,6 @@ class Climber:
         self.usual_length = allowed if np.isinf(self.usual_length) else 0.95 * self.usual_length + 0.05 * allowed
         rate *= min(update / 20, 1 - (update - 1) / updates)
         for name, array in net.items():
-            array += rate * self.soaps[name].step(gradient[name] * (allowed / length))
+            step = self.soaps[name].step(np.atleast_2d(gradient[name]) * (allowed / length))
+            array += rate * step.reshape(array.shape)
         return True

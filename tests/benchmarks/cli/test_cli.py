@@ -30,7 +30,7 @@ def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr("hydro_gym.base.cores.cores", lambda: 1)  # Starting processes takes seconds.
     usual = catalogue.settings_for
     monkeypatch.setattr(
-        catalogue, "settings_for", lambda n, b="quick", c=None: usual(n, b, SMALL.get(n, {}) | (c or {}))
+        catalogue, "settings_for", lambda n, b="quick", c=None, **on: usual(n, b, SMALL.get(n, {}) | (c or {}), **on)
     )
 
     def run(line):
