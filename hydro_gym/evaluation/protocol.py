@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from hydro_gym.base.errors import InputError, whole_number
-from hydro_gym.base.units import WEEKS, Array, decimals_for
+from hydro_gym.base.units import Array, decimals_for
 from hydro_gym.dams.catalogue import in_points
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.agent import Agent
 from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.evaluation.best_known import best_known
 from hydro_gym.evaluation.over_dams import over_dams
+from hydro_gym.evaluation.profile import traces_of
 from hydro_gym.evaluation.resolve import Stated, resolve
-from hydro_gym.evaluation.run import Run, sea_flow
+from hydro_gym.evaluation.run import Run
 from hydro_gym.evaluation.simulation import joined, play
 from hydro_gym.inflows.replay import Replay
-from hydro_gym.rivers.river import River
 from hydro_gym.statistics import UNKNOWN, finite, mean_interval
 from hydro_gym.tasks import PROTOCOL, DamsTask, Seed, Task, TaskLike
 
@@ -185,7 +185,7 @@ def run_protocol(
         for weekly in play(agent, task, part, BLOCK, partial(_share_of, progress, k, len(parts))):
             yearly.append(_by_year(weekly))
             if first < PROFILED:
-                traces.append(_traces(river, weekly, PROFILED - first))
+                traces.append(traces_of(river, weekly, PROFILED - first))
             first += len(weekly["reward"])
         runs.append(Run(in_points(river) if isinstance(task, DamsTask) else river, part.calendar, **joined(yearly)))
         profiles.append({name: np.quantile(each, [0.1, 0.5, 0.9], axis=0) for name, each in joined(traces).items()})
@@ -208,12 +208,3 @@ def _by_year(weekly: dict[str, Array]) -> dict[str, Array]:
     yearly = {name: values.sum(axis=2, keepdims=True) for name, values in weekly.items()}
     ends, worst = weekly["volumes"][:, :, -1:].copy(), weekly["breaches"].max(axis=2, keepdims=True)
     return yearly | {"volumes": ends, "breaches": worst}
-
-
-def _traces(river: River, weekly: dict[str, Array], episodes: int) -> dict[str, Array]:
-    """(years, 52): the water stored in hm³, the river flow in m³/s and the energy in GWh."""
-    volumes, turbined, spilled, energy = (
-        weekly[key][:episodes] for key in ("volumes", "turbined", "spilled", "energy")
-    )
-    traces = {"stored": volumes.sum(axis=-1), "river_flow": sea_flow(river, turbined, spilled), "energy": energy}
-    return {name: values.reshape(-1, WEEKS).copy() for name, values in traces.items()}
