@@ -64,6 +64,7 @@ def enter(name: str, id: str, args: argparse.Namespace) -> None:
             training_cost=f"{args.rollouts} rollouts of {ROLLOUT:,} steps for each seed, on one core.",
             steps=[file.with_suffix(".json") for file in files],
             model_free=True,
+            baseline=True,
             overwrite=args.overwrite,
         )
 

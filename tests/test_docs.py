@@ -7,6 +7,7 @@ import pytest
 import typer.main
 
 from benchmarks.cli import app
+from benchmarks.leaderboard.board import entry_folder
 from benchmarks.leaderboard.standings import standings
 from benchmarks.output.pages import number, percent
 from hydro_gym.tasks import STANDARD, SUITE
@@ -66,7 +67,9 @@ def test_the_standard_tasks_scores_are_the_boards(page):
 
 def test_every_tasks_scores_are_the_boards():
     rows = table("docs/tasks.md", "| left to win |")
-    assert [row["task"] for row in rows] == list(SUITE)
+    assert [row["task"] for row in rows] == [
+        id for id in SUITE if entry_folder(ROOT / "leaderboard", id, "champion").exists()
+    ]
     for row in rows:
         stored = board(row["task"])
         assert row["left to win"] == number(stored["champion"]["left_to_win"], 1), row

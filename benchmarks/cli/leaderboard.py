@@ -36,7 +36,14 @@ def add(
     ],
     *,
     board: Board,
-    task: options.TaskId = None,
+    task: Annotated[
+        str | None,
+        Option(
+            metavar="ID",
+            help="One of the board's tasks; by default, the policy's own. A twin's id gives another tool's ONNX model "
+            "the twin's wrappers.",
+        ),
+    ] = None,
     notes: Annotated[str, Option(metavar="TEXT", help="What the method is.")] = "",
     cost: Annotated[str, Option(metavar="TEXT", help="What training took, in steps, time and hardware.")] = "",
     steps: Annotated[
@@ -46,6 +53,10 @@ def add(
     model_free: Annotated[
         bool, Option("--model-free", help="Declare that it learnt from those steps alone, for the tracks by steps.")
     ] = False,
+    dataset: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Declare that it learnt from this dataset alone, for the offline track."),
+    ] = None,
     forecasting: options.Forecasting,
     seconds: Seconds = SECONDS,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the task's entry of this name.")] = False,
@@ -54,11 +65,12 @@ def add(
     """Score a policy, and store it as an entry. A file that is refused leaves the board as it was."""
     from benchmarks.leaderboard import board as boards
     from benchmarks.leaderboard import tracks
-    from benchmarks.leaderboard.anchoring import anchors_for
+    from benchmarks.leaderboard.host import read_host
+    from benchmarks.leaderboard.scale import anchors_of
+    from benchmarks.leaderboard.tables import per_year
     from benchmarks.output.pages import number
     from hydro_gym.referee import Limits
     from hydro_gym.statistics import interquartile_mean
-    from hydro_gym.tasks import get_task
 
     limits, sight = Limits(seconds=seconds), forecasting.sight()
     with bar("scoring") as progress:
@@ -74,11 +86,16 @@ def add(
             sight=sight,
             steps=steps or (),
             model_free=model_free,
+            dataset=dataset,
             progress=progress,
         )
-    score, (seeds, episodes), ours = interquartile_mean(entry.scores), entry.scores.shape, get_task(entry.task)
-    normalised, unit = anchors_for(ours).normalise(score, episodes), ours.river.unit
-    folder, left_out = boards.entry_folder(board, entry.task, name), tracks.left_out(entry)
+    score, (seeds, episodes), ours = (
+        interquartile_mean(entry.scores),
+        entry.scores.shape,
+        read_host(board).task(entry.task),
+    )
+    normalised, unit = anchors_of(ours).normalise(score, episodes), ours.unit
+    folder, left_out = boards.entry_folder(board, entry.task, name), tracks.left_out(entry, ours)
     entered = [track for track in tracks.TITLES if track not in left_out]
     if as_json:
         figures = {"score": score, "normalised": normalised, "episodes": episodes, "seeds": seeds}
@@ -86,17 +103,17 @@ def add(
         options.print_json({"name": name, "task": entry.task, **figures, **more, "folder": str(folder)})
         return
     over = f"{episodes:,} episodes" + f" and {seeds} training seeds" * (seeds > 1)
-    scores = f"{number(score, ours.river.decimals)} {unit} a year"
+    scores = f"{number(score, ours.decimals)} {per_year(unit)}"
     print(f"{name} scores {scores} on {entry.task} (normalised {number(normalised, 1)}), over {over}.")
     if seeds < tracks.METHOD_SEEDS:
         print(f"A method takes {tracks.METHOD_SEEDS} seeds to judge, so the board's intervals are of these files only.")
     if entry.seen and entry.seen.forecast:
         print(f"Its forecast is listed as: {entry.seen}.")
     if episodes < ours.episodes:
-        print("It is slow, so it ran the first episodes only. The board places it by its paired gap on those.")
+        print("It is slow, so it ran the first episodes only. The board places it by those, with no interval.")
     print(f"Its tracks: {'; '.join(['open', *(tracks.TITLES[track] for track in entered)])}.")
     for track, reason in left_out.items():
-        if track == tracks.SAFE or steps:
+        if track == tracks.SAFE or (steps and track in tracks.STEP_LIMITS):
             print(f"Not {tracks.TITLES[track]}: {reason}.")
     print(f"Stored in {folder}.")
 
@@ -115,11 +132,13 @@ def verify(
     """Score every entry again, and exit with 1 on any difference. With --seed, then print the final ranking."""
     from benchmarks.leaderboard import audit
     from benchmarks.leaderboard.board import entry_folders
+    from benchmarks.leaderboard.host import read_host
     from benchmarks.leaderboard.standings import standings
     from benchmarks.leaderboard.tables import as_text
     from hydro_gym.referee import Limits, printable
 
     check_seed(seed)
+    read_host(board)  # A fault in that file is no entry's.
     limits, folders, failed = Limits(seconds=seconds), entry_folders(board, task), 0
     for folder in folders:
         fault = audit.verify(folder, audit.ROUNDING if rounding else audit.EXACT, limits)
@@ -142,6 +161,7 @@ def build(
     seconds: Seconds = SECONDS,
 ) -> None:
     """Write leaderboard.json, leaderboard.csv and index.html. With --seed, they give the final ranking."""
+    from benchmarks.leaderboard.host import read_host
     from benchmarks.leaderboard.standings import FILES, check_replaceable, publish, standings
     from benchmarks.leaderboard.tables import as_text
     from hydro_gym.referee import Limits
@@ -149,7 +169,7 @@ def build(
     check_seed(seed)
     check_replaceable(out or board)
     content = standings(board, None, seed, Limits(seconds=seconds))
-    publish(content, out or board)
+    publish(content, read_host(board), out or board)
     print(f"{as_text(content)}\n\nWrote {', '.join(FILES)} in {out or board}.")
 
 

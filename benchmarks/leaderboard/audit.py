@@ -7,14 +7,28 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from benchmarks.leaderboard.board import stored_policy
-from benchmarks.leaderboard.entry import FILE, Entry, Result, Seen, read_entry, result_of, seen_in
+from benchmarks.leaderboard.baselines import check_claim
+from benchmarks.leaderboard.board import check_declared, stored_policy
+from benchmarks.leaderboard.entry import (
+    FILE,
+    FORMAT,
+    VERSION,
+    Entry,
+    Result,
+    Seen,
+    host_of,
+    read_entry,
+    result_of,
+    seen_in,
+)
+from benchmarks.leaderboard.kept import kept
 from benchmarks.leaderboard.seeds import score_seeds
 from hydro_gym.base.errors import InputError
+from hydro_gym.base.files import read_json
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.protocol import Evaluation
 from hydro_gym.referee import LIMITS, Limits, Refused, score_content
-from hydro_gym.tasks import Seed, get_task, twin_id
+from hydro_gym.tasks import Seed, Task, TaskLike, twin_id
 
 
 class Slack(NamedTuple):
@@ -29,25 +43,37 @@ ROUNDING = Slack(0.02, 2)
 """What another processor's 32-bit arithmetic does to a network's results, with room to spare."""
 
 _UNRECORDED = Seen(None, 1, False), Seen("psr", 1, False)
+_CHECKED_SINCE = 4  # the first version of an entry whose name and declarations were checked when it was added
 
 
-def rescore(folder: Path, entry: Entry, seed: Seed = None, limits: Limits = LIMITS) -> Entry:
-    """The entry with fresh results, from its stored policies."""
-    fresh, task = [], twin_id(entry.task) if entry.twin else entry.task
+def rescore(folder: Path, entry: Entry, task: Task, seed: Seed = None, limits: Limits = LIMITS) -> Entry:
+    """The entry with results from its stored policies. Those on the public inflows are never taken from the cache."""
     contents = [stored_policy(folder, entry, each, limits) for each in entry.policies]
-    names = [each.policy for each in entry.policies]
-    if entry.seen:
-        evaluations = score_seeds(contents, names, task, seed, limits, entry.seen.sight)
-    else:
-        evaluations = [_score_unrecorded(*each, task, seed, limits) for each in zip(contents, names, strict=True)]
-    for each, evaluation in zip(entry.policies, evaluations, strict=True):
-        if seen_in(evaluation) not in ([entry.seen] if entry.seen else _UNRECORDED):
-            raise Refused(f"{each.policy} reads another forecast ({seen_in(evaluation)}) than the entry states.")
-        fresh.append(msgspec.structs.replace(each, result=result_of(evaluation)))
+    names, scored_on = [each.policy for each in entry.policies], _named(task, entry.twin)
+
+    def compute() -> list[Result]:
+        if entry.seen:
+            evaluations = score_seeds(contents, names, scored_on, seed, limits, entry.seen.sight)
+        else:
+            evaluations = [
+                _score_unrecorded(*each, scored_on, seed, limits) for each in zip(contents, names, strict=True)
+            ]
+        for name, evaluation in zip(names, evaluations, strict=True):
+            if seen_in(evaluation) not in ([entry.seen] if entry.seen else _UNRECORDED):
+                raise Refused(f"{name} reads another forecast ({seen_in(evaluation)}) than the entry states.")
+        return list(map(result_of, evaluations))
+
+    what = [each.sha256 for each in entry.policies], entry.seen, entry.twin, limits
+    results = compute() if seed is None else kept(list[Result], what, task, seed, compute)
+    fresh = [msgspec.structs.replace(each, result=new) for each, new in zip(entry.policies, results, strict=True)]
     return msgspec.structs.replace(entry, policies=fresh)
 
 
-def _score_unrecorded(content: bytes, name: str, task: str, seed: Seed, limits: Limits) -> Evaluation:
+def _named(task: Task, twin: bool) -> TaskLike:
+    return twin_id(task.id) if twin else task.id if task.official else task
+
+
+def _score_unrecorded(content: bytes, name: str, task: TaskLike, seed: Seed, limits: Limits) -> Evaluation:
     """Version 1 stored no forecast. A model of that version reads none, or has one more input for the PSR's."""
     try:
         return score_content(content, name, task, seed=seed, limits=limits)
@@ -60,15 +86,18 @@ def _score_unrecorded(content: bytes, name: str, task: str, seed: Seed, limits: 
 def verify(folder: Path, slack: Slack = EXACT, limits: Limits = LIMITS) -> str | None:
     """What is wrong with the entry in `folder`, or None if every figure in it comes out again."""
     try:
-        entry = read_entry(folder)
+        entry = read_entry(folder, host := host_of(folder))
         known = {FILE, *(each.policy for each in entry.policies if not each.shipped)}
         if stray := sorted(path.name for path in folder.iterdir() if path.name not in {*known, ".DS_Store"}):
             return f"It holds {stray[0]!a}, which is no part of the entry."
-        fresh = rescore(folder, entry, None, limits)
+        if read_json(folder / FILE, FORMAT, VERSION)["version"] >= _CHECKED_SINCE or entry.baseline:
+            check_claim(entry)
+            check_declared(folder, entry)
+        fresh = rescore(folder, entry, task := host.task(entry.task), None, limits)
     except InputError as error:
         return str(error)
     for stored, again in zip(entry.policies, fresh.policies, strict=True):
-        if found := list(_differences(stored.result, again.result, get_task(entry.task).years, slack)):
+        if found := list(_differences(stored.result, again.result, task.years_scored, slack)):
             return f"{stored.policy}: {found[0]}" + f", and {len(found) - 1:,} more figures differ" * (len(found) > 1)
     return None
 
@@ -92,7 +121,9 @@ def _differences(stored: Result, fresh: Result, years: int, slack: Slack) -> Ite
         stored = msgspec.structs.replace(stored, broken=None)
     again = dict(_figures(msgspec.to_builtins(fresh)))
     for where, figure in _figures(msgspec.to_builtins(stored)):
-        if abs(figure - again[where]) > allowed.get(where, slack.figures):
+        if where not in again:
+            yield f"{where!a:.80} is no figure of this task"
+        elif abs(figure - again[where]) > allowed.get(where, slack.figures):
             yield f"{where} is stored as {figure}, but comes out as {again[where]}"
 
 

@@ -2,31 +2,34 @@
 
 import hashlib
 import os
-import re
 import shutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from msgspec.structs import replace
+
+from benchmarks.leaderboard.baselines import check_name
+from benchmarks.leaderboard.declarations import check_dataset, check_file, declared_steps
 from benchmarks.leaderboard.entry import (
     FILE,
     MAX_SEEDS,
     Entry,
-    Steps,
     Submitted,
     check_text,
     folder_name,
+    median_seed,
     read_entry,
     result_of,
     seen_in,
 )
+from benchmarks.leaderboard.host import Host, checksum_of, read_host
 from benchmarks.leaderboard.seeds import score_seeds
-from hydro_gym.base.errors import InputError, unknown, whole_number
+from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import PathLike, check_writable, write_file
 from hydro_gym.episodes.forecast_columns import NO_SIGHT, Sight
 from hydro_gym.policies.catalogue import retired_path, shipped_path, shipped_policies
 from hydro_gym.referee import LIMITS, Limits, Refused, read_policy, suffix_of
-from hydro_gym.tasks import PROTOCOL, STANDARD, TASKS, is_twin, task_id
-from hydro_gym.wrappers.step_count import MAX_STEPS, read_steps
+from hydro_gym.tasks import PROTOCOL, STANDARD, Task, is_twin
 
 
 def entry_folder(board: PathLike, task: str, name: str) -> Path:
@@ -38,12 +41,13 @@ def entry_folders(board: PathLike, task: str | None = None) -> list[Path]:
     root = Path(board).expanduser() / "entries"
     if not root.is_dir():
         raise InputError(f"{board} is not a board: it has no folder `entries`. Start one with `leaderboard add`.")
-    found = sorted(root.glob(f"{task_id(task) if task else '*'}/*"))
+    found = sorted(root.glob(f"{read_host(board).task(task).id if task else '*'}/*"))
     return [path for path in found if not path.name.startswith(".") and not path.parent.name.startswith(".")]
 
 
 def entries(board: PathLike, task: str | None = None) -> list[Entry]:
-    return [read_entry(folder) for folder in entry_folders(board, task)]
+    host = read_host(board)
+    return [read_entry(folder, host) for folder in entry_folders(board, task)]
 
 
 def add(
@@ -59,55 +63,75 @@ def add(
     sight: Sight = NO_SIGHT,
     steps: Sequence[int | PathLike] = (),
     model_free: bool = False,
+    dataset: str | None = None,
+    baseline: bool = False,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Entry:
     """Score `policies`, which are files or shipped names, one for each training seed, and store them as an entry.
 
-    Without `task`, it is the one that the files name, or else the standard task. ONNX models that do not record their
-    view get the forecast `sight`, and the twin's wrappers if `task` is a twin's id. `steps` has a number or a step
-    record for each policy, or one number for all.
+    Without `task`, it is the board's only one, or else the one that the files name, or else the standard task. ONNX
+    models that do not record their view get the forecast `sight`, and the twin's wrappers if `task` is a twin's id.
+    `steps` has a number or a step record for each policy, or one number for all. `baseline` is for the project's own.
     """
-    named, task, sight = task, task_id(task or STANDARD), sight.checked()
+    host, sight = read_host(board), sight.checked()
+    named = task or (host.listed[0] if len(host.listed) == 1 else None)
+    found = _taken_by(host, named) if named else host.task(STANDARD)
     check_text(name, notes, training_cost)
     if isinstance(policies, str) or not 1 <= len(policies) <= MAX_SEEDS:
         raise InputError(f"An entry takes a list of 1 to {MAX_SEEDS} policies, one for each training seed.")
-    declared = _declared(steps, len(policies), model_free)
-    folder = entry_folder(board, task, name)
+    if not baseline and not (list(policies) == [name] and name in _shipped(found)):
+        check_name(name)
+    if dataset is not None:
+        check_dataset(dataset, found.id if named else None, bool(steps or model_free))
+    declared = declared_steps(steps, len(policies), model_free)
+    folder = entry_folder(board, found.id, name)
     if named and folder.exists() and not overwrite:
-        raise _taken(name, task)
+        raise _taken(name, found.id)
     check_writable(folder / FILE, overwrite=True)
 
     # Each file is read once, so that the bytes that are scored, hashed and stored are the same bytes.
-    contents = [read_policy(_locate(source, task), limits) for source in policies]
+    paths, shipped = [_locate(source, found) for source in policies], _shipped(found)
+    contents = [read_policy(path, limits) for path in paths]
     if len(set(contents)) < len(contents):
         raise Refused("The same policy is given twice. Give one file for each training seed.")
-    evaluations = score_seeds(contents, list(map(str, policies)), named, None, limits, sight, progress)
+    for source, path, taken in zip(policies, paths, declared, strict=True):
+        check_file(path, str(source), taken, model_free, dataset)
+    scored_on = named if found.official else found
+    evaluations = score_seeds(contents, list(map(str, policies)), scored_on, None, limits, sight, progress)
     if len(tasks := {evaluation.task for evaluation in evaluations}) > 1:
         raise Refused(f"The policies were made for {' and '.join(sorted(tasks))}. Pass --task, with the one to enter.")
-    task = tasks.pop()
-    seen = {seen_in(evaluation) for evaluation in evaluations}
-    if len(seen) > 1:
+    found, (seen, *others) = _taken_by(host, tasks.pop()), {seen_in(evaluation) for evaluation in evaluations}
+    if others:
         raise Refused("The policies read different forecasts, so they cannot be seeds of one entry.")
+    if len({evaluation.episodes for evaluation in evaluations}) > 1:
+        raise Refused("Slow and fast policies run different episodes, so they cannot be seeds of one entry.")
+    if dataset is not None:
+        check_dataset(dataset, found.id, False, seen)
+
     files, submitted = {}, []
     for k, (source, content) in enumerate(zip(policies, contents, strict=True)):
-        stored_as = str(source) if source in shipped_policies(task) else f"policy-{k + 1}{suffix_of(content)}"
-        sha256 = hashlib.sha256(content).hexdigest()
-        submitted.append(Submitted(sha256, stored_as, result_of(evaluations[k]), declared[k]))
+        stored_as = str(source) if source in shipped else f"policy-{k + 1}{suffix_of(content)}"
+        submitted.append(
+            Submitted(hashlib.sha256(content).hexdigest(), stored_as, result_of(evaluations[k]), declared[k])
+        )
         if not submitted[-1].shipped:
             files[stored_as] = content
-    if len({len(each.result.scores) for each in submitted}) > 1:
-        raise Refused("Slow and fast policies run different episodes, so they cannot be seeds of one entry.")
-    checksum, twin = TASKS[task].checksum, is_twin(named)
-    entry = Entry(name, task, PROTOCOL, checksum, notes, training_cost, submitted, seen.pop(), model_free, twin)
-    _store(entry_folder(board, task, name), files | {FILE: entry.to_json()}, overwrite, _taken(name, task))
+    said = seen, model_free, is_twin(named), dataset, baseline
+    entry = _thinned(Entry(name, found.id, PROTOCOL, checksum_of(found), notes, training_cost, submitted, *said))
+    _store(entry_folder(board, found.id, name), files | {FILE: entry.to_json()}, overwrite, _taken(name, found.id))
     return entry
+
+
+def stored_path(folder: Path, entry: Entry, submitted: Submitted) -> Path:
+    if not submitted.shipped:
+        return folder / submitted.policy
+    retired = retired_path(submitted.sha256)
+    return retired if retired.is_file() else shipped_path(submitted.policy, entry.task)
 
 
 def stored_policy(folder: Path, entry: Entry, submitted: Submitted, limits: Limits = LIMITS) -> bytes:
     """The very bytes that were scored."""
-    path = shipped_path(submitted.policy, entry.task) if submitted.shipped else folder / submitted.policy
-    if submitted.shipped and retired_path(submitted.sha256).is_file():
-        path = retired_path(submitted.sha256)
+    path = stored_path(folder, entry, submitted)
     if not submitted.shipped and path.is_symlink():
         raise Refused(f"{path} refers to another file.")
     content = read_policy(path, limits)
@@ -116,36 +140,44 @@ def stored_policy(folder: Path, entry: Entry, submitted: Submitted, limits: Limi
     return content
 
 
-def _locate(source: PathLike, task: str) -> PathLike:
-    shipped = shipped_policies(task)
+def check_declared(folder: Path, entry: Entry) -> None:
+    """Refuse a stored entry whose declarations `add` would refuse."""
+    if entry.dataset:
+        check_dataset(entry.dataset, entry.task, entry.model_free or any(p.steps for p in entry.policies), entry.seen)
+    for each in entry.policies:
+        if (path := stored_path(folder, entry, each)).is_file():
+            check_file(path, each.policy, each.steps, entry.model_free, entry.dataset)
+
+
+def _taken_by(host: Host, name: str) -> Task:
+    if (task := host.task(name)).id not in host.ids:
+        raise InputError(f"This board does not take {task.id}. Pass --task, with one of: {', '.join(host.ids)}.")
+    return task
+
+
+def _shipped(task: Task) -> list[str]:
+    return shipped_policies(task.id) if task.official else []
+
+
+def _locate(source: PathLike, task: Task) -> PathLike:
+    shipped = _shipped(task)
     if source in shipped:
-        return shipped_path(str(source), task)
-    if not Path(source).suffix and not Path(source).expanduser().exists():
-        raise InputError(f"{unknown(f'{task} policy', source, shipped)} Or give the path of a policy file.")
-    return source
+        return shipped_path(str(source), task.id)
+    if Path(source).suffix or Path(source).expanduser().exists():
+        return source
+    if not shipped:
+        raise InputError(f"No policy ships for {task.id}. Give a file, as from `hydro-gym train METHOD --river FILE`.")
+    raise InputError(f"{unknown(f'{task.id} policy', source, shipped)} Or give the path of a policy file.")
 
 
-def _declared(steps: Sequence[int | PathLike], seeds: int, model_free: bool) -> Sequence[Steps | None]:
-    if not steps:
-        if model_free:
-            raise InputError("--model-free needs the steps of training. Pass --steps, with a number or a step record.")
-        return [None] * seeds
-    found = [_steps_in(each) for each in steps]
-    if len(found) == 1 and not found[0].recorded:
-        return found * seeds
-    if len(found) != seeds:
-        raise InputError(
-            f"Pass --steps once for each of the {seeds} policies, in order, or once with a number for all."
-        )
-    return found
-
-
-def _steps_in(source: int | PathLike) -> Steps:
-    if re.fullmatch(r"-?\d{1,20}|\d{1,3}([,_]\d{3}){1,6}", str(source)):
-        return Steps(whole_number("--steps", int(str(source).replace(",", "")), 1, MAX_STEPS), recorded=False)
-    if not Path(str(source)).expanduser().exists():
-        raise InputError(f"--steps takes a whole number, such as 200000, or a step record's file; not {source!r:.80}.")
-    return Steps(read_steps(str(source)), recorded=True)
+def _thinned(entry: Entry) -> Entry:
+    """Each dam's profile is long, and only the median seed's is shown."""
+    shown = entry.policies[median_seed(entry.scores)]
+    bare = (
+        each if each is shown else replace(each, result=replace(each.result, dam_profiles={}))
+        for each in entry.policies
+    )
+    return replace(entry, policies=list(bare))
 
 
 def _taken(name: str, task: str) -> InputError:

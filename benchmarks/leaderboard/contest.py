@@ -1,8 +1,7 @@
 """Entries compared on one figure: each one's estimate, and the paired intervals that say which can be told apart."""
 
-import itertools
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -10,14 +9,17 @@ import numpy as np
 from benchmarks.leaderboard.entry import Entry
 from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from hydro_gym.base.units import Array
-from hydro_gym.statistics import central, kept_seeds, mean_draws, seed_draws
+from hydro_gym.statistics import FEWEST_EPISODES, central, kept_seeds, mean_draws, seed_draws
+
+Range = list[float] | None  # a 95% interval, or None where the episodes support none
 
 
 class Contest:
     """No entry's estimate or interval, and no pair's, depends on who else is in it.
 
-    The estimate is the mean of `figure` over the seeds with the middle scores. The mean of an entry that ran fewer than
-    `episodes` mostly tells how wet those were, so it is moved by as much as `yardstick()`, a fixed policy's scores.
+    The estimate is the mean of `figure` over the seeds with the middle scores. The mean of an entry that ran only the
+    first episodes mostly tells how wet those were, so it is moved by as much as `yardstick`, fixed scores on them all.
+    Such an entry has no interval and no ties. Nor has one that was stored without its figure for each episode.
 
     No interval passes the bound. Upward, the luck of training is taken on the logarithm of the distance to the bound,
     so that seeds that fail in very different degrees do not tie with the best.
@@ -27,43 +29,40 @@ class Contest:
         self,
         entries: Iterable[Entry],
         figure: Literal["scores", "before_penalties"],
-        episodes: int,
-        yardstick: Callable[[], Array],
+        yardstick: Array,
         bound: float = np.inf,
     ) -> None:
-        tables, series = {}, {}
-        for entry in sorted(entries, key=lambda entry: entry.name):
-            tables[entry.name] = np.array([getattr(each.result, figure) for each in entry.policies])
-            series[entry.name] = tables[entry.name][kept_seeds(entry.scores)].mean(axis=0)
-        self.slow = {name for name in series if len(series[name]) < episodes}
-        self.estimates = {name: float(ours.mean()) for name, ours in series.items()}
-        draws = dict(zip(series, _draws(series.values()), strict=True))
-        leads = {}
-        if self.slow:
-            fixed = yardstick()
-            leads = dict(zip(series, _draws(ours - fixed[: len(ours)] for ours in series.values()), strict=True))
-            (level,) = _draws([fixed])
-            for name in self.slow:
-                self.estimates[name] += float(fixed.mean() - fixed[: len(series[name])].mean())
-                draws[name] = level + leads[name]
+        self.series, self.estimates, self.luck = dict[str, Array](), dict[str, float](), dict[str, Array | float]()
+        self.slow, self.supported, self._bound = set[str](), set[str](), bound
+        for entry in entries:
+            name, table = entry.name, np.array([getattr(each.result, figure) for each in entry.policies])
+            ours = self.series[name] = table[kept_seeds(entry.scores)].mean(axis=0)
+            self.estimates[name] = float(ours.mean() + (yardstick.mean() - yardstick[: len(ours)].mean()))
+            exact = figure == "scores" or all(each.result.costs is not None for each in entry.policies)
+            if len(ours) < len(yardstick):
+                self.slow.add(name)
+            elif exact and len(ours) >= FEWEST_EPISODES:
+                self.supported.add(name)
+            rng = np.random.default_rng(zlib.crc32(f"{entry.task} {name}".encode()))
+            self.luck[name] = seed_draws(table, rng, self._room(name)) if len(table) >= METHOD_SEEDS else 0.0
 
-        self._tops = {name: max(bound, estimate) for name, estimate in self.estimates.items()}
-        luck = {name: self._luck(name, tables[name]) for name in series}
-        self.intervals = {name: np.minimum(central(draws[name] + luck[name]), self._tops[name]) for name in series}
-        self._gaps = {(name, name): np.zeros(2) for name in series}
-        pairs = list(itertools.combinations(series, 2))
-        alike = [(a, b) for a, b in pairs if (a in self.slow) == (b in self.slow)]
-        paired = zip(alike, _draws(series[a] - series[b] for a, b in alike), strict=True)
-        mixed = (((a, b), leads[a] - leads[b]) for a, b in pairs if (a in self.slow) != (b in self.slow))
-        for (a, b), gaps in itertools.chain(paired, mixed):
-            self._gaps[a, b] = np.array(central(gaps + luck[a] - luck[b]))
-            self._gaps[b, a] = -self._gaps[a, b][::-1]
+    def _room(self, name: str) -> float:
+        return max(self._bound - self.estimates[name], 0.0)
 
-    def _luck(self, name: str, table: Array) -> Array | float:
-        if len(table) < METHOD_SEEDS:
-            return 0.0
-        room = self._tops[name] - self.estimates[name]
-        return seed_draws(table, np.random.default_rng(zlib.crc32(name.encode())), room)
+    def interval(self, name: str) -> Range:
+        if name not in self.supported:
+            return None
+        ends = central(mean_draws(self.series[name], np.random.default_rng(0)) + self.luck[name])
+        return np.minimum(ends, self.estimates[name] + self._room(name)).tolist()
+
+    def gap_interval(self, name: str, other: str) -> Range:
+        """Of `name` less `other`."""
+        if not {name, other} <= self.supported:
+            return None
+        a, b = sorted((name, other))  # so that both see the same interval
+        draws = mean_draws(self.series[a] - self.series[b], np.random.default_rng(0)) + self.luck[a] - self.luck[b]
+        ends = central(draws if a == name else -draws)
+        return np.minimum(ends, self.estimates[name] + self._room(name) - self.estimates[other]).tolist()
 
     def reference(self, names: Iterable[str]) -> str:
         """The best of those that ran the most episodes."""
@@ -71,30 +70,23 @@ class Contest:
 
     def rows(self, names: Iterable[str]) -> list[dict[str, Any]]:
         """`names` ranked among themselves, with their ties and their gaps from the reference."""
-        entered = ranks({name: self.estimates[name] for name in names})
-        rows, best = [], self.reference(entered) if entered else ""
-        for name, rank in entered.items():
-            tied = [other for other in entered if other != name and self._gaps[name, other].prod() <= 0]
-            rows.append(
-                {
-                    "name": name,
-                    "rank": rank,
-                    "lowest_rank": max(entered[each] for each in (name, *tied)),
-                    "tied_with": tied,
-                    "gap": self.estimates[name] - self.estimates[best],
-                    "gap_interval": np.minimum(
-                        self._gaps[name, best], self._tops[name] - self.estimates[best]
-                    ).tolist(),
-                }
-            )
+        rows = ranked({name: self.estimates[name] for name in names}, self.gap_interval)
+        best = self.reference(row["name"] for row in rows) if rows else ""
+        for row in rows:
+            row["gap"] = self.estimates[row["name"]] - self.estimates[best]
+            row["gap_interval"] = [0.0, 0.0] if row["name"] == best else self.gap_interval(row["name"], best)
         return rows
 
 
-def ranks(estimates: Mapping[str, float]) -> dict[str, int]:
-    """Best first. Only equal estimates share a rank."""
+def ranked(estimates: Mapping[str, float], gap_interval: Callable[[str, str], Range]) -> list[dict[str, Any]]:
+    """Best first. Only equal estimates share a rank, and two are tied if the interval of their gap holds 0."""
     order = sorted(estimates, key=lambda name: (-estimates[name], name))
-    return {name: 1 + sum(other > estimates[name] for other in estimates.values()) for name in order}
-
-
-def _draws(rows: Iterable[Array]) -> Iterator[Array]:
-    return (mean_draws(row, np.random.default_rng(len(row))) for row in rows)
+    ranks = {name: 1 + sum(other > estimates[name] for other in estimates.values()) for name in order}
+    tied: dict[str, list[str]] = {name: [] for name in order}
+    for k, name in enumerate(order):
+        for above in order[:k]:
+            if (ends := gap_interval(above, name)) and ends[0] <= 0 <= ends[1]:
+                tied[above].append(name)
+                tied[name].append(above)
+    lowest = {name: max(ranks[each] for each in (name, *tied[name])) for name in order}
+    return [{"name": name, "rank": ranks[name], "lowest_rank": lowest[name], "tied_with": tied[name]} for name in order]

@@ -17,14 +17,16 @@ import numpy as np
 from benchmarks.leaderboard.anchoring import extend
 from benchmarks.leaderboard.board import entries
 from benchmarks.leaderboard.entry import Entry
+from benchmarks.leaderboard.host import read_host
 from benchmarks.leaderboard.left_to_win import EFFORTS, USUAL_GAP, weighted_mean, weighted_picks
+from benchmarks.leaderboard.scale import Scale, on_scale, scale_for, weighted
 from benchmarks.output.pages import percent
 from benchmarks.output.text import table
 from hydro_gym.base.units import Array
 from hydro_gym.evaluation.anchors import shipped_anchors
 from hydro_gym.evaluation.protocol import evaluate
-from hydro_gym.statistics import FEWEST_EPISODES, kept_seeds, margin
-from hydro_gym.tasks import Task, get_task
+from hydro_gym.statistics import FEWEST_EPISODES, kept_seeds, margin, middle_seeds
+from hydro_gym.tasks import RIVER_TASKS, Task, get_task
 
 LEAST = 0.93
 SIZES = (FEWEST_EPISODES, 500, 1000, 2000)
@@ -60,6 +62,35 @@ def of_entries(found: Sequence[Entry], draws: int, sizes: Sequence[int] = SIZES)
                     yield Covered(covered(population, picks), f"{title}, or gap", size, f"{found[0].task}: {name}")
 
 
+def of_dams(found: Sequence[Entry], draws: int) -> Iterator[Covered]:
+    """Here a task's dams stand for all dams."""
+    for entry in (entry for entry in found if entry.policies[0].result.dams):
+        scores = np.mean([list(entry.policies[k].result.dams.values()) for k in kept_seeds(entry.scores)], axis=0)
+        picks = np.random.default_rng(0).integers(len(scores), size=(draws, len(scores)))
+        yield Covered(covered(scores, picks), "mean over dams", len(scores), f"{entry.task}: {entry.name}")
+
+
+def of_overall(found: Sequence[Entry], scales: dict[str, Scale], draws: int) -> Iterator[Covered]:
+    """The tasks of `scales` share their picks, as they share their noise. So a pick stays within the same tasks."""
+    rng, edges = np.random.default_rng(0), sorted({0, *(len(scale.top) for scale in scales.values())})
+    picked = np.hstack([rng.integers(low, high, (draws, high - low)) for low, high in itertools.pairwise(edges)])
+    for name in sorted({entry.name for entry in found}):
+        tables = [
+            np.array([middle_seeds(entry.scores), scale.anchors.rule, scale.top])
+            for entry in found
+            if entry.name == name and (scale := scales.get(entry.task)) and entry.scores.shape[1] == len(scale.top)
+        ]
+        if not tables:
+            continue
+        means = [
+            weighted([on_scale(*each[:, picks[: each.shape[1]]]) for each in tables], [1 / len(tables)] * len(tables))
+            for picks in (np.arange(edges[-1]), *picked)
+        ]
+        lows, highs = np.transpose([mean.interval or () for mean in means[1:]])
+        held = (lows - 1e-9 <= means[0].score) & (means[0].score <= highs + 1e-9)
+        yield Covered(float(held.mean()), "overall mean", len(tables), f"{name}, on the tasks that it ran")
+
+
 def of_bound(task: Task, draws: int) -> Iterator[Covered]:
     """Here the episodes on which the bound is solved stand for all."""
     rng, solved = np.random.default_rng(0), shipped_anchors(task.id).bound[: task.bounded]
@@ -86,8 +117,14 @@ def main() -> None:
     parser.add_argument("--board", default="leaderboard", metavar="DIR")
     parser.add_argument("--draws", type=int, default=1000, metavar="N", help="samples of each size")
     given, found = parser.parse_args(), list[Covered]()
-    for id, ours in itertools.groupby(entries(given.board), lambda entry: entry.task):
-        found += [*of_entries(list(ours), given.draws), *of_bound(get_task(id), given.draws)]
+    host, stored, scales = read_host(given.board), entries(given.board), {}
+    for id in sorted({entry.task for entry in stored}):
+        ours = [entry for entry in stored if entry.task == id]
+        found += [*of_entries(ours, given.draws), *of_dams(ours, given.draws)]
+        found += of_bound(get_task(id), given.draws) if id in RIVER_TASKS else []
+        if id in host.core:
+            scales[id] = scale_for(host.task(id), ours)
+    found += of_overall(stored, scales, given.draws) if scales else []
     rows = [["interval of", "least covered", "on", "tested", "least", "median"]]
     for (interval, size), group in itertools.groupby(sorted(found, key=lambda each: each[1:3]), lambda each: each[1:3]):
         some = sorted(group)

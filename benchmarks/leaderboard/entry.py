@@ -10,16 +10,21 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
+from benchmarks.leaderboard.host import Host, checksum_of, read_host
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import read_json
 from hydro_gym.base.units import WEEKS, Array
+from hydro_gym.datasets.catalogue import DATASETS
 from hydro_gym.episodes.forecast_columns import Sight
+from hydro_gym.evaluation.profile import TOTALS
 from hydro_gym.evaluation.protocol import Evaluation
-from hydro_gym.tasks import PROTOCOL, TASKS, get_task, task_id
+from hydro_gym.rivers.river import River
+from hydro_gym.statistics import kept_seeds
+from hydro_gym.tasks import PROTOCOL, TASKS, DamsTask, Task, get_task
 from hydro_gym.wrappers.step_count import MAX_STEPS
 
 FORMAT = "leaderboard entry"
-VERSION = 4  # 1 did not record the forecast, nor 2 what the tracks need, nor 3 the twin or `costs`
+VERSION = 4  # 1 did not record the forecast, nor 2 what the tracks need, nor 3 the twin, `costs` or the dams
 FILE = "entry.json"
 MAX_NAME = 60
 MAX_NOTE = 2000
@@ -44,9 +49,17 @@ class Breaches(_Data, frozen=True):
 
 
 class Profile(_Data, frozen=True):
+    """On the dams it has no units, as `Evaluation.profile` has none."""
+
     stored: Band  # hm³
     river_flow: Band  # m³/s
     energy: Band  # GWh
+    sites: dict[str, Band] = {}  # from version 4: every other volume or flow that a constraint limits
+
+
+class DamProfile(_Data, frozen=True):
+    stored: Band  # as a share of the full volume
+    river_flow: Band  # in mean inflows
 
 
 class Result(_Data, frozen=True):
@@ -63,6 +76,8 @@ class Result(_Data, frozen=True):
     incomes: list[Number] | None = None
     broken: list[Annotated[int, Meta(ge=0)]] | None = None
     costs: list[Number] | None = None  # by episode, from version 4: the penalties a year
+    dams: dict[str, Number] = {}  # each dam's score
+    dam_profiles: dict[str, DamProfile] = {}  # an entry keeps those of its median seed only
 
     @property
     def before_penalties(self) -> Array:
@@ -118,6 +133,12 @@ class Entry(_Data, frozen=True):
     seen: Seen | None = None  # None in version 1, whose entries saw the PSR's coming week at most
     model_free: bool = False  # the author's word
     twin: bool = False  # whether it was added under the twin's id, whose wrappers a model with no view of its own gets
+    dataset: str | None = None  # the one from which alone it learnt, by the author's word
+    baseline: bool = False  # whether one of the project's own scripts entered it as such
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.baseline or [each.shipped for each in self.policies] == [True]
 
     @property
     def scores(self) -> Array:
@@ -146,7 +167,25 @@ def result_of(evaluation: Evaluation) -> Result:
     content["constraints"] = {
         name: {key: rule[key] for key in Breaches.__struct_fields__} for name, rule in content["constraints"].items()
     }
+    profile = content["profile"]
+    content["profile"] = {key: profile.pop(key) for key in TOTALS} | {"sites": profile}
+    dams = get_task(evaluation.task).rivers if evaluation.dams and evaluation.task in TASKS else ()
+    content["dam_profiles"] = {dam.name: in_shares(dam, evaluation.dam_profiles[dam.name]) for dam in dams}
     return msgspec.convert({key: _rounded(content[key], key) for key in Result.__struct_fields__}, Result)
+
+
+def dam_units(dam: River) -> dict[str, float]:
+    """What a `DamProfile` counts in, in hm³ and m³/s. Its figures are then short, whatever the dam's size."""
+    return {"stored": dam.full_volumes.item(), "river_flow": dam.mean_inflow}
+
+
+def in_shares(dam: River, profile: dict[str, Array]) -> dict[str, Array]:
+    return {key: profile[key] / unit for key, unit in dam_units(dam).items()}
+
+
+def median_seed(scores: Array) -> int:
+    """Its place in `scores` (seeds, episodes)."""
+    return int(kept_seeds(scores)[len(kept_seeds(scores)) // 2])
 
 
 def seen_in(evaluation: Evaluation) -> Seen:
@@ -188,16 +227,16 @@ def folder_name(name: str) -> str:
     return f"{'-'.join(words)[:30].strip('-') or 'entry'}-{hashlib.sha256(_key(name).encode()).hexdigest()[:10]}"
 
 
-def read_entry(folder: Path) -> Entry:
+def read_entry(folder: Path, host: Host | None = None) -> Entry:
     """An entry of today's protocol, in its rightful folder. It may have come from anyone."""
     file = folder / FILE
     if any(path.is_symlink() for path in (folder.parent, folder, file)) or not file.is_file():
         raise InputError(f"{folder} is not an entry: it needs an ordinary file {FILE}, and no links. Remove it.")
-    content = read_json(file, FORMAT, VERSION)
+    content, host = read_json(file, FORMAT, VERSION), host or host_of(folder)
     try:
         entry = msgspec.convert({key: content[key] for key in content.keys() - {"format", "version"}}, Entry)
         check_text(entry.name, entry.notes, entry.training_cost)
-        _check_shapes(entry)
+        _check_shapes(entry, host.task(entry.task))
     except (msgspec.ValidationError, InputError, UnicodeError) as error:
         raise InputError(f"{file} cannot be used: {str(error).rstrip('.')}. Add the entry again.") from None
     if (folder.parent.name, folder.name) != (entry.task, folder_name(entry.name)):
@@ -205,19 +244,31 @@ def read_entry(folder: Path) -> Entry:
     return entry
 
 
-def _check_shapes(entry: Entry) -> None:
-    task = get_task(task_id(entry.task))
-    if (entry.protocol, entry.inflows) != (PROTOCOL, TASKS[task.id].checksum):
+def host_of(folder: Path) -> Host:
+    """Of the board that holds an entry's folder."""
+    return read_host(folder.parent.parent.parent)
+
+
+def _check_shapes(entry: Entry, task: Task) -> None:
+    if not task.official and entry.inflows != checksum_of(task):
+        raise InputError(f"the river {task.id} has been edited since it was scored")
+    if (entry.task, entry.protocol, entry.inflows) != (task.id, PROTOCOL, checksum_of(task)):
         raise InputError(f"it was scored under protocol {entry.protocol} or on other inflows, and this is {PROTOCOL}")
     if {len(each.result.scores) for each in entry.policies} not in ({task.episodes}, {task.few}):
         raise InputError(f"its policies must all have {task.episodes} scores, or all {task.few} if they are slow")
     if len({each.sha256 for each in entry.policies}) < len(entry.policies):
         raise InputError("it holds the same policy twice")
-    if any(list(each.result.constraints) != [rule.name for rule in task.river.constraints] for each in entry.policies):
+    if any(tuple(each.result.constraints) != task.rule_names for each in entry.policies):
         raise InputError("its constraints are not the task's")
     results = [each.result for each in entry.policies]
     lengths = {values if values is None else len(values) for one in results for values in (one.incomes, one.broken)}
-    if lengths not in ({None}, {len(results[0].scores)}) or any(max(one.broken or [0]) > task.years for one in results):
-        raise InputError(f"each episode must have an income, and 0 to {task.years} broken years")
+    years = task.years_scored
+    if lengths not in ({None}, {len(results[0].scores)}) or any(max(one.broken or [0]) > years for one in results):
+        raise InputError(f"each episode must have an income, and 0 to {years} broken years")
+    dams = [dam.name for dam in task.dams] if isinstance(task, DamsTask) else []
+    if any(list(one.dams) != dams or list(one.dam_profiles) not in ([], dams) for one in results):
+        raise InputError("its dams are not the task's")
+    if entry.dataset not in (None, *DATASETS):
+        raise InputError("its dataset is unknown")
     if any(one.costs is not None and len(one.costs) != len(one.scores) for one in results):
         raise InputError("each episode must have a cost")

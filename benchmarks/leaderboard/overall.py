@@ -1,36 +1,41 @@
-"""The table across the suite, which joins the entries of one name."""
+"""The table across several tasks, which joins the entries of one name."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from benchmarks.leaderboard.contest import ranks
-from benchmarks.leaderboard.entry import folder_name
-from hydro_gym.tasks import SUITE
+from benchmarks.leaderboard.contest import ranked
+from benchmarks.leaderboard.entry import Entry, folder_name
+from benchmarks.leaderboard.scale import Scale, Scaled, weighted
+
+Rows = list[dict[str, Any]]
 
 
-def replacement(id: str) -> str | None:
-    """The later version that has taken a retired task's place in the suite."""
-    name, _, version = id.rpartition("-v")
-    later = (each for each in SUITE if each.startswith(f"{name}-v") and int(each.rpartition("-v")[2]) > int(version))
-    return None if id in SUITE else next(later, None)
+def overall(scales: Mapping[str, Scale], entries: Sequence[Entry], core: Sequence[str] = ()) -> tuple[Rows, Rows]:
+    """Those that ran all of `core`, ranked by their mean scaled score, and then the others, with no rank.
 
-
-def counted(tasks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """All but those whose replacement is among them, or one river would count twice."""
-    ids = {task["task"] for task in tasks}
-    return [task for task in tasks if task["replaced_by"] not in ids]
-
-
-def overall(tasks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Ranked by the mean normalised score over the `tasks` that are `counted`.
-
-    A task that is missing counts as 0, the rule's score. So does a worse score, or leaving a task out would pay.
+    `scales` are by task. By default, `core` is all of those.
     """
-    tasks = counted(tasks)
-    joined: dict[str, dict[str, Any]] = {}
-    for task in tasks:
-        for row in task["entries"]:
-            ours = joined.setdefault(folder_name(row["name"]), {"name": row["name"], "oracle": False, "normalised": {}})
-            ours["normalised"][task["task"]] = row["normalised"]
-            ours["oracle"] |= row["oracle"]
-    totals = {key: sum(max(each, 0.0) for each in ours["normalised"].values()) for key, ours in joined.items()}
-    return [{"rank": rank, "mean": totals[key] / len(tasks), **joined[key]} for key, rank in ranks(totals).items()]
+    core, rows, parts = core or list(scales), dict[str, dict[str, Any]](), dict[str, list[Scaled]]()
+    for id, scale in scales.items():
+        ours = [entry for entry in entries if entry.task == id]
+        contest = scale.contest(ours)
+        for entry in ours:
+            first = {"name": entry.name, "baseline": True, "oracle": False, "scaled": {}, "normalised": {}}
+            row = rows.setdefault(folder_name(entry.name), first)
+            row["baseline"] &= entry.is_baseline
+            if id in core:
+                parts.setdefault(row["name"], []).append(scaled := scale.of(contest, entry.name))
+                row["scaled"][id], row["oracle"] = scaled.score, row["oracle"] or entry.oracle
+                row["normalised"][id] = scale.anchors.normalise(contest.estimates[entry.name], len(scale.top))
+
+    named = {row["name"]: row for row in rows.values()}
+    means = {
+        name: weighted(each, [1 / len(core)] * len(core)) for name, each in parts.items() if len(each) == len(core)
+    }
+    scores = {name: mean.score for name, mean in means.items()}
+    whole = [
+        row | {"mean": scores[row["name"]], "interval": means[row["name"]].interval} | named[row["name"]]
+        for row in ranked(scores, lambda ours, theirs: weighted([means[ours], means[theirs]], [1, -1]).interval)
+    ]
+    apart = [row | {"missing": [id for id in core if id not in row["scaled"]]} for row in rows.values()]
+    return whole, sorted((row for row in apart if row["missing"]), key=lambda row: row["name"].casefold())

@@ -1,8 +1,6 @@
 """One task's part of `leaderboard.json`: a row for each entry, and the ranks in each track."""
 
-import hashlib
 from collections.abc import Sequence
-from functools import cache, partial
 from typing import Any
 
 import msgspec
@@ -10,66 +8,51 @@ import numpy as np
 
 from benchmarks.leaderboard import tracks
 from benchmarks.leaderboard.contest import Contest
-from benchmarks.leaderboard.entry import DECIMALS, Entry
-from benchmarks.leaderboard.overall import replacement
-from hydro_gym.base.units import Array
-from hydro_gym.evaluation.anchors import Anchors
+from benchmarks.leaderboard.entry import Entry, Result, median_seed
+from benchmarks.leaderboard.scale import Scale
 from hydro_gym.evaluation.best_known import best_known
-from hydro_gym.evaluation.protocol import evaluate
-from hydro_gym.policies.catalogue import shipped_path
-from hydro_gym.statistics import kept_seeds, probability_of_improvement
-from hydro_gym.tasks import TASKS, Seed, Task
-
-YARDSTICK = "champion"
-"""The shipped policy by which slow entries are placed. Were it the best entry, a newcomer could move the others."""
+from hydro_gym.statistics import few_interval, finite, kept_seeds, probability_of_improvement
+from hydro_gym.tasks import SUITE, TASKS, DamsTask, Seed, Task
 
 
-def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = None) -> dict[str, Any]:
-    """`entries` and `anchors` are of the inflows of `seed`."""
+def rank(task: Task, entries: Sequence[Entry], scale: Scale, seed: Seed = None) -> dict[str, Any]:
+    """`entries` and `scale` are of the inflows of `seed`."""
     named, tables = {entry.name: entry for entry in entries}, {entry.name: entry.scores for entry in entries}
-    bound, yardstick = float(anchors.bound.mean()), cache(partial(_yardstick, task, entries, seed))
-    by_score, rows = Contest(entries, "scores", task.episodes, yardstick, bound), []
+    by_score, anchors, rows = scale.contest(entries), scale.anchors, []
+    best = best_known(task.id) if scale.baseline != "rule" and seed is None else None
     for row in by_score.rows(named):
         name, score = row["name"], by_score.estimates[row["name"]]
         rivals = [other for other in named if other != name and len(tables[name]) > 1]
+        scaled, behind = scale.of(by_score, name), float(scale.top.mean() - score)
         row |= {
             "score": score,
-            "interval": by_score.intervals[name].tolist(),
+            "interval": by_score.interval(name),
             "normalised": anchors.normalise(score, task.episodes),
+            "scaled": scaled.score,
+            "scaled_interval": scaled.interval,
+            "behind_best": best and behind,
+            "left_to_win": best and behind + best.left,
             "probability_of_improvement": {
                 other: probability_of_improvement(tables[name], tables[other]) for other in sorted(rivals)
             },
         }
-        rows.append(row | _figures(named[name], score) | _described(named[name]))
+        rows.append(row | _figures(named[name], score) | _by_dam(named[name]) | _described(named[name], task))
 
-    best = best_known(task.id) if task.official and seed is None else None
-    for row in rows:
-        row["behind_best"] = row["left_to_win"] = None
-    if best:  # It is placed as an entry would be, whether or not it is on this board.
-        whole = best.scores if len(best.scores) == task.episodes else yardstick()
-        placed = float(whole.mean() + best.behind(whole))
-        for row in rows:
-            row["behind_best"] = placed - row["score"]
-            row["left_to_win"] = row["behind_best"] + best.left
-
-    entered = {track: [row["name"] for row in rows if track not in row["left_out"]] for track in tracks.TITLES}
-    safe = Contest([named[name] for name in entered[tracks.SAFE]], "before_penalties", task.episodes, yardstick)
-    reference = by_score.reference(named)
+    reference, bound = by_score.reference(named), float(anchors.bound.mean())
     return {
         "task": task.id,
         "summary": TASKS[task.id].summary if task.official else "",
         "episodes": task.episodes,
         "years": task.years,
-        "unit": task.river.unit,
-        "decimals": task.river.decimals,
-        "constraints": {
-            rule.name: {"tolerance": rule.broken_past, "unit": rule.unit} for rule in task.river.constraints
-        },
+        "unit": task.unit,
+        "decimals": task.decimals,
+        "constraints": _constraints(task),
         "broken_limit": task.broken_limit,
-        "safe_counts_water": True,
-        "replaced_by": replacement(task.id),
+        "replaced_by": replacement(task.id) if task.official else None,
         "reference": reference,
-        "best": best and {"name": best.name, **best.gaps},
+        "best": best and {"name": best.name, **{key: best.gaps[key] for key in ("gap", "foresight_gap")}},
+        "scale": {"rule": float(anchors.rule.mean()), "top": float(scale.top.mean()), "top_name": scale.top_name},
+        "baseline": {"name": scale.baseline, **_profiles(scale.result)},
         "bound": {
             "score": bound,
             "gap": bound - by_score.estimates[reference],
@@ -77,19 +60,40 @@ def rank(task: Task, entries: Sequence[Entry], anchors: Anchors, seed: Seed = No
             "solved": anchors.solved,
         },
         "entries": rows,
-        "tracks": {track: (safe if track == tracks.SAFE else by_score).rows(names) for track, names in entered.items()},
+        "tracks": _tracks(rows, named, by_score, scale),
     }
 
 
-def _yardstick(task: Task, entries: Sequence[Entry], seed: Seed) -> Array:
-    """Its scores, which need not be worked out again where it is an entry."""
-    sha256 = hashlib.sha256(shipped_path(YARDSTICK, task.id).read_bytes()).hexdigest()
-    known = (each.result.scores for entry in entries for each in entry.policies if each.sha256 == sha256)
-    return np.array(next(known, None) or evaluate(YARDSTICK, task, seed=seed).scores.round(DECIMALS))
+def replacement(id: str) -> str | None:
+    """The later version that has taken a retired task's place in the suite."""
+    name, _, version = id.rpartition("-v")
+    later = (each for each in SUITE if each.startswith(f"{name}-v") and int(each.rpartition("-v")[2]) > int(version))
+    return None if id in SUITE else next(later, None)
+
+
+def _constraints(task: Task) -> dict[str, dict[str, Any]]:
+    """Each dam has a tolerance of its own, and measures its breaches by its mean inflow."""
+    if isinstance(task, DamsTask):
+        units = {rule.name: "weeks of " * rule.on_volume + "mean inflow" for rule in task.dams[0].constraints}
+        return {name: {"tolerance": None, "unit": unit} for name, unit in units.items()}
+    return {rule.name: {"tolerance": rule.broken_past, "unit": rule.unit} for rule in task.river.constraints}
+
+
+def _tracks(rows: list[dict[str, Any]], named: dict[str, Entry], by_score: Contest, scale: Scale) -> dict[str, Any]:
+    """The offline track ranks the entries of each dataset among themselves."""
+    entered = {track: [row["name"] for row in rows if track not in row["left_out"]] for track in tracks.TITLES}
+    found = {track: by_score.rows(entered[track]) for track in tracks.STEP_LIMITS}
+    safe = Contest([named[name] for name in entered[tracks.SAFE]], "before_penalties", scale.top)
+    offline = [
+        row | {"dataset": dataset}
+        for dataset in sorted({str(named[name].dataset) for name in entered[tracks.OFFLINE]})
+        for row in by_score.rows(name for name in named if named[name].dataset == dataset)
+    ]
+    return found | {tracks.SAFE: safe.rows(entered[tracks.SAFE]), tracks.OFFLINE: offline}
 
 
 def _figures(entry: Entry, score: float) -> dict[str, Any]:
-    """Table 1's columns, as means over the very seeds that make the score, and the profile of the median seed."""
+    """Table 1's columns, as means over the very seeds that make the score, and the profiles of the median seed."""
     results = [entry.policies[k].result for k in kept_seeds(entry.scores)]
     columns: dict[str, Any] = {
         key: float(np.mean([getattr(result, key) for result in results])) for key in ("energy", "cost", "share_broken")
@@ -107,21 +111,33 @@ def _figures(entry: Entry, score: float) -> dict[str, Any]:
             "share_broken": float(np.mean([rule.share_broken for rule in rules])),
             "mean_breach": sum(rule.mean_breach * rule.years_broken for rule in rules) / years,
         }
-    return columns | {"constraints": constraints, "profile": msgspec.to_builtins(results[len(results) // 2].profile)}
+    return columns | {"constraints": constraints} | _profiles(entry.policies[median_seed(entry.scores)].result)
 
 
-def _described(entry: Entry) -> dict[str, Any]:
+def _profiles(result: Result) -> dict[str, Any]:
+    return msgspec.to_builtins({"profile": result.profile, "dam_profiles": result.dam_profiles})
+
+
+def _by_dam(entry: Entry) -> dict[str, Any]:
+    """Over the seeds that make the score. A slow entry's are of the episodes that it ran."""
+    results = [entry.policies[k].result for k in kept_seeds(entry.scores)]
+    dams = {name: float(np.mean([result.dams[name] for result in results])) for name in results[0].dams}
+    return {"dams": dams, "dams_interval": finite(few_interval(np.array(list(dams.values()))))}
+
+
+def _described(entry: Entry, task: Task) -> dict[str, Any]:
     seeds = len(entry.policies)
     return {
+        "baseline": entry.is_baseline,
         "episodes": len(entry.policies[0].result.scores),
         "seeds": seeds,
         "interval_of": "method" if seeds >= tracks.METHOD_SEEDS else "policies",
         "declared_steps": entry.steps,
         "steps_recorded": all(each.steps and each.steps.recorded for each in entry.policies),
         "declared_model_free": entry.model_free,
-        "broken_ceiling": tracks.broken_ceiling(entry),
-        "costs_by_episode": all(each.result.costs is not None for each in entry.policies),
-        "left_out": tracks.left_out(entry),
+        "declared_dataset": entry.dataset,
+        "broken_ceiling": tracks.broken_ceiling(entry, task),
+        "left_out": tracks.left_out(entry, task),
         "forecast": str(entry.seen or ""),
         "oracle": entry.oracle,
         "notes": entry.notes,

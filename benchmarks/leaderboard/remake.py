@@ -18,6 +18,7 @@ from benchmarks.leaderboard.anchoring import compute_anchors
 from benchmarks.leaderboard.board import add, entries, entry_folder
 from benchmarks.leaderboard.entry import FILE, read_entry
 from benchmarks.leaderboard.left_to_win import EFFORTS, gaps
+from benchmarks.leaderboard.tables import SHIPPED
 from benchmarks.leaderboard.tracks import METHOD_SEEDS
 from benchmarks.output.progress import bar, say
 from hydro_gym.base.errors import InputError, TooLarge
@@ -120,7 +121,7 @@ def remake_anchors(id: str) -> None:
 def remake_entries(id: str, names: list[str]) -> None:
     """It scores only those whose policy or protocol has changed. The others get today's notes."""
     for name in (name for name in names if name in shipped_policies(id)):
-        notes, cost = f"Shipped with hydro-gym: {catalogue.METHODS[name].summary}.", _cost(name, id)
+        notes, cost = f"{SHIPPED}{catalogue.METHODS[name].summary}.", _cost(name, id)
         folder = entry_folder(BOARD, id, name)
         try:
             entry = read_entry(folder)
@@ -131,16 +132,17 @@ def remake_entries(id: str, names: list[str]) -> None:
             seeded = name in WITH_SEEDS
             seeds: list[PathLike] = [name, *(further_seeds(id, name) if seeded else ())]
             steps = [_steps(load_policy(each, id)) for each in seeds if seeded]
-            add(BOARD, name, seeds, id, notes=notes, training_cost=cost, overwrite=True, steps=steps, model_free=seeded)
+            said: dict[str, Any] = {"notes": notes, "training_cost": cost, "steps": steps, "model_free": seeded}
+            add(BOARD, name, seeds, id, overwrite=True, baseline=True, **said)
         elif (entry.notes, entry.training_cost) != (notes, cost):
             write_file(folder / FILE, replace(entry, notes=notes, training_cost=cost).to_json(), overwrite=True)
 
 
 def remake_best(id: str) -> None:
-    """The best is found by paired differences from `champion`, as the board places it. The board needs this file."""
+    """Among those that ran every episode. It is 100 on the scale of the board's overall table."""
     shipped = [entry for entry in entries(BOARD, id) if entry.name in catalogue.METHODS and entry.policies[0].shipped]
-    scores = {entry.name: entry.scores[0] for entry in shipped}
-    name = max(scores, key=lambda name: (scores[name] - scores["champion"][: len(scores[name])]).mean())
+    scores = {entry.name: entry.scores[0] for entry in shipped if entry.scores.shape[1] == get_task(id).episodes}
+    name = max(scores, key=lambda name: scores[name].mean())
     with bar(f"{id} left to win") as progress:
         found = gaps(get_task(id), load_policy(name, id), EFFORTS["full"], progress=progress)
     write_file(best_known.path_of(id), best_known.BestKnown(name, scores[name], found).to_bytes(), overwrite=True)

@@ -7,13 +7,13 @@ from hydro_gym.base.cores import cores
 from hydro_gym.episodes.forecast_columns import Sight
 from hydro_gym.evaluation.protocol import Evaluation
 from hydro_gym.referee import Limits, score_content
-from hydro_gym.tasks import Seed
+from hydro_gym.tasks import Seed, TaskLike
 
 
 def score_seeds(
     contents: Sequence[bytes],
     names: Sequence[str],
-    task: str | None,
+    task: TaskLike | None,
     seed: Seed,
     limits: Limits,
     sight: Sight,

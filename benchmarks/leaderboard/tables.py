@@ -1,19 +1,19 @@
 """The standings in words, for the terminal and the page."""
 
 import itertools
+import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from benchmarks.leaderboard.overall import counted
-from benchmarks.leaderboard.tracks import SAFE, TITLES
+from benchmarks.leaderboard.tracks import OFFLINE, SAFE, TITLES
 from benchmarks.output.pages import number, percent
 from benchmarks.output.text import table
 
 Part = dict[str, Any]  # of `leaderboard.json`
 
-OVERALL = "Normalised scores, and their mean, in which a task counts as 0 if it is missing or is below 0."
-BREACHES = "The share of years that break each rule, and the mean of those years' largest breaches."
+SHIPPED = "Shipped with hydro-gym: "  # how the notes of a shipped policy begin
 RULES_ACROSS = 4  # in the terminal
+DAMS_ACROSS = 6
 
 
 class Grid(NamedTuple):
@@ -22,13 +22,13 @@ class Grid(NamedTuple):
 
 
 def _sections(content: Part) -> Iterator[tuple[str, str, list[Grid]]]:
-    """A title, a caption and the tables: across the suite, and then for each task."""
-    if len(counted(content["tasks"])) > 1:
-        yield "Overall", OVERALL, [_overall(content)]
+    """A title, a caption and the tables: across the tasks, and then for each."""
+    if shows_overall(content):
+        yield "Overall", overall_caption(content), [_overall(content)]
     for task in content["tasks"]:
-        caption = f"In {task['unit']} a year. The safe track's limit is {percent(task['broken_limit'], 0)} of years."
-        grids = _open_track(task), _other_tracks(task), *_breaches(task)
-        yield task["task"], f"{replaced(content, task)} {caption}".lstrip(), [grid for grid in grids if grid.rows[1:]]
+        caption = f"In {per_year(task['unit'])}. The safe track's limit is {percent(task['broken_limit'], 0)} of years."
+        grids = _open_track(task), _other_tracks(task), *_breaches(task), *_dams(task)
+        yield task["task"], f"{replaced(task)} {caption}".lstrip(), [grid for grid in grids if grid.rows[1:]]
 
 
 def as_text(content: Part) -> str:
@@ -36,47 +36,46 @@ def as_text(content: Part) -> str:
         f"{title}, on the {content['inflows']} test inflows. {caption}\n" + "\n\n".join(table(*grid) for grid in grids)
         for title, caption, grids in _sections(content)
     ]
-    parts += footnotes(content["tasks"]) + safe_footnotes(content["tasks"])
+    if any(slow(task, row) for task in content["tasks"] for row in task["entries"]):
+        parts.append("A slow entry ran the first episodes only. Those place it, but support no interval and no tie.")
+    if any(row["interval_of"] == "policies" for task in content["tasks"] for row in task["entries"]):
+        parts.append("With fewer than 3 seeds, the intervals and ties are of those policies only, and not of a method.")
     parts += ["Not ranked: {name} on {task}. {reason}".format(**each) for each in content["unranked"]]
     return "\n\n".join(parts) or "The board has no entries."
 
 
-def footnotes(tasks: list[Part]) -> list[str]:
-    rows = [(task, row) for task in tasks for row in task["entries"]]
-    notes = {
-        "† Slow, so it ran the first episodes only, and is placed by its paired gap on those.": any(
-            row["episodes"] < task["episodes"] for task, row in rows
-        ),
-        "‡ Too few seeds to judge the method: the intervals and ties are of those policies only.": any(
-            row["interval_of"] == "policies" for _, row in rows
-        ),
-    }
-    return [note for note, needed in notes.items() if needed]
+def shows_overall(content: Part) -> bool:
+    """One task's table needs no other."""
+    return len(content["tasks"]) > 1 and any(row["scaled"] for row in content["overall"] + content["incomplete"])
 
 
-def safe_footnotes(tasks: list[Part]) -> list[str]:
-    note = "§ Stored without each episode's penalties, so its rank is exact, but their luck is in its gaps' intervals."
-    return [note] * any(safe_mark(task, row) for task in tasks for row in task["entries"])
+def overall_caption(content: Part) -> str:
+    bounded = [task["task"] for task in content["tasks"] if task["scale"]["top_name"] == "bound"]
+    bounded = [short_name(id) for id in bounded if id in content["core"]]
+    return (
+        f"The mean over {len(content['core'])} tasks, on a scale where the simplest baseline, rule, is 0, and the best "
+        "baseline is 100. "
+        + f"On {' and '.join(bounded)}, which no better baseline has run, 100 is the bound. " * bool(bounded)
+        + "Only an entry that ran all of them is ranked."
+    )
 
 
-def safe_mark(task: Part, row: Part) -> str:
-    return " §" * (task["safe_counts_water"] and SAFE not in row["left_out"] and not row["costs_by_episode"])
+def per_year(unit: str) -> str:
+    """The dams' points are a mean already."""
+    return unit if unit == "points" else f"{unit} a year"
 
 
-def safe_title(task: Part) -> str:
-    return earned(task) + " plus water left" * task["safe_counts_water"]
+def earned(task: Part) -> str:
+    return "energy" if task["unit"] in ("GWh", "points") else "income"
 
 
 def safe_figure(task: Part, row: Part) -> str:
-    return number(row["income"] + (row["water_left"] if task["safe_counts_water"] else 0), task["decimals"])
+    return number(row["income"] + row["water_left"], task["decimals"])
 
 
-def replaced(content: Part, task: Part) -> str:
+def replaced(task: Part) -> str:
     """Empty for a task of the suite."""
-    if not task["replaced_by"]:
-        return ""
-    left_out = task["task"] not in [each["task"] for each in counted(content["tasks"])]
-    return f"Replaced by {task['replaced_by']}{', and left out of the overall table' * left_out}."
+    return f"Replaced by {task['replaced_by']}." if task["replaced_by"] else ""
 
 
 def breach(task: Part, row: Part, name: str) -> str:
@@ -87,22 +86,37 @@ def breach(task: Part, row: Part, name: str) -> str:
 
 
 def short_name(id: str) -> str:
-    name = id.removeprefix("Hydro").removesuffix("-v0")
+    name = id.removeprefix("Hydro").removesuffix("-v0") if id.startswith("Hydro") else id
     return name.removeprefix("Cascade") or name
 
 
-def earned(task: Part) -> str:
-    return "energy" if task["unit"] == "GWh" else "income"
+def in_brief(row: Part) -> str:
+    """The start of an entry's notes."""
+    notes = row["notes"].removeprefix(SHIPPED)
+    return textwrap.shorten(notes[:1].upper() + notes[1:] if notes != row["notes"] else notes, 130, placeholder="…")
 
 
-def seeds(row: Part) -> str:
-    return str(row["seeds"]) + " ‡" * (row["interval_of"] == "policies")
+def slow(task: Part, row: Part) -> bool:
+    return row["episodes"] < task["episodes"]
+
+
+def span(interval: list[float] | None, decimals: int, sign: str = "") -> str:
+    """Empty where there is no interval, or the figure is so by definition."""
+    if interval is None or interval[1] - interval[0] < 1e-9:
+        return ""
+    while decimals < 4 and any(end and not round(end, decimals) for end in interval):  # Its side of 0 must show.
+        decimals += 1
+    return "{} to {}".format(*(number(end, decimals, sign) for end in interval))
+
+
+def with_interval(figure: float, interval: list[float] | None, decimals: int, sign: str = "") -> str:
+    ends = span(interval, decimals, sign)
+    return number(figure, decimals, sign) + f" ({ends})" * bool(ends)
 
 
 def gap(task: Part, row: Part) -> str:
     """Empty for the reference."""
-    figures = row["gap"], *row["gap_interval"]
-    return "{} ({} to {})".format(*(number(each, task["decimals"], "+") for each in figures)) * any(figures)
+    return with_interval(row["gap"], row["gap_interval"], task["decimals"], "+") * bool(row["gap"])
 
 
 def ties(rows: list[Part], row: Part) -> str:
@@ -114,42 +128,60 @@ def ties(rows: list[Part], row: Part) -> str:
     return ", ".join(words)
 
 
-def _name(task: Part, row: Part) -> str:
-    return row["name"] + " †" * (row["episodes"] < task["episodes"]) + " (oracle)" * row["oracle"]
+def _name(row: Part, task: Part | None = None) -> str:
+    marks = {"slow": task and slow(task, row), "oracle": row["oracle"]}
+    said = ", ".join(mark for mark, applies in marks.items() if applies)
+    return row["name"] + f" ({said})" * bool(said)
+
+
+def _kind(row: Part) -> str:
+    """In a column of its own, which no name can pass for."""
+    return "baseline" if row["baseline"] else "entrant"
 
 
 def _overall(content: Part) -> Grid:
-    ids = [task["task"] for task in counted(content["tasks"])]
-    rows = [["rank", "entry", "mean", *map(short_name, ids)]]
-    for row in content["overall"]:
-        each = [number(row["normalised"][id], 1) if id in row["normalised"] else "" for id in ids]
-        rows.append([str(row["rank"]), row["name"] + " (oracle)" * row["oracle"], number(row["mean"], 1), *each])
-    return Grid(rows, 2)
+    rows = [["rank", "entry", "kind", "mean (95% interval)", "tied with", *map(short_name, content["core"])]]
+    for row in content["overall"] + content["incomplete"]:
+        each = [number(row["scaled"][id], 1) if id in row["scaled"] else "" for id in content["core"]]
+        if "rank" in row:
+            mean, tied = with_interval(row["mean"], row["interval"], 1), ties(content["overall"], row)
+            rows.append([str(row["rank"]), _name(row), _kind(row), mean, tied, *each])
+        else:
+            rows.append(["", _name(row), _kind(row), f"ran {len(row['scaled'])} of {len(each)}", "", *each])
+    return Grid(rows, 3)
 
 
 def _open_track(task: Part) -> Grid:
     bound, digits, gaps = task["bound"], task["decimals"], f"gap to {task['reference']} (95% interval)"
-    lead = number(bound["gap"], digits, "+") + f" ± {number(bound['error'], digits)}" * bool(bound["error"])
-    rows = [["rank", "entry", "score", "normalised", gaps, "tied with", "seeds", "years broken"]]
-    rows.append(["", "bound", number(bound["score"], digits), "100.0", lead, "", "", ""])
+    rows = [["rank", "entry", "kind", "score", "normalised", gaps, "tied with", "seeds", "years broken"]]
+    rows.append(
+        ["", "bound", "", number(bound["score"], digits), "100.0", number(bound["gap"], digits, "+"), "", "", ""]
+    )
     for row in task["entries"]:
         figures = number(row["score"], digits), number(row["normalised"], 1), gap(task, row)
-        rest = ties(task["entries"], row), seeds(row), percent(row["share_broken"])
-        rows.append([str(row["rank"]), _name(task, row), *figures, *rest])
+        rest = ties(task["entries"], row), str(row["seeds"]), percent(row["share_broken"])
+        rows.append([str(row["rank"]), _name(row, task), _kind(row), *figures, *rest])
     if task["best"]:
-        for cells, left in zip(
-            rows, ["left to win", "", *(number(row["left_to_win"], digits) for row in task["entries"])], strict=True
-        ):
-            cells.insert(5, left)
-    return Grid(rows, 2)
+        left = ["left to win", "", *(number(row["left_to_win"], digits) for row in task["entries"])]
+        for cells, cell in zip(rows, left, strict=True):
+            cells.insert(6, cell)
+    return Grid(rows, 3)
 
 
 def _breaches(task: Part) -> Iterator[Grid]:
     names = list(task["constraints"])
     for first in range(0, len(names), RULES_ACROSS):
         some = names[first : first + RULES_ACROSS]
-        rows = [[_name(task, row), *(breach(task, row, name) for name in some)] for row in task["entries"]]
+        rows = [[_name(row, task), *(breach(task, row, name) for name in some)] for row in task["entries"]]
         yield Grid([["years broken, by a mean of", *some], *rows], 1)
+
+
+def _dams(task: Part) -> Iterator[Grid]:
+    for first in range(0, len(task["entries"]) * bool(task["entries"][0]["dams"]), DAMS_ACROSS):
+        some = task["entries"][first : first + DAMS_ACROSS]
+        rows = [[dam, *(number(row["dams"][dam], 1) for row in some)] for dam in some[0]["dams"]]
+        rows.append(["95% interval over dams", *(span(row["dams_interval"], 1) for row in some)])
+        yield Grid([["score on", *(_name(row, task) for row in some)], *rows], 1)
 
 
 def _other_tracks(task: Part) -> Grid:
@@ -158,12 +190,13 @@ def _other_tracks(task: Part) -> Grid:
     for track, entered in task["tracks"].items():
         for each in entered:
             row = named[each["name"]]
+            by = f"score {number(row['score'], task['decimals'])}"
             if track == SAFE:
-                by = f"{safe_title(task)} {safe_figure(task, row)}{safe_mark(task, row)}"
+                by = f"{earned(task)} plus water left {safe_figure(task, row)}"
                 why = f"under {percent(row['broken_ceiling'], 2)} of years broken"
             else:
-                by, why = f"score {number(row['score'], task['decimals'])}", f"{row['declared_steps']:,} declared steps"
+                why = each["dataset"] if track == OFFLINE else f"{row['declared_steps']:,} declared steps"
             rows.append(
-                [TITLES[track], str(each["rank"]), _name(task, row), by, gap(task, each), ties(entered, each), why]
+                [TITLES[track], str(each["rank"]), _name(row, task), by, gap(task, each), ties(entered, each), why]
             )
     return Grid(rows, 3)

@@ -26,7 +26,8 @@ from tests.conftest import ROOT
 
 @pytest.mark.parametrize("id", TASKS)
 def test_every_stored_score_and_gap_is_covered_on_the_fewest_episodes_that_get_an_interval(id):
-    found = list(coverage.of_entries(entries(ROOT / "leaderboard", id), 1000, [FEWEST_EPISODES]))
+    stored = entries(ROOT / "leaderboard", id)
+    found = [*coverage.of_entries(stored, 1000, [FEWEST_EPISODES]), *coverage.of_dams(stored, 1000)]
     assert not found or min(found).share >= coverage.LEAST, min(found)
 
 

@@ -1,10 +1,14 @@
 import shutil
+import threading
 
 import numpy as np
 import pytest
 
 import hydro_gym
+from benchmarks import cli
+from benchmarks.leaderboard import audit, seeds
 from benchmarks.leaderboard.board import add
+from hydro_gym.referee import suffix_of
 from hydro_gym.tasks import TASKS
 
 SINGLE = "HydroSingle-v0"
@@ -40,8 +44,7 @@ def invent(first_board):
 
     def make(name, *seeds, broken=5, costs=0.0, steps=None, task=SINGLE, **changes):
         broken, policies = np.broadcast_to(broken, np.shape(seeds)), []
-        rules = hydro_gym.get_task(task).river.constraints
-        constraints = {rule.name: real.result.constraints["fish"] for rule in rules}
+        constraints = dict.fromkeys(hydro_gym.get_task(task).rule_names, real.result.constraints["fish"])
         for k, (scores, cost) in enumerate(zip(seeds, np.broadcast_to(costs, len(seeds)), strict=True)):
             means = {"score": scores.mean(), "energy": scores.mean() + cost, "cost": cost}
             means["share_broken"] = broken[k].mean() / 10
@@ -54,3 +57,28 @@ def invent(first_board):
         return replace(entry, name=name, task=task, inflows=TASKS[task].checksum, policies=policies, **changes)
 
     return make
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*arguments, streams=2):
+        with pytest.raises(SystemExit) as ended:
+            cli.main(["leaderboard", *map(str, arguments)])
+        return ended.value.code, "".join(capsys.readouterr()[:streams])
+
+    return command
+
+
+@pytest.fixture
+def in_process(monkeypatch, tmp_path):
+    """Scores without the referee's own process, for tests of what happens to a score. Each is worked out once."""
+    known = {}
+
+    def score(content, name, task, seed=None, limits=None, sight=None):
+        if (key := (content, str(task), seed)) not in known:
+            (path := tmp_path / f"{threading.get_ident()}{suffix_of(content)}").write_bytes(content)
+            known[key] = hydro_gym.evaluate(path, task, seed=seed, **(sight.arguments if sight else {}))
+        return known[key]
+
+    for module in seeds, audit:
+        monkeypatch.setattr(module, "score_content", score)

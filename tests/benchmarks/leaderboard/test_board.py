@@ -12,41 +12,18 @@ import typer
 
 import hydro_gym
 from benchmarks import cli
-from benchmarks.leaderboard import audit, seeds, standings, tracks
+from benchmarks.leaderboard import audit, scale, seeds, standings, tracks
 from benchmarks.leaderboard import board as boards
 from benchmarks.leaderboard.entry import check_text, folder_name
+from benchmarks.leaderboard.kept import kept
 from hydro_gym import InputError
 from hydro_gym.base.files import read_json
 from hydro_gym.evaluation.anchors import shipped_anchors
+from hydro_gym.forecast.catalogue import cache_folder
 from hydro_gym.referee import LIMITS
 
 SINGLE = "HydroSingle-v0"
 BY_EPISODE = ("scores", "incomes", "broken", "costs")
-
-
-@pytest.fixture
-def run(capsys):
-    def command(*arguments, streams=2):
-        with pytest.raises(SystemExit) as ended:
-            cli.main(["leaderboard", *map(str, arguments)])
-        return ended.value.code, "".join(capsys.readouterr()[:streams])
-
-    return command
-
-
-@pytest.fixture
-def in_process(monkeypatch, tmp_path):
-    """Scores without the referee's own process, for tests of what happens to a score. Each is worked out once."""
-    known = {}
-
-    def score(content, name, task, seed=None, limits=None, sight=None):
-        if (content, seed) not in known:
-            (path := tmp_path / f"{threading.get_ident()}{boards.suffix_of(content)}").write_bytes(content)
-            known[content, seed] = hydro_gym.evaluate(path, task, seed=seed, **(sight.arguments if sight else {}))
-        return known[content, seed]
-
-    for module in seeds, audit:
-        monkeypatch.setattr(module, "score_content", score)
 
 
 def contents(folder):
@@ -239,17 +216,21 @@ def test_the_workflow_verifies_with_merged_code_before_it_publishes():
         typer.main.get_command(cli.leaderboard.app).commands[name].make_context(name, arguments)
 
 
-def test_a_private_seed_ranks_on_other_inflows_and_is_kept_nowhere(board, in_process, run, monkeypatch):
+def test_a_private_seed_ranks_on_other_inflows_once_and_is_kept_nowhere(board, in_process, run, monkeypatch):
     secret, asked = "quince-918273645-marmot", []
-    monkeypatch.setattr(standings, "anchors_for", lambda task, seed, _: asked.append(seed) or shipped_anchors(task.id))
+    monkeypatch.setattr(scale, "anchors_for", lambda task, seed, _: asked.append(seed) or shipped_anchors(task.id))
     boards.add(board, "spoilt", [boards.shipped_path("rule", SINGLE)], SINGLE)
     code, said = run("verify", "--board", board, "--seed", secret)
     assert code == 0 and "private test inflows" in said and secret not in said
 
     (boards.entry_folder(board, SINGLE, "spoilt") / "policy-1.npz").write_bytes(b"PK")
     entries = contents(board / "entries")
+    for module, name in (seeds, "score_content"), (scale, "evaluate"):  # `verify` has computed all that it needs.
+        monkeypatch.setattr(module, name, None)
     code, said = run("build", "--board", board, "--seed", secret)
-    assert code == 0 and secret not in said and asked == [secret] * 2
+    assert code == 0 and secret not in said and asked == [secret]
+    cached = contents(cache_folder() / "boards")
+    assert len(cached) >= 4 and not any(secret in f"{name} {text}" for name, text in cached.items())
     final = json.loads((board / "leaderboard.json").read_text())
     (row,), (unranked,) = final["tasks"][0]["entries"], final["unranked"]
     assert row["score"] == pytest.approx(hydro_gym.evaluate("linear", SINGLE, seed=secret).score, abs=1e-3)
@@ -296,8 +277,8 @@ def test_a_first_version_entry_whose_model_reads_the_psr_unsaid_verifies(tmp_pat
 
     boards.add(tmp_path, "old", [saved(linear(size=SIZE + 1), tmp_path / "m.onnx")], SINGLE, sight=Sight("psr"))
     (file,) = tmp_path.rglob("entry.json")
-    kept = {key: value for key, value in json.loads(file.read_text()).items() if key not in ("seen", "twin")}
-    file.write_text(json.dumps(kept | {"version": 1}))
+    older = {key: value for key, value in json.loads(file.read_text()).items() if key not in ("seen", "twin")}
+    file.write_text(json.dumps(older | {"version": 1}))
     assert audit.verify(file.parent) is None
 
 
@@ -320,17 +301,25 @@ def test_every_version_of_an_entry_opens_in_the_open_track(samples, tmp_path, ve
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_version_of_the_standings_opens_and_keeps_its_keys(samples, board, version):
     published = read_json(samples / f"leaderboard-v{version}.json", "leaderboard", standings.VERSION)
-    assert "mpc" in standings.as_page(published) and "mpc" in standings.as_csv(published)
+    assert "mpc" in [row["name"] for row in published["tasks"][0]["entries"]]
     old, new = (
         (each, each["tasks"][0], each["tasks"][0]["entries"][0]) for each in (published, standings.standings(board))
     )
     assert all(before.keys() <= now.keys() for before, now in zip(old, new, strict=True))
 
 
-@pytest.mark.parametrize(("version", "heading"), [(2, "Energy"), (3, "Energy plus water left")])
-def test_published_standings_keep_what_their_safe_track_was_ranked_by(samples, version, heading):
-    published = read_json(samples / f"leaderboard-v{version}.json", "leaderboard", standings.VERSION)
-    assert f"The most {heading.lower()}, among" in standings.as_page(published)
+def test_another_seed_or_a_damaged_cache_is_computed_afresh():
+    task, computed = hydro_gym.get_task(SINGLE), iter(range(9))
+
+    def kept_for(seed, task=task):
+        return kept(int, "a test", task, seed, lambda: next(computed))
+
+    assert [kept_for(seed) for seed in ("a", "b", None, "a", "None")] == [0, 1, 2, 0, 3]
+    assert kept_for("a", hydro_gym.make_task("single", water=0.9, id=SINGLE, episodes=200)) == 4
+    for file in (cache_folder() / "boards").iterdir():
+        if file.read_text() == "0":
+            file.write_text("{")
+    assert [kept_for("a"), kept_for("a")] == [5, 5]
 
 
 def test_an_entry_of_a_shipped_policy_verifies_after_that_was_trained_again(samples, tmp_path, in_process):

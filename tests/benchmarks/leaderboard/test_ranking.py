@@ -4,31 +4,40 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from benchmarks.leaderboard import ranking, remake, tables, tracks
+from benchmarks.leaderboard import coverage, ranking, remake, tracks
 from benchmarks.leaderboard.anchoring import anchors_for, extend
+from benchmarks.leaderboard.baselines import STOCK, check_claim
 from benchmarks.leaderboard.board import entries
 from benchmarks.leaderboard.entry import Seen, result_of
+from benchmarks.leaderboard.host import CORE
 from benchmarks.leaderboard.overall import overall
+from benchmarks.leaderboard.scale import Scale, scale_for
 from hydro_gym import evaluate, get_task, load_policy, make_task
 from hydro_gym.evaluation.anchors import Anchors, shipped_anchors
 from hydro_gym.policies.catalogue import shipped_policies
 from hydro_gym.statistics import iqm_interval
-from hydro_gym.tasks import BROKEN_LIMIT, SUITE, TASKS
+from hydro_gym.tasks import BROKEN_LIMIT, RIVER_TASKS, SUITE, TASKS
 from optimizers.bound.relaxation import upper_bound
 from tests import rliable_figures
 
 ROOT = Path(__file__).parents[3]
 TASK = get_task("HydroSingle-v0")
-STOCK = ("sb3-ppo", "single-file-ppo")  # the entries of examples/stock_agents.py
 
 
 @pytest.fixture
-def ranked(monkeypatch):
-    """Rows by name, and the other tracks, under a bound of 1,000. Slow entries are placed by `YEARS`."""
-    monkeypatch.setattr(ranking, "_yardstick", lambda *_: YEARS)
+def scale(invent):
+    """`rule` is 100 below `YEARS`, which are the best baseline's scores, and the bound is 1,000."""
+    return Scale(
+        Anchors(YEARS - 100, YEARS + 200, TASK.episodes, 0.0), "best", invent("best", YEARS).policies[0].result
+    )
+
+
+@pytest.fixture
+def ranked(scale):
+    """Rows by name, of the open track or of another."""
 
     def rows(*invented, track=None):
-        task = ranking.rank(TASK, invented, Anchors(YEARS - 100, YEARS + 200, TASK.episodes, 0.0))
+        task = ranking.rank(TASK, invented, scale)
         return {row["name"]: row for row in (task["tracks"][track] if track else task["entries"])}
 
     return rows
@@ -85,7 +94,7 @@ def test_a_worse_entry_never_changes_the_rows_above_it(invent, ranked, monkeypat
             for name in list(after)[:place]:
                 assert before[name]["rank"] == after[name]["rank"]
                 assert before[name]["tied_with"] == [each for each in after[name]["tied_with"] if each != newcomer]
-        for row in after.values() if track is None else ():
+        for row in (row for row in after.values() if track is None and row["interval"]):
             assert row["interval"][0] <= row["score"] <= row["interval"][1] <= 1000 + 1e-9
             assert row["gap_interval"][1] - row["gap"] + row["score"] <= 1000 + 1e-9
 
@@ -94,13 +103,19 @@ def test_a_slow_entry_is_not_lifted_by_wet_first_episodes(invent, ranked):
     rows = ranked(invent("fast", YEARS + 5), invent("slow", YEARS[: TASK.few] - 10))
     assert list(rows) == ["fast", "slow"] and rows["slow"]["episodes"] == TASK.few
     assert (rows["slow"]["score"], rows["slow"]["income"]) == pytest.approx((790, 790))
-    assert rows["slow"]["gap_interval"] == pytest.approx([-15, -15])
+    assert rows["slow"]["gap"] == pytest.approx(-15)
 
 
-def test_a_slow_entry_has_one_place_whether_or_not_the_champion_is_an_entry():
+def test_a_slow_entry_has_no_interval_and_no_tie(invent, ranked):
+    rows = ranked(invent("fast", YEARS), *(invent(f"slow {k}", (YEARS + noise(k))[: TASK.few]) for k in (1, 2)))
+    assert [row["tied_with"] for row in rows.values()] == [[]] * 3
+    assert [rows["slow 1"][key] for key in ("interval", "gap_interval", "scaled_interval")] == [None] * 3
+
+
+def test_a_slow_entry_has_one_place_whether_or_not_the_best_baseline_is_an_entry():
     named = {entry.name: entry for entry in entries(ROOT / remake.BOARD, TASK.id)}
-    boards = [named["mpc"]], [named["mpc"], named["champion"]]
-    alone, beside = (ranking.rank(TASK, each, anchors_for(TASK))["entries"][-1]["score"] for each in boards)
+    boards = [named["mpc"]], [named["mpc"], named["champion-strict"]]
+    alone, beside = (ranking.rank(TASK, each, scale_for(TASK, each))["entries"][-1]["score"] for each in boards)
     assert alone == pytest.approx(beside, abs=0.01)
 
 
@@ -161,15 +176,15 @@ def test_draining_the_lake_at_the_end_gains_nothing_in_the_safe_track(invent, ra
     assert gain == pytest.approx(drained.score + drained.cost - kept.score - kept.cost, abs=1e-3)
 
 
-def test_an_entry_without_costs_by_episode_has_its_right_place_in_the_safe_track_and_a_mark(invent):
+def test_an_entry_without_costs_by_episode_has_its_right_place_in_the_safe_track_and_no_interval(invent, scale):
     costs, best = np.abs(noise(1, 50)), invent("best", YEARS + 1, broken=0)
     entry = invent("penalised", YEARS - costs, broken=0, costs=costs.mean())
     for stored in costs.tolist(), None:
         ours = with_result(entry, replace(entry.policies[0].result, costs=stored))
-        task = ranking.rank(TASK, [best, ours], anchors_for(TASK))
+        task = ranking.rank(TASK, [best, ours], scale)
         row = task["tracks"]["safe"][1]
         assert (row["name"], row["gap"]) == ("penalised", pytest.approx(-1))
-        assert bool(row["tied_with"]) == bool(tables.safe_footnotes([task])) == (stored is None)
+        assert not row["tied_with"] and (row["gap_interval"] is None) == (stored is None)
 
 
 @pytest.mark.parametrize("id", [id for id in TASKS if "champion-strict" in shipped_policies(id)])
@@ -179,20 +194,56 @@ def test_a_tasks_limit_is_the_least_multiple_of_five_percent_that_champion_stric
         TASKS[id].broken_limit,
     )
     assert [each.sha256 for each in entry.policies] == [remake._sha256("champion-strict", id)]
-    assert tracks.SAFE not in tracks.left_out(entry) and get_task(id).broken_limit == limit
-    assert limit == pytest.approx(BROKEN_LIMIT * (tracks.broken_ceiling(entry) // BROKEN_LIMIT + 1))
+    assert tracks.SAFE not in tracks.left_out(entry, get_task(id)) and get_task(id).broken_limit == limit
+    assert limit == pytest.approx(BROKEN_LIMIT * (tracks.broken_ceiling(entry, get_task(id)) // BROKEN_LIMIT + 1))
 
 
-def test_leaving_a_task_out_never_pays_in_the_overall_table():
-    def task(id, **scores):
-        rows = [{"name": name, "normalised": scores[name], "oracle": False} for name in scores]
-        return {"task": id, "entries": rows, "replaced_by": None}
+def test_the_offline_track_ranks_each_dataset_apart(invent, ranked):
+    poor, expert = (f"hydro/cascade/{quality}-small-v0" for quality in ("poor", "expert"))
+    gains = {"a": (-50, poor), "b": (-40, poor), "c": (-5, expert), "online": (0, None)}
+    rows = ranked(
+        *(invent(name, YEARS + gain, dataset=dataset) for name, (gain, dataset) in gains.items()), track="offline"
+    )
+    found = [(name, row["dataset"], row["rank"], round(row["gap"])) for name, row in rows.items()]
+    assert found == [("c", expert, 1, 0), ("b", poor, 1, 0), ("a", poor, 2, -10)]
 
-    rows = overall([task("one", a=80, b=80, c=50), task("two", A=-900, c=50)])
-    assert [(row["name"], row["rank"], row["mean"]) for row in rows] == [("c", 1, 50), ("a", 2, 40), ("b", 2, 40)]
-    assert rows[1]["normalised"] == {"one": 80, "two": -900}
-    (row,) = overall([task(str(k), a=score) for k, score in enumerate(rliable_figures.SUITE)])
+
+def test_the_overall_table_ranks_only_those_that_ran_every_core_task(invent, scale):
+    def entered(name, *gains, count=None):
+        return [
+            replace(invent(name, (YEARS + gain + noise(len(name) + k))[:count]), task=str(k))
+            for k, gain in enumerate(gains)
+        ]
+
+    board = [*entered("a", 10, -30), *entered("bb", -10, -10.1), *entered("one task", 90), *entered("poor", 50, -450)]
+    board += [*entered("slower", -20, -20, count=TASK.few), replace(invent("A", YEARS - 900), task="2")]
+    whole, apart = overall(dict.fromkeys("012", scale), board, core=["0", "1"])
+    assert [(row["name"], row["rank"], row["tied_with"]) for row in whole] == [
+        ("a", 1, ["bb"]),
+        ("bb", 2, ["a"]),
+        ("slower", 3, []),
+        ("poor", 4, []),
+    ]
+    assert [row["mean"] for row in whole] == pytest.approx([90, 89.95, 80, -100], abs=1)
+    assert whole[0]["scaled"] == pytest.approx({"0": 110, "1": 70})
+    assert whole[0]["normalised"] == pytest.approx({"0": 110 / 3, "1": 70 / 3})
+    assert 89 < whole[0]["interval"][0] < 89.7 and whole[2]["interval"] is None
+    assert [(row["name"], row["missing"]) for row in apart] == [("one task", ["1"])]
+    board = entered("a", *(np.maximum(rliable_figures.SUITE, 0) - 100))
+    (row,), _ = overall({entry.task: scale for entry in board}, board)
     assert row["mean"] == pytest.approx(rliable_figures.SUITE_MEAN)
+
+
+def test_tasks_whose_errors_go_together_do_not_narrow_the_overall_interval(invent, scale):
+    board = [replace(invent("a", YEARS + noise(1)), task=task) for task in "0123"]
+    (four,), (one,) = (overall(dict.fromkeys(tasks, scale), board)[0] for tasks in ("0123", "0"))
+    assert four["interval"] == pytest.approx(one["interval"])
+
+
+def test_the_overall_intervals_cover_on_the_repositorys_board():
+    found = [entry for entry in entries(ROOT / remake.BOARD) if entry.name in ("champion", "ppo")]
+    scales = {id: scale_for(get_task(id), found) for id in CORE if id in {entry.task for entry in found}}
+    assert min(coverage.of_overall(found, scales, 300)).share >= coverage.LEAST
 
 
 def test_anchors_can_be_computed_for_any_task_and_seed():
@@ -216,8 +267,10 @@ def test_the_fitted_bound_is_within_its_error():
 def test_the_repositorys_board_is_complete_and_nothing_on_it_passes_the_bound():
     found = entries(ROOT / remake.BOARD)
     for id in SUITE:
-        assert {*shipped_policies(id), *STOCK} <= {entry.name for entry in found if entry.task == id}, id
+        wanted = {*shipped_policies(id), *(STOCK if id in RIVER_TASKS else ())}
+        assert wanted <= {entry.name for entry in found if entry.task == id and entry.is_baseline}, id
     for entry in found:
+        check_claim(entry)
         anchors = shipped_anchors(entry.task)
         count = min(anchors.solved, entry.scores.shape[1])
         assert (entry.scores[:, :count] <= anchors.bound[:count]).all()
@@ -232,7 +285,7 @@ def test_every_shipped_policy_has_the_full_budget(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(remake.catalogue, "train", train)
-    for id in remake.SUITE:
+    for id in SUITE:
         remake.remake_policies(id, None, "full", again=False, threads=1)
     assert not asked
     remake.remake_policies("HydroSingle-v0", ["dp"], "full", again=True, threads=1)
