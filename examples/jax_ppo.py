@@ -135,6 +135,8 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=Settings.seed)
     parser.add_argument("--out", type=Path, help="write the agent as an ONNX model; needs the extra `onnx`")
     args = parser.parse_args()
+    if "Unseen" in args.task:
+        parser.error("The unseen dams only score. Train on HydroDamsShaped-v0, and evaluate the file of --out on them.")
     if args.out and args.out.exists():
         parser.error(f"{args.out} exists. Choose another --out.")
     *_, (_, actor) = train(Settings(task=args.task, steps=args.steps, seed=args.seed))

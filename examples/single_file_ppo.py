@@ -103,6 +103,8 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=Settings.seed)
     parser.add_argument("--out", type=Path, help="write the agent as an ONNX model, and its step record beside it")
     args = parser.parse_args()
+    if "Unseen" in args.task:
+        parser.error("The unseen dams only score. Train on HydroDamsShaped-v0, and evaluate the file of --out on them.")
     record = args.out and args.out.with_suffix(".steps.json")
     if args.out and (args.out.exists() or record.exists()):
         parser.error(f"{args.out} or its step record exists. Choose another --out.")

@@ -18,7 +18,7 @@ from stable_baselines3 import PPO
 import hydro_gym
 from benchmarks.leaderboard.board import add, entry_folder
 from hydro_gym.sb3 import HydroVecEnv
-from hydro_gym.tasks import STANDARD, SUITE
+from hydro_gym.tasks import DAMS, STANDARD, SUITE, DamsTask, twin_id
 from hydro_gym.wrappers import vector
 from hydro_gym.wrappers.step_count import save_steps
 
@@ -46,7 +46,8 @@ AGENTS = {
 
 def enter(name: str, id: str, args: argparse.Namespace) -> None:
     (train, summary), task = AGENTS[name], hydro_gym.get_task(id)
-    twin = (id if task.known == task.model else STANDARD).replace("-v", "Shaped-v")  # A shift must be a surprise.
+    # The unseen dams, and a shift, must be a surprise.
+    twin = twin_id(DAMS if isinstance(task, DamsTask) else id if task.known == task.model else STANDARD)
     files = [args.out / twin / f"{name}-{args.rollouts}-{seed}.onnx" for seed in range(SEEDS)]
     for seed, file in enumerate(files):
         if not file.exists():

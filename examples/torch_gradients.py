@@ -13,7 +13,7 @@ from torch import nn
 
 import hydro_gym
 from hydro_gym.functional import Simulator
-from hydro_gym.tasks import SUITE
+from hydro_gym.tasks import DAMS, SUITE, DamsTask
 
 
 @dataclass(frozen=True)
@@ -26,23 +26,31 @@ class Settings:
     seed: int = 0
 
 
+class Asinh(nn.Module):
+    """Linear near 0 and a logarithm far from it, for the dams' observations, some of which run into the hundreds."""
+
+    def forward(self, values: torch.Tensor) -> torch.Tensor:
+        return values.asinh()
+
+
 def train(settings: Settings) -> nn.Module:
     """The network from the plain observation to the action."""
     torch.manual_seed(settings.seed)
     rng, task = np.random.default_rng(settings.seed), hydro_gym.get_task(settings.task)
-    simulator = Simulator(task.river, backend="torch")
-    inputs, outputs = len(simulator.observation_names), len(task.river.reservoirs)
-    actor = nn.Sequential(
-        nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, outputs), nn.Tanh()
-    )
+    on_dams = isinstance(task, DamsTask)  # The unseen ones only score, so both tasks train on the others.
+    simulator = Simulator(DAMS if on_dams else task.river, backend="torch")
+    inputs, outputs = len(simulator.observation_names), len(task.rivers[0].reservoirs)
+    layers = nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, outputs), nn.Tanh()
+    actor = nn.Sequential(Asinh() if on_dams else nn.Identity(), *layers)
     optimiser = torch.optim.Adam(actor.parameters(), betas=(0.9, 0.99))
 
     # The gradient sees no further than an update's last week. Each river has another, so no season is short-sighted.
     rivers = np.arange(settings.rivers)
-    state = simulator.initial(week=rivers % 52 + 1)
-    usual = task.river.usual_income / 52  # what a week earns
+    state = simulator.initial(week=rivers % 52 + 1)  # They take any dams in turn.
+    usual = 1 if on_dams else task.river.usual_income / 52  # what a week earns
+    source = {"dam": state.dam} if on_dams else {"model": task.known}
     for update in range(settings.updates):
-        inflows, prices = simulator.draw(rng, settings.rivers, settings.years + 1, task.known)
+        inflows, prices = simulator.draw(rng, settings.rivers, settings.years + 1, **source)
         state = state._make(field.detach() for field in state)
         observation, gain = simulator.observe(state), -simulator.water_worth(state)
         for week in range(52 * settings.years):

@@ -104,11 +104,15 @@ class DamSimulator:
         volumes = of_dam(tables.start) if volumes is None else out.spread(arrays["volumes"])
         return DamState(dam, week, volumes, backend.look_up(self._usual, dam * WEEKS + week - 1, out.kind))
 
-    def step(self, state: DamState, action: Any, inflow: Any) -> tuple[DamState, Any, Any, dict[str, Any]]:
+    def step(
+        self, state: DamState, action: Any, inflow: Any, price: None = None
+    ) -> tuple[DamState, Any, Any, dict[str, Any]]:
         """Run a week. Returns the next state, and the environment's observation, reward and `info`, less the name.
 
-        `action` (…, 1) is clipped to [−1, 1], and `inflow` (…) is in m³/s.
+        `action` (…, 1) is clipped to [−1, 1], and `inflow` (…) is in m³/s. There is no `price`.
         """
+        if price is not None:
+            raise InputError("The dams have no price: leave price= out.")
         backend, plant, numbers_in = self._backend, self._plant, self._reader.numbers_in
         arrays, out = self._reader.read(fields_of(state, DamState) | {"action": action, "inflow": inflow})
         dam, week = arrays["dam"], (arrays["week"] - 1) % WEEKS

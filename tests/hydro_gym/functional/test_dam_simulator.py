@@ -175,6 +175,7 @@ def test_torch_follows_its_tensors_device_and_learns_after_inference(torch):
         (lambda s: s.initial(volumes=[1500]), "Say which, with dam="),
         (lambda s: s.initial(dam=["norfork", "wanship"], volumes=[1500]), "volumes are in hm³"),
         (lambda s: s.step(s.initial(4), np.zeros(4), 30), r"action must have the shape \(…, 1\)"),
+        (lambda s: s.step(s.initial(), [0], 30, 50), "leave price= out"),
         (lambda s: s.step(Simulator("norfork").initial(), [0], 30), "must be a DamState"),
         (lambda s: s.draw(np.random.default_rng(0), 4), r"dam=state\.dam"),
         (lambda s: s.draw(np.random.default_rng(0), 4, dam=[0, 1]), "each of the 4 episodes"),
