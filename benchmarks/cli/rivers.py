@@ -53,7 +53,8 @@ def new(
     options.check_apart([file, model_path(file)], [operations])
     record = reading.read(operations, years, levels=len(heads) == 1, **levels)
     print(describe_river(write_dam(file, record, capacity, heads, holdout=held, overwrite=overwrite)))
-    first, last = held or record.spans()[-1]
+    scored = record.with_years([held[0] <= year <= held[1] for year in record.years]) if held else record
+    first, last = scored.spans()[-1]
     print(f"Wrote {file} and its inflow model, {model_path(file)}. To set a policy against the operators:")
     words = ["--river", str(file), "--operations", str(operations), "--years", f"{first}-{last}", *reading.flags()]
     print(f"  hydro-gym operators sdp {shlex.join(words)}")

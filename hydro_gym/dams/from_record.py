@@ -5,13 +5,14 @@ import numbers
 import re
 import textwrap
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from msgspec import structs
 
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, InputWarning
 from hydro_gym.base.files import DATA, PathLike, check_writable, write_file
 from hydro_gym.base.units import HM3_PER_FLOW_WEEK, WEEKS, Array
 from hydro_gym.dams.heads import SHARES, Heads, heads_for
@@ -62,6 +63,7 @@ def write_dam(
     if not isinstance(capacity, numbers.Real) or not 0 < capacity < np.inf:
         raise InputError(f"--capacity takes the station's capacity in MW, above zero, not {capacity!r}.")
     fitted = _without(operations, holdout)
+    _warn_of_filling(operations)
     model = structs.replace(fit_model(fitted.record(), "joint"), source=f"{operations.name}, {_spans(fitted)}")
 
     figures = {
@@ -109,6 +111,20 @@ def _without(operations: Operations, holdout: tuple[int, int] | None) -> Operati
             f"They are {_spans(operations)}."
         )
     return operations.with_years(~held)
+
+
+def _warn_of_filling(operations: Operations) -> None:
+    """A record that begins with a new dam's first filling puts the dead volume below the turbines' intake."""
+    filled = int(np.argmax(operations.volume.max(axis=1) >= np.median(operations.volume))) + 1
+    early, later = min(operations.start[0], operations.volume[:filled].min()), operations.volume[filled:]
+    if later.size and early < later.min() - np.ptp(later) / 3:
+        warnings.warn(
+            f"{operations.name} begins as low as {early:,.5g} hm³, and from {operations.years[filled]} it never falls "
+            f"below {later.min():,.5g}. The lower is taken as the dead volume. If that was the lake's first filling, "
+            f"pass --years {operations.years[filled]}-{operations.years[-1]}.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _plant(operations: Operations, fitted: Operations, capacity: float, head: Heads) -> dict[str, Any]:

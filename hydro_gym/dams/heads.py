@@ -52,7 +52,12 @@ def _levels_at(operations: Operations, volumes: Array) -> Array:
     keep &= np.abs(errors) <= max(3 * errors[keep].std(), CLOSE)
     levels, _, rank, _ = np.linalg.lstsq(shares[keep], level[keep])
     scatter = (level - shares @ levels)[keep].std()
-    if rank < len(volumes) or np.diff(levels).min() < -CLOSE or scatter > max(level[keep].std() * 2 / 3, CLOSE):
+    if rank < len(volumes):
+        raise InputError(
+            f"{operations.name} has levels for only a part of its volumes, which run from {volumes[0]:,.5g} to "
+            f"{volumes[-1]:,.5g} hm³. Keep to the years that have levels with --years, or give {_THREE}."
+        )
+    if np.diff(levels).min() < -CLOSE or scatter > max(level[keep].std() * 2 / 3, CLOSE):
         raise InputError(
             f"The levels in {operations.name} do not rise with its storage, as when their datum changes or they are of "
             f"the tailwater. Choose other --years or another --level, or give {_THREE}."

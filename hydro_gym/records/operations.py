@@ -45,7 +45,7 @@ class Operations:
         days = sum(365 + calendar.isleap(year) for year in self.years)
         return Record(self.name, self.inflow, self.years, days, float(self.inflow.mean()), self.notes, self.summary)
 
-    def with_years(self, keep: Array) -> "Operations":
+    def with_years(self, keep: Array | list[bool]) -> "Operations":
         """Just the years that `keep` marks."""
         rows = {name: getattr(self, name)[keep] for name in _BY_YEAR}
         return replace(self, years=tuple(np.array(self.years)[keep].tolist()), **rows)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.remake_dams import remake
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, InputWarning
 from hydro_gym.dams.from_record import fitted_years, write_dam
 from hydro_gym.dams.heads import SHARES, heads_for
 from hydro_gym.dams.records import record_file, shipped_dams
@@ -64,6 +64,8 @@ def test_wild_levels_do_not_move_the_heads_and_unrelated_ones_are_refused(weeks)
     for levels, message in (-weeks.level, "do not rise"), (shifted, "do not rise"), (level * np.nan, "levels for 0"):
         with pytest.raises(InputError, match=f"{message}.*--head 44,"):
             heads_for(replace(weeks, level=levels), volumes, 60)
+    with pytest.raises(InputError, match="only a part of its volumes"):
+        heads_for(replace(weeks, level=np.where(weeks.volume > volumes[1], weeks.level, np.nan)), volumes, 60)
     assert heads_for(replace(weeks, level=levels), volumes, (60, 60, 60)) == [60, 60, 60]
 
 
@@ -103,3 +105,8 @@ def test_a_shipped_dam_is_remade_and_its_levels_give_its_heads(gauge, tmp_path, 
     np.testing.assert_allclose(default_model(made).quantiles, default_model(shipped).quantiles, rtol=1e-4)
     weeks = read_operations(record_file(name, data), years=(facts.first_year, 2019), levels=True)
     np.testing.assert_allclose(heads_for(weeks, volumes_of(weeks), facts.heads[-1]), facts.heads, atol=0.015)
+
+
+def test_a_first_filling_is_pointed_out(weeks, tmp_path):
+    with pytest.warns(InputWarning, match="first filling, pass --years 2001-2012"):
+        write_dam(tmp_path / "mine.toml", replace(weeks, start=np.r_[5, weeks.start[1:]]), 30, (50, 55, 60))

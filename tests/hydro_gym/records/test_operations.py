@@ -171,3 +171,10 @@ def test_a_real_file_of_storage_alone_and_one_of_flows_alone_are_refused(gauge):
         read_operations(gauge("new-zealand/SI_PKI_Storage_LakePukaki.csv"))
     with pytest.raises(InputError, match="no column was found for the storage"):
         read_operations(gauge("formats/usgs_04027000.txt"))
+
+
+def test_a_lead_in_keeps_the_earlier_years_up_to_one_of_another_size(path):
+    days = invented_days(1998, 2002)
+    days.loc["1999", "outflow"] *= 35
+    assert read_operations(save(days, path), years=(2002, 2002), lead_in=True).years == (2000, 2001, 2002)
+    assert read_operations(path, years=(2002, 2002)).years == (2002,)
