@@ -29,7 +29,7 @@ def cli(capsys, folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setitem(catalogue.VALIDATION_EPISODES, "quick", 4)
     usual = catalogue.settings_for
-    monkeypatch.setattr(catalogue, "settings_for", lambda n, b, c=None: usual(n, b, {"nodes": 20, "levels": 5}))
+    monkeypatch.setattr(catalogue, "settings_for", lambda n, b, *_, **__: usual(n, b, {"nodes": 20, "levels": 5}))
 
     def run(line):
         capsys.readouterr()
