@@ -1,17 +1,23 @@
 """`compare`."""
 
 import contextlib
+import dataclasses
 import itertools
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from benchmarks.cli import options
+from benchmarks.cli.operations_options import DamReading, OperationsPath
 from benchmarks.output.progress import say
 from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import check_writable
+
+if TYPE_CHECKING:
+    from benchmarks.comparison.history import History
+    from hydro_gym.rivers.river import River
 
 _SAVED = "resume"  # the folder of a run's saved units, within its own
 
@@ -21,7 +27,11 @@ def compare(
     *,
     record_path: options.RecordPath = None,
     prices_path: options.PricesPath = None,
-    river_name: options.RiverName = "romaine",
+    operations_path: OperationsPath = None,
+    river_name: Annotated[
+        str | None,
+        Option("--river", metavar="RIVER", help="A shipped river's name, or a TOML file; by default, romaine."),
+    ] = None,
     budget: options.Budget = "quick",
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where to write; by default a new folder under runs/.")
@@ -38,16 +48,19 @@ def compare(
     overwrite: options.Overwrite = False,
     running: options.Running,
     reading: options.Reading,
+    storage: Annotated[str | None, Option(metavar="NAME", help="The storage's column in --operations.")] = None,
+    storage_units: Annotated[str | None, Option(metavar="UNIT", help="That storage's unit, such as hm3.")] = None,
 ) -> None:
     """Train and score the methods (sac and sddp only when named), and write results.json, report.html and policies/.
 
     With a record this follows the paper: fit a model to it, train on generated years, and score on the record.
+    With --operations, the methods train on the river's own model, and meet a dam's recorded years beside its operators.
     """
     from benchmarks.comparison.folder import POLICIES, REPORT, RESULTS, drafts
     from benchmarks.comparison.history import History
     from benchmarks.comparison.run import Comparison
     from benchmarks.comparison.text import results_text
-    from hydro_gym.rivers.river_file import load_river
+    from hydro_gym.rivers.river_file import STANDARD, load_river
     from optimizers.catalogue import METHODS, VALIDATION_EPISODES
     from optimizers.common.problem import Problem
 
@@ -60,20 +73,29 @@ def compare(
         out = out.expanduser()
         options.check_apart(
             [out / RESULTS, out / REPORT, *out.glob(f"{POLICIES}/*.npz")],
-            [record_path, prices_path, river_name, inflows],
+            [record_path, operations_path, prices_path, river_name, inflows],
         )
         _check_folder(out, overwrite, running.resume)
+    if operations_path:
+        _check_operated(river_name, record_path, prices_path, kind or holdout, reading)
+    else:
+        DamReading(storage, storage_units).check_unused()
     if shipped and kind:
         raise InputError("--shipped fits no model, so --model does not apply. Leave one of them out.")
     if holdout and (shipped or inflows or not record_path):
         raise InputError(
             "--holdout fits a model to part of a record. Give it with --record, without --shipped or --inflows."
         )
-    river = load_river(river_name)
-    record = reading.read(record_path, river)
-    prices, span = options.read_prices(river, record, prices_path), holdout and options.year_range("--holdout", holdout)
-    history = History.of(river, record, prices, span or None) if record else None
-    model = options.choose_model(river, history.fitted if history and not shipped else None, kind, inflows)
+    river = load_river(river_name or STANDARD)
+    history: History | None
+    if operations_path:
+        history = _operated(river, operations_path, reading, storage, storage_units)
+        model = options.choose_model(river, None, None, inflows)
+    else:
+        record, span = reading.read(record_path, river), options.year_range("--holdout", holdout) if holdout else None
+        prices = options.read_prices(river, record, prices_path)
+        history = History.of(river, record, prices, span) if record else None
+        model = options.choose_model(river, history.fitted if history and not shipped else None, kind, inflows)
     comparison = Comparison(Problem(river, model, seed, VALIDATION_EPISODES[budget]), budget, history, shipped, seeds)
     names = [name for name in METHODS if name in wanted]
     folder = out or (_stopped_folder(comparison.description(names)) if running.resume else None) or _new_folder()
@@ -90,6 +112,40 @@ def compare(
     for draft in drafts(folder):
         draft.unlink()
     print(f"{results_text(results)}\n\nThe report is {folder / REPORT}")
+
+
+def _check_operated(
+    river: str | None, record: Path | None, prices: Path | None, fitting: str | None, reading: options.Reading
+) -> None:
+    """Refuse the options that do not go with --operations."""
+    if not river:
+        raise InputError("--operations needs the dam as --river FILE. Make one with `river new --operations`.")
+    if record:
+        raise InputError(
+            "--record and --operations each give the inflows that score. Leave out --record; to train on it, write its "
+            "model with `fit --out FILE`, and pass that as --inflows."
+        )
+    if fitting:
+        raise InputError(
+            "--operations fits no model, so --model and --holdout do not apply. Keep years out of the river's own "
+            "model with `river new --holdout A-B`, and score on them with --years A-B."
+        )
+    for flag, given in ("--prices", prices), ("--series", reading.series), ("--scale", reading.scale):
+        if given:
+            raise InputError(f"{flag} goes with --record, and not with --operations. Leave it out.")
+
+
+def _operated(
+    river: "River", path: Path, reading: options.Reading, storage: str | None, units: str | None
+) -> "History":
+    """The flags that read a gauge's flow here read the dam's outflow."""
+    from benchmarks.comparison.history import History
+    from hydro_gym.evaluation.operators import Case
+
+    given: dict[str, Any] = dataclasses.asdict(reading) | {"storage": storage, "storage_units": units}
+    flags = DamReading(**{each.name: given[each.name] for each in dataclasses.fields(DamReading)})
+    span = options.year_range("--years", reading.years) if reading.years else None
+    return History.operated(Case.of(river, flags.read(path, reading.years), span))
 
 
 def _check_folder(folder: Path, overwrite: bool, resume: bool) -> None:

@@ -108,7 +108,7 @@ class Parsing:
     duplicates: Annotated[str | None, Option(metavar="RULE", help="For a date given twice: first, last or mean.")] = (
         None
     )
-    fill_gaps: Annotated[int, Option(metavar="DAYS", help="Fill its gaps of up to this many days.")] = 0
+    fill_gaps: Annotated[int | None, Option(metavar="DAYS", help="Fill its gaps of up to this many days.")] = None
     series: Annotated[
         str | None, Option(metavar="A,B", help="The headings of its columns to read as several series; or all.")
     ] = None

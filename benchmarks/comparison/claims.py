@@ -4,6 +4,7 @@ from typing import Any
 
 from benchmarks.comparison.measures import Measured, paired
 from hydro_gym.rivers.river import River
+from hydro_gym.rivers.river_file import STANDARD, shipped_name
 
 NEAR = 0.85
 """The share of the gap between the weekly mean's error and the true model's that a PSR must close to count as near."""
@@ -27,40 +28,44 @@ def gap_closed(errors: dict[str, list[float]]) -> float | None:
     return (mean - psr) / (mean - oracle) if mean > 1.001 * oracle else None
 
 
+def is_the_papers(river: River) -> bool:
+    return shipped_name(river) == STANDARD
+
+
 def judge(
     river: River, generated: dict[str, Measured], record: dict[str, Measured], forecast: dict[str, Any], seed: int
 ) -> list[dict[str, Any]]:
-    """A claim that needs a method that did not run, or a constraint that the river lacks, is "untested"."""
+    """The claims whose methods ran. They are about the paper's river, so another has none."""
+    if not is_the_papers(river):
+        return []
 
-    def compare(claim: str, figure: str, unit: str, key: str | None, theirs: str, sign: int) -> dict[str, Any]:
+    def compare(claim: str, figure: str, unit: str, key: str, theirs: str, sign: int) -> dict[str, Any] | None:
+        if not {"linear-psr", theirs} <= set(generated):
+            return None
         row = {"claim": claim, "figure": f"{figure}: linear-psr less {theirs}", "unit": unit}
-        if key is None or not {"linear-psr", theirs} <= set(generated):
-            return {**row, "verdict": "untested", "generated": None, "record": None}
         difference = paired(generated["linear-psr"].episodes[key], generated[theirs].episodes[key], seed)
         on_record = float(record["linear-psr"].episodes[key][0] - record[theirs].episodes[key][0]) if record else None
         said = verdict(difference["interval"], on_record, sign)
         return {**row, "verdict": said, "generated": difference, "record": on_record}
 
-    steady = next((rule.name for rule in river.constraints if rule.kind == "steady_flow"), None)
-    closed = {where: gap_closed(errors) for where, errors in forecast.items()}
-    share = closed["generated"]
-    return [
+    steady = next(rule.name for rule in river.constraints if rule.kind == "steady_flow")
+    rows = [
         compare("Policy search makes more energy than DP", "Energy", "GWh a year", "energy", "dp", +1),
         compare(
-            f"The forecast cuts the breaches of {steady or 'the steady flow'}",
-            "Years broken",
-            "share",
-            steady and f"broken {steady}",
-            "linear",
-            -1,
+            f"The forecast cuts the breaches of {steady}", "Years broken", "share", f"broken {steady}", "linear", -1
         ),
         compare("Policy search releases more smoothly than DP", "Weekly change of flow", "m³/s", "roughness", "dp", -1),
-        {
-            "claim": "The PSR is near the true model",
-            "figure": f"Gap closed from the weekly mean's one-week error to the model's; {NEAR:.0%} is near",
-            "unit": "share",
-            "verdict": "untested" if share is None else "holds" if share >= NEAR else "fails",
-            "generated": None if share is None else {"mean": share, "interval": None},
-            "record": closed.get("record"),
-        },
     ]
+    closed = {where: gap_closed(errors) for where, errors in forecast.items()}
+    if (share := closed["generated"]) is not None:
+        rows.append(
+            {
+                "claim": "The PSR is near the true model",
+                "figure": f"Gap closed from the weekly mean's one-week error to the model's; {NEAR:.0%} is near",
+                "unit": "share",
+                "verdict": "holds" if share >= NEAR else "fails",
+                "generated": {"mean": share, "interval": None},
+                "record": closed.get("record"),
+            }
+        )
+    return list(filter(None, rows))

@@ -4,11 +4,9 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
-from benchmarks.comparison.measures import shown_reservoir
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.rivers.river import River
 from optimizers.catalogue import METHODS
@@ -16,8 +14,12 @@ from optimizers.catalogue import METHODS
 Results = dict[str, Any]
 
 _WEEKS = np.arange(1, WEEKS + 1)
-_LIMIT: dict[str, Any] = {"color": "#b3261e", "linestyle": "--", "linewidth": 1.1}
-LOSSES = {"spill": "spill", "head": "lost head", "efficiency": "turbine efficiency", "penalties": "penalties"}
+_LOSSES = {
+    "spill": ("spill", "#4c9fd8"),
+    "head": ("lost head", "#8bb174"),
+    "efficiency": ("turbine efficiency", "#e3b23c"),
+    "penalties": ("penalties", "#b3261e"),
+}
 _COLOURS = (*(f"C{k}" for k in range(10)), "black", "gold", "navy", "lime")  # Matplotlib's cycle has only ten.
 
 
@@ -25,19 +27,14 @@ def _colour(method: str) -> str:
     return _COLOURS[list(METHODS).index(method)]
 
 
-def _overlay(axes: Axes, years: Array, colour: str) -> None:
-    axes.plot(_WEEKS, years.T, color=colour, linewidth=0.6, alpha=0.35)
-    axes.set_xlim(1, WEEKS)
-
-
 def inflows(river: River, series: dict[str, Array]) -> Figure:
     """The paper's Figure 1: overlaid years, in a panel for each title."""
     figure = Figure((10, 3.2))
     panels = figure.subplots(1, len(series), sharey=True, squeeze=False)[0]
     for axes, (title, years) in zip(panels, series.items(), strict=True):
-        _overlay(axes, years, "#0b5f9e")
+        axes.plot(_WEEKS, years.T, color="#0b5f9e", linewidth=0.6, alpha=0.35)
         axes.plot(_WEEKS, years.mean(axis=0), color="black", label="mean")
-        axes.set(title=title, xlabel="week")
+        axes.set(title=title, xlabel="week", xlim=(1, WEEKS))
     panels[0].set(ylabel=f"total inflow{', weighted by energy' * bool(river.series)}, m³/s", ylim=(0, None))
     panels[0].legend()
     return figure
@@ -55,36 +52,6 @@ def forecast_errors(errors: dict[str, dict[str, list[float]]]) -> Figure:
         axes.set(title="The record" if where == "record" else "Generated years", xlabel="weeks ahead")
         axes.legend()
     panels[0].set_ylabel("root mean square error, m³/s")
-    return figure
-
-
-def operations(river: River, traces: dict[str, dict[str, Array]]) -> Figure:
-    """The paper's Figure 3, with a row for each method."""
-    figure = Figure((10, 0.6 + 1.55 * len(traces)))
-    rows = figure.subplots(len(traces), 3, sharex=True, sharey="col", squeeze=False)
-    shown, mouth = river.reservoir_names[shown_reservoir(river)], river.sites[-1].name
-    reservoir = river.sites[river.index[shown]].reservoir
-    fulls = reservoir.fulls if reservoir else np.zeros(WEEKS)
-    mouth = mouth if len(river.outlets) == 1 else ""
-    for (turbined, flow, volume), (name, series) in zip(rows, traces.items(), strict=True):
-        for axes, key in (turbined, "turbined"), (flow, "flow"), (volume, "volume"):
-            _overlay(axes, series[key], _colour(name))
-        turbined.set_ylabel(name, fontweight="bold")
-        for rule in river.constraints:
-            if (rule.kind, rule.site) == ("steady_flow", mouth):
-                for week in rule.window[0], rule.window[-1]:
-                    flow.axvline(week + 1, color="black", linestyle=":", linewidth=0.9)
-            elif rule.kind != "withdrawal" and rule.site == (shown if rule.on_volume else mouth):
-                limits = np.where((rule.limits > 0) & (rule.limits < np.inf), rule.limits, np.nan)
-                (volume if rule.on_volume else flow).step(_WEEKS, limits, where="mid", **_LIMIT)
-        if np.ptp(fulls) > 0:
-            volume.step(_WEEKS, fulls, where="mid", **_LIMIT)
-    flows = np.concatenate([series["flow"] for series in traces.values()])
-    rows[0, 1].set_ylim(0, 1.3 * np.quantile(flows, 0.99) or 1)  # Rare floods would flatten the rest.
-    titles = f"Released at {river.reservoir_names[0]}, m³/s", "River flow, m³/s", f"Volume of {shown}, hm³"
-    for top, bottom, title in zip(rows[0], rows[-1], titles, strict=True):
-        top.set_title(title)
-        bottom.set_xlabel("week")
     return figure
 
 
@@ -116,23 +83,33 @@ def learning_curves(results: Results) -> Figure | None:
     by_time.set(xscale="log", xlabel="seconds of one core")
     for axes in by_weeks, by_time:  # The default labels of a log axis are mathematics, which the style turns off.
         axes.xaxis.set(major_formatter=EngFormatter(sep=" ") if axes is by_weeks else "{x:,g}", minor_formatter="")
+        low, high = np.log10(axes.get_xlim())
+        if high - low < 2:  # Only powers of ten have labels, and an axis needs two.
+            axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
     figure.legend(*by_time.get_legend_handles_labels(), loc="outside right center")
     return figure
 
 
-def losses(summaries: dict[str, dict[str, Any]]) -> Figure:
+def kinds_of_loss(river: River, summaries: dict[str, dict[str, Any]]) -> dict[str, str]:
+    """The labels, by key, of the losses that are large enough to print for any method."""
+    return {
+        key: label
+        for key, (label, _) in _LOSSES.items()
+        if any(round(summary["losses"].get(key, 0), river.energy_decimals) for summary in summaries.values())
+    }
+
+
+def losses(summaries: dict[str, dict[str, Any]], kinds: dict[str, str]) -> Figure:
     figure = Figure((10, 1.1 + 0.3 * len(summaries)))
     axes, left = figure.subplots(), np.zeros(len(summaries))
-    for (key, label), colour in zip(LOSSES.items(), ("#4c9fd8", "#8bb174", "#e3b23c", "#b3261e"), strict=True):
-        if key not in next(iter(summaries.values()))["losses"]:
-            continue
+    for key, label in kinds.items():
         widths = np.array([summary["losses"][key] for summary in summaries.values()])
-        axes.barh(list(summaries), widths, left=left, label=label, color=colour)
+        axes.barh(list(summaries), widths, left=left, label=label, color=_LOSSES[key][1])
         left += widths
     axes.invert_yaxis()
     axes.set_xlabel("GWh a year")
     axes.grid(axis="y", visible=False)
-    figure.legend(loc="outside upper center", ncols=len(LOSSES))
+    figure.legend(loc="outside upper center", ncols=len(kinds))
     return figure
 
 
@@ -157,6 +134,8 @@ def frontier(results: Results) -> Figure:
                 )
         for k, (name, method) in enumerate(results["methods"].items()):
             axes.plot(*point(method), "osD^v"[k % 5], color=_colour(name), label=name)
+        if where == "record" and results["operators"]:
+            axes.plot(*point(results["operators"]), "*", color="black", markersize=12, label="operators")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.margins(0.08)
         axes.set(
@@ -171,7 +150,7 @@ def frontier(results: Results) -> Figure:
 
 
 def water_values(tables: dict[str, dict[str, Any]], river: River) -> Figure:
-    """A heat map for each reservoir. Colours stop at twice what the score pays."""
+    """A heat map for each reservoir. Colours stop at twice what the score pays, and at nothing."""
     figure = Figure((10, 3.3))
     panels = figure.subplots(1, len(tables), squeeze=False)[0]
     for axes, (name, table), value in zip(panels, tables.items(), river.water_values, strict=True):
@@ -179,6 +158,11 @@ def water_values(tables: dict[str, dict[str, Any]], river: River) -> Figure:
         mesh = axes.pcolormesh(np.arange(WEEKS + 1) + 0.5, table["volumes"], np.transpose(table["values"]), norm=scale)
         axes.set(title=name, xlabel="week")
         axes.grid(False)
-        figure.colorbar(mesh, extend="max", label=f"{river.unit} per hm³" if axes is panels[-1] else "")
+        for rule in river.constraints:
+            if rule.on_volume and rule.site == name:
+                limits = np.where((rule.limits > 0) & (rule.limits < np.inf), rule.limits, np.nan)
+                axes.stairs(limits, np.arange(WEEKS + 1) + 0.5, baseline=None, color="#ff6b5e", linestyle="--")
+        ends = "both" if np.min(table["values"]) < 0 else "max"
+        figure.colorbar(mesh, extend=ends, label=f"{river.unit} per hm³" if axes is panels[-1] else "")
     panels[0].set_ylabel("volume, hm³")
     return figure

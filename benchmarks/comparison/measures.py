@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydro_gym.base.units import GWH_PER_MW_WEEK, WEEKS, Array
+from benchmarks.comparison.panels import traces
+from hydro_gym.base.units import GWH_PER_MW_WEEK, Array
 from hydro_gym.evaluation.run import Run, volumes_from_start
 from hydro_gym.rivers.river import River
 from hydro_gym.statistics import finite, mean_interval
-
-SHOWN_YEARS = 60
 
 
 class Effort(NamedTuple):
@@ -29,7 +28,7 @@ EFFORTS = {"quick": Effort(200, 20), "full": Effort(1000, 200)}
 class Measured:
     summary: dict[str, Any]  # ready for JSON
     episodes: dict[str, Array]  # "score", "energy", "income", "roughness" and "broken <constraint>", each by episode
-    traces: dict[str, Array]  # "turbined", "flow" and "volume": the first years (years, 52), for pictures
+    traces: dict[str, Array]  # for pictures
 
 
 def measure(run: Run) -> Measured:
@@ -44,20 +43,7 @@ def measure(run: Run) -> Measured:
         **{f"broken {rule.name}": broken[..., c].mean(axis=1) for c, rule in enumerate(river.constraints)},
     }
     summary = {**run.summary(), "roughness": float(episodes["roughness"].mean()), "losses": losses(run)}
-    traces = {
-        "turbined": turbined[..., 0],
-        "flow": run.river_flow,
-        "volume": run.volumes[..., shown_reservoir(run.river)],
-    }
-    return Measured(
-        summary, episodes, {key: value.reshape(-1, WEEKS)[:SHOWN_YEARS].copy() for key, value in traces.items()}
-    )
-
-
-def shown_reservoir(river: River) -> int:
-    """The reservoir whose volume the report draws: the first with a minimum, or else the largest."""
-    sites = [river.index[rule.site] for rule in river.constraints if rule.kind == "min_volume"]
-    return river.dams.index(sites[0]) if sites else int(river.full_volumes.argmax())
+    return Measured(summary, episodes, traces(run))
 
 
 def losses(run: Run) -> dict[str, float]:

@@ -10,7 +10,8 @@ import numpy as np
 import hydro_gym
 from benchmarks.comparison import claims
 from benchmarks.comparison.history import History
-from benchmarks.comparison.measures import EFFORTS, SHOWN_YEARS, Measured, estimate, paired
+from benchmarks.comparison.measures import EFFORTS, Measured, estimate, paired
+from benchmarks.comparison.panels import SHOWN_YEARS
 from hydro_gym.base.files import PathLike, read_json
 from hydro_gym.base.units import WEEKS, Array
 from hydro_gym.evaluation.simulation import simulate
@@ -39,6 +40,8 @@ class Findings:
         self.problem, self.budget, self.history = problem, budget, history
         self.record = history.scored if history else None
         self.replays = history.replays if history else {}
+        self.operators = history.operators if history else None
+        self.record_river = history.river if history else problem.river
         effort = EFFORTS[budget]
         self.inflows = problem.replay(Stream.TEST, effort.episodes)
         self.few = effort.few_on(problem.river)
@@ -150,6 +153,9 @@ class Findings:
             "record": record
             and {"name": record.name, "years": record.years, "mean_flow": record.mean_flow, "notes": record.notes},
             "prices": self._prices(),
+            "years_in_fit": self.history.years_in_fit(problem.model) if self.history else [],
+            "operators": self.operators
+            and {"start_volume": float(self.record_river.start_volumes[0]), "record": self.operators.summary},
             "holdout": self._holdout(),
             "episodes": {
                 "test": len(self.inflows),
@@ -162,7 +168,7 @@ class Findings:
             "seeds": {name: self._seeds_entry(name) for name in self.policies if len(self.by_seed[name]) > 1},
             "slow": [name for name, policy in self.policies.items() if policy.slow],
             "skipped": self.skipped,
-            "warnings": list(filter(None, [record and record.size_warning(problem.river.mean_inflow)])),
+            "warnings": list(filter(None, [self.history and self.history.size_warning])),
             "forecast_errors": self.forecast,
             "claims": claims.judge(problem.river, self.generated, self.on_record, self.forecast, problem.seed),
             "bound": {
@@ -187,10 +193,11 @@ class Findings:
     def pictured(self) -> dict[str, Any]:
         """The weekly series that the report draws, and that are too long for `results.json`."""
         measured, total = self.on_record or self.generated, self.problem.model.total
+        rows = ({"operators": self.operators} if self.operators else {}) | measured
         return {
             "record": total(self.record.weeks) if self.record else None,
             "generated": total(self.inflows.table[:SHOWN_YEARS]).reshape(-1, WEEKS)[:SHOWN_YEARS],
-            "traces": {name: measured[name].traces for name in self.policies},
+            "traces": {name: each.traces for name, each in rows.items()},
         }
 
 

@@ -84,7 +84,11 @@ class Comparison(Findings):
         if store:
             store.begin(self.description(names))
         self._names, self._folder, self._work = names, folder, Work(executor, store)
-        self._rows = RunningTable(self.problem.river, names, self.record is not None)
+        self._rows = RunningTable(
+            self.problem.river, names + ["operators"] * bool(self.operators), self.record is not None
+        )
+        if self.operators:
+            say(self._rows.add("operators", self.operators.summary, False))
         complete = False
         try:
             with self._stage("forecasts"):
@@ -232,8 +236,8 @@ class Comparison(Findings):
         def receive(result: Tree) -> None:
             then({where: Measured(**fields) for where, fields in result.items() if fields})
 
-        arguments = (policy, self.problem, len(self.inflows), self.few, self.replays)
-        self._work.add(Unit(f"score-{label}", work_units.score, arguments, receive, urgent=True))
+        arguments = (policy, self.problem, len(self.inflows), self.few, self.replays, self.record_river)
+        self._work.add(Unit(f"scores-{label}", work_units.score, arguments, receive, urgent=True))
 
     def _has_frontier(self) -> bool:
         return (
@@ -271,7 +275,7 @@ class Comparison(Findings):
                 self.bounds = np.concatenate([found[each] for each in firsts])
 
         for where, replay in self.replays.items():
-            arguments, then = (river, replay, self.budget), partial(self.record_bounds.__setitem__, where)
+            arguments, then = (self.record_river, replay, self.budget), partial(self.record_bounds.__setitem__, where)
             self._work.add(Unit(f"bound-{where}", work_units.record_bound, arguments, then, shares.pop(), too_large))
         for first, share in zip(firsts, shares, strict=True):
             episodes = self.inflows[: self.few][first : first + _BOUNDS_A_UNIT]

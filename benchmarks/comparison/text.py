@@ -12,6 +12,27 @@ Amount = Callable[[float], str]
 
 _ACROSS = 4  # columns of shortfalls in one table
 
+CAVEAT = (
+    "Each score on the record is of one run, so it has no interval. A lead does not show that the operators waste "
+    "water: they may serve needs that the river's file leaves out, such as irrigation, navigation, recreation and the "
+    "day's peaks."
+)
+
+
+def rows_of(results: dict[str, Any]) -> dict[str, Any]:
+    """The operators, where they ran, and then the methods."""
+    return ({"operators": results["operators"]} if results.get("operators") else {}) | results["methods"]
+
+
+def in_fit(results: dict[str, Any]) -> str:
+    """Two sentences, if the methods have trained on a model of the years that score them."""
+    if not (seen := results.get("years_in_fit")):
+        return ""
+    count = len(results["record"]["years"])
+    some = "these same years" if len(seen) == count else f"{len(seen)} of these {count} years"
+    fix = "Score on years that were held out as the river was made" if results["operators"] else "Try --holdout"
+    return f"The inflow model was fitted to {some}, which flatters the methods. {fix}."
+
 
 def shortfalls(summary: dict[str, Any]) -> dict[str, str]:
     """By heading, how often and by how much: for the supply that was not met, and then for each constraint."""
@@ -23,7 +44,8 @@ def shortfalls(summary: dict[str, Any]) -> dict[str, str]:
     for site, unmet in summary.get("unmet_supply", {}).items():  # Earlier releases' results have none.
         years = unmet["share_of_years"]
         cells[f"supply short at {site}"] = cell(years, unmet["hm3"] / (years or 1), "hm³")
-        cells[f"supply unmet at {site}"] = f"{unmet['share']:.1%} of all"
+        share = "<0.1%" if 0 < unmet["share"] < 0.001 else f"{unmet['share']:.1%}"
+        cells[f"supply unmet at {site}"] = f"{share} of all" if years else "none"
     rules = summary["constraints"].items()
     return cells | {name: cell(rule["share_broken"], rule["mean_breach"], rule["unit"]) for name, rule in rules}
 
@@ -55,29 +77,34 @@ class RunningTable:
 
 
 def results_text(results: dict[str, Any]) -> str:
-    """Table 1 on the record if there is one, beside the paired scores on generated years."""
+    """The scores on the record if there is one, beside the paired scores on generated years."""
     if not results["methods"]:
         return "No method could run."
     where = "record" if results["record"] else "generated"
-    river = load_river(results["river"])
+    river, operators = load_river(results["river"]), results.get("operators")
     amount, signed = f"{{:,.{river.decimals}f}}".format, f"{{:+,.{river.decimals}f}}".format
-    short = {
-        name + "*" * (name in results["slow"]): shortfalls(each[where]) for name, each in results["methods"].items()
-    }
+    entries = {name + "*" * (name in results["slow"]): each for name, each in rows_of(results).items()}
+    short = {name: shortfalls(each[where]) for name, each in entries.items()}
     columns = list(next(iter(short.values())))
-    rows = [["method", "score", "energy", *columns[:_ACROSS], f"score over {results['reference']}, generated"]]
-    for name, method in results["methods"].items():
-        summary, gain = method[where], method["generated"]["score_over_reference"]
-        ends = gain["interval"]
-        rows.append(
-            [
-                name + "*" * (name in results["slow"]),
-                *(cell for _, cell in _first_columns(river, summary)),
-                ""
-                if name == results["reference"]
-                else signed(gain["mean"]) + (" ({} to {})".format(*map(signed, ends)) if ends else ""),
-            ]
-        )
+    rows = [["method", "score", "energy", *columns[:_ACROSS]]]
+    rows += [[name, *(cell for _, cell in _first_columns(river, each[where]))] for name, each in entries.items()]
+
+    def lead(each: dict[str, Any]) -> str:
+        return "" if each is operators else signed(each["record"]["score"] - results["operators"]["record"]["score"])
+
+    def gain(each: dict[str, Any]) -> str:
+        if each is operators or each is results["methods"][results["reference"]]:
+            return ""
+        found = each["generated"]["score_over_reference"]
+        ends = found["interval"]
+        return signed(found["mean"]) + (" ({} to {})".format(*map(signed, ends)) if ends else "")
+
+    further = {"over the operators": lead} if operators else {}
+    if len(results["methods"]) > 1:
+        further[f"score over {results['reference']}, generated"] = gain
+    rows[0] += further
+    for row, each in zip(rows[1:], entries.values(), strict=True):
+        row += [cell(each) for cell in further.values()]
     if bound := results["bound"]["record"]:
         rows.append(["bound", amount(bound["bound"]), *[""] * (len(rows[0]) - 2)])
     tables = [table(rows)]
@@ -88,18 +115,23 @@ def results_text(results: dict[str, Any]) -> str:
         )
     inflows = results["record"]["name"] if results["record"] else "held-out generated years"
     notes = [f"{claim['claim']}: {claim['verdict']}." for claim in results["claims"]]
-    if any(row[0].endswith("*") for row in rows):
-        notes.insert(0, "* Scored on fewer generated years; the last column pairs it on those.\n")
+    notes += filter(None, [in_fit(results), operators and CAVEAT])
+    if results["slow"]:
+        pairs = "; the last column pairs it on those" * (len(results["methods"]) > 1)
+        notes.insert(0, f"* Scored on fewer generated years{pairs}.\n")
     if results.get("seeds"):
         notes.insert(0, f"{_seeds_text(results, where, amount)}\n")
     if holdout := results.get("holdout"):
         inflows = f"the {len(holdout['years']['held_out'])} held-out years of {inflows}"
         notes.insert(0, f"{_holdout_text(holdout, amount, signed)}\n")
+    if operators:
+        years = results["record"]["years"]
+        inflows += f", {years[0]}–{years[-1]}, from {operators['start_volume']:,.{river.flow_decimals}f} hm³"
     inflows += {"drawn": ", with drawn prices", "replayed": ", with replayed prices"}.get(results.get("prices", ""), "")
     units = f"score in {river.unit} and energy in GWh a year" if river.market else "GWh a year"
     heading = f"On {inflows}: {units}."
     heading += " Then the share of years that fall short, and by how much on average in those years." * bool(columns)
-    return "\n".join([heading, "\n\n".join(tables), "", *notes])
+    return "\n".join([heading, "\n\n".join(tables), "", *notes]).rstrip()
 
 
 def _holdout_text(holdout: dict[str, Any], amount: Amount, signed: Amount) -> str:

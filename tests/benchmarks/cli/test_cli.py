@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from functools import partial
 
 import numpy as np
@@ -72,14 +73,14 @@ def test_a_river_and_a_record_of_one_s_own_go_through_compare(cli, tmp_path, mon
     code, out, _ = cli(
         "compare --river mine.toml --record mine.csv --scale --methods linear,linear-psr,dp,sdp,champion --out run"
     )
-    assert code == 0 and "The forecast cuts the breaches of spawning" in out
+    assert code == 0 and "spawning" in out and "Policy search" not in out
 
     results, page = (
         load_results(tmp_path / "run/results.json"),
         (tmp_path / "run/report.html").read_text(encoding="utf-8"),
     )
     assert results["complete"] and results["record"]["mean_flow"] == pytest.approx(load_river("mine.toml").mean_inflow)
-    assert "untested" not in [claim["verdict"] for claim in results["claims"]] and len(results["frontier"]) == 2
+    assert results["claims"] == [] and "paper" not in re.sub('src=".*?"', "", page) and len(results["frontier"]) == 2
     assert page.count('src="data:image/png') == 7 and "<script>" not in page and "http" not in page.split("base64")[0]
     for name, method in results["methods"].items():
         assert method["record"]["score"] < results["bound"]["record"]["bound"]

@@ -165,7 +165,8 @@ def test_a_comparison_of_the_first_release_repeats_only_what_has_changed(samples
     shutil.copytree(samples / "resume-v1" / "compare", tmp_path / "resume")
     with pytest.warns(InputWarning, match="0.1.0 .* meaning of ppo has"), StoppingStore(tmp_path / "resume") as store:
         results = Comparison(tiny.problem(), "quick").run(names, tmp_path, store=store)
-    again = [catalogue.unit_key(label, name) for name in names[-2:] for label in (f"{name}-3-0", f"score-{name}")]
+    again = [f"scores-{name}" for name in names[:-2]]  # That release kept less of each run than the report now draws.
+    again += [catalogue.unit_key(label, name) for name in names[-2:] for label in (f"{name}-3-0", f"scores-{name}")]
     assert [key for _, key in store.saved] == [*again, "bound-0"]
     assert results["complete"] and list(results["methods"]) == names
     assert results["methods"]["ppo"]["settings"]["epochs"] == 1
