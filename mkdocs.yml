@@ -23,6 +23,7 @@ nav:
   - Recipes for RL tools: recipes.md
   - Tasks and protocol: tasks.md
   - The leaderboard: leaderboard.md
+  - For a paper: paper.md
   - Clusters and resuming: cluster.md
   - Teaching: teaching.md
   - Files and limits: formats.md

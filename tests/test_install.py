@@ -86,6 +86,13 @@ for name in {shipped_policies()}:
     assert (tmp_path / "run/report.html").stat().st_size > 100_000
 
 
+def test_the_wheel_has_the_baselines_scores_for_a_paper_but_not_their_files(python, site):
+    program = "from benchmarks.paper import baselines as b; print(b.BOARD, len(b.choose(['HydroSingle-v0'], [], [])))"
+    board, count = python(program).split()
+    assert board.startswith(str(site)) and int(count) >= 5
+    assert {path.name for path in Path(board).rglob("*") if path.is_file()} == {"entry.json"}
+
+
 def test_the_plain_install_writes_the_course(python, tmp_path):
     python("sys.argv[1:] = ['course', 'handout']; import benchmarks.cli as c; c.main()")
     assert len(list(tmp_path.glob("handout/*.ipynb"))) >= 5
