@@ -92,9 +92,9 @@ def _figure(estimate: Estimate | None, decimals: int) -> str:
     value = round(estimate.value, decimals)
     if estimate.interval is None:
         return rf"${shown(value)}$ & $^{{\dagger}}$"
-    if estimate.interval[0] == estimate.interval[1]:  # an end of the scale
-        return f"${shown(value)}$ &"
     low, high = (round(end, decimals) for end in estimate.interval)
+    if low == high:  # as at either end of the scale
+        return f"${shown(value)}$ &"
     return rf"${shown(value)}$ & $^{{+{shown(high - value)}}}_{{-{shown(value - low)}}}$"
 
 

@@ -1,6 +1,7 @@
 """A researcher's files, sorted into methods, tasks and seeds. What cannot be compared is refused before any scoring."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -114,12 +115,17 @@ def _seeds(name: str, files: list[PolicyFile], task: str) -> list[PolicyFile]:
     if not seeds:
         raise InputError(
             f"{name!r} has no policy for {task}, and every method needs every task. Add its seeds for "
-            f"{trained_on(task)}, or choose the tasks with --task."
+            f"{trained_on(task)} to its folder, or choose the tasks with --task."
         )
     if len(seeds) < METHOD_SEEDS:
         raise InputError(
             f"{name!r} has {len(seeds)} seed{'s' * (len(seeds) > 1)} for {task}, and an interval for a method needs "
             f"{METHOD_SEEDS} or more. Train more, and keep all the seeds of a method in one folder."
+        )
+    if nested := _nested(seeds):
+        raise InputError(
+            f"{name!r} has several policies for {task} in {nested} and more elsewhere, which may be checkpoints or "
+            "another method. Give each method as its own folder, with its seeds side by side or in a subfolder each."
         )
     if others := [file for file in seeds if (file.forecast, file.method) != (seeds[0].forecast, seeds[0].method)]:
         cause = "read different forecasts" if others[0].forecast != seeds[0].forecast else "come from different methods"
@@ -129,6 +135,12 @@ def _seeds(name: str, files: list[PolicyFile], task: str) -> list[PolicyFile]:
     if seeds[0].task == task != trained_on(task):
         say(f"warning: {name!r} was made for {task} itself, where the baselines trained on {trained_on(task)}.")
     return seeds
+
+
+def _nested(seeds: list[PolicyFile]) -> str | None:
+    """A subfolder that holds several of the seeds, but not all."""
+    counts = Counter(folder for file in seeds for folder in Path(file.label).parents)
+    return next((str(folder) for folder, count in counts.items() if 1 < count < len(seeds)), None)
 
 
 def _alike(files: list[PolicyFile], field: str) -> str | None:

@@ -159,6 +159,8 @@ def test_what_cannot_be_compared_is_refused(refused, train, tmp_path):
     assert "the same policy" in refused(*[f"b/{SINGLE}/{k}.npz" for k in (3, 4, 4)], "--name", "x")
     assert "the same seed" in refused(train(tmp_path / "again", seed=5))
     assert "different methods" in refused(train(train(tmp_path / "mixed"), [9], method="dp"))
+    train(tmp_path / "both/x"), train(tmp_path / "both/y", (3, 4, 5))
+    assert "checkpoints or another method" in refused("both")
     assert "but not both" in refused("a", f"b/{SINGLE}/3.npz")
     assert "does not exist" in refused("a", "nowhere")
     assert "once for each method" in refused("a", "b", "--name", "x")
@@ -179,3 +181,11 @@ def test_a_forecast_that_would_go_unmarked_is_refused(refused, tmp_path):
         export(tmp_path / f"silent/{k}.onnx", -0.1 * k, "oracle", label=False)
     assert "different forecasts" in refused("mixed")
     assert "oracle unmarked" in refused("silent", "--task", SINGLE)
+
+
+def test_seeds_may_each_have_a_folder_and_keep_their_own_record_of_steps(train, tmp_path):
+    for seed in range(3):
+        train(tmp_path / f"mine/seed={seed}", [seed], history={"weeks": [0, 500]})
+    (method,) = methods.gather([tmp_path / "mine"], [], ["100"], [])
+    (seeds,) = methods.score([method])
+    assert seeds.files == [f"seed={seed}/{SINGLE}/{seed}.npz" for seed in range(3)] and seeds.steps == [500] * 3

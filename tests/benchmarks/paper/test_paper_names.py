@@ -28,6 +28,7 @@ def test_a_name_holds_no_command_of_latex():
 
 def test_a_cell_adds_up_to_its_intervals_ends_as_they_are_rounded():
     assert _figure(Estimate(-1234.56, (-1240.04, -1230.04)), 1) == r"$-1{,}234.6$ & $^{+4.6}_{-5.4}$"
+    assert _figure(Estimate(1e-9, (-1e-6, 1e-6)), 1) == "$0.0$ &"
 
 
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs LaTeX and Poppler")
