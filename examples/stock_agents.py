@@ -40,7 +40,7 @@ def one_file_ppo(twin: str, steps: int, seed: int, record: Path) -> Any:
 
 AGENTS = {
     "sb3-ppo": (sb3_ppo, f"Stable-Baselines3's default PPO, but with each rollout shared among {ENVS} environments"),
-    "single-file-ppo": (one_file_ppo, "examples/single_file_ppo.py, as it is"),
+    "single-file-ppo": (one_file_ppo, "A plain PPO with common defaults, from examples/single_file_ppo.py"),
 }
 
 

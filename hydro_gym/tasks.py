@@ -55,7 +55,10 @@ class Recipe(NamedTuple):
 
 
 SUITE = {
-    STANDARD: Recipe("The paper's task: four stations and three reservoirs.", "d7b4511c250efc1c3160de9154e50780"),
+    STANDARD: Recipe(
+        "The standard task: four stations and three reservoirs on a river in Quebec.",
+        "d7b4511c250efc1c3160de9154e50780",
+    ),
     "HydroSingle-v0": Recipe(
         "One reservoir, small enough that dynamic programming is all but exact.",
         "66b5f454f4e5e2e01f95416c5097ee72",
@@ -114,7 +117,7 @@ SUITE = {
         dams=TRAIN,
     ),
     UNSEEN_DAMS: Recipe(
-        "Eight more real dams, which a policy meets for the first time when it is scored.",
+        "Eight real dams in the United States, run by a policy that learnt on 17 others.",
         "a08d06d93e5fb3fb5dac9071a58dcbb3",
         policies="dams",
         episodes=200,

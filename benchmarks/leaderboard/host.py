@@ -19,8 +19,14 @@ FILE = "board.toml"
 VERSION = 1
 TITLE = "hydro-gym leaderboard"
 
-CORE = (STANDARD, "HydroCascadeLarge-v0", "HydroWaitaki-v1", "HydroNewZealand-v1", UNSEEN_DAMS)
-"""The tasks of the overall table. The rest of the suite repeats these, or leaves little to win."""
+CORE = {
+    STANDARD: "Standard",
+    "HydroCascadeLarge-v0": "Large river",
+    "HydroWaitaki-v1": "Waitaki",
+    "HydroNewZealand-v1": "New Zealand",
+    UNSEEN_DAMS: "Unseen dams",
+}
+"""The tasks of the overall table, with their headings. The rest of the suite repeats these, or leaves little to win."""
 
 _OWN: dict[str, Any] = {"episodes": 1000, "few": 20, "bounded": 40}  # of a host's river; stored entries depend on them
 
@@ -48,7 +54,7 @@ class Host:
     @property
     def core(self) -> tuple[str, ...]:
         """The tasks of the overall table."""
-        return self.listed or CORE
+        return self.listed or tuple(CORE)
 
     def task(self, name: str) -> Task:
         """Its own river, by its id or its file, or else any task of the suite."""

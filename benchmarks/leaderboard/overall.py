@@ -21,6 +21,7 @@ def overall(scales: Mapping[str, Scale], entries: Sequence[Entry], core: Sequenc
         contest = scale.contest(ours)
         for entry in ours:
             first = {"name": entry.name, "baseline": True, "oracle": False, "scaled": {}, "normalised": {}}
+            first["notes"] = entry.notes
             row = rows.setdefault(folder_name(entry.name), first)
             row["baseline"] &= entry.is_baseline
             if id in core:

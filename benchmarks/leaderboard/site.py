@@ -48,7 +48,14 @@ def _section(host: Host, id: str, part: dict[str, Any] | None) -> dict[str, Any]
         "training": _training(host, id),
         "pictures": {river.name: _picture(river) for river in task.rivers[: None if part else 1]},
         "plots": year_plots.year_plots(task, part) if part else {},
+        "shown": _shown_first(part) if part else 0,
     }
+
+
+def _shown_first(part: dict[str, Any]) -> int:
+    """The place, from 1, of the best entry that ran every episode and is not the baseline that is drawn beside it."""
+    rows = enumerate(part["entries"], 1)
+    return next((k for k, row in rows if row["name"] != part["baseline"]["name"] and not tables.slow(part, row)), 1)
 
 
 def _training(host: Host, id: str) -> str:

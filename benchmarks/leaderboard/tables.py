@@ -1,13 +1,16 @@
 """The standings in words, for the terminal and the page."""
 
 import itertools
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from benchmarks.leaderboard.host import CORE
 from benchmarks.leaderboard.tracks import OFFLINE, SAFE, TITLES
 from benchmarks.output.pages import number, percent
 from benchmarks.output.text import table
+from hydro_gym.tasks import TASKS
 
 Part = dict[str, Any]  # of `leaderboard.json`
 
@@ -51,12 +54,12 @@ def shows_overall(content: Part) -> bool:
 
 def overall_caption(content: Part) -> str:
     bounded = [task["task"] for task in content["tasks"] if task["scale"]["top_name"] == "bound"]
-    bounded = [short_name(id) for id in bounded if id in content["core"]]
+    bounded = [id for id in bounded if id in content["core"]]
     return (
-        f"The mean over {len(content['core'])} tasks, on a scale where the simplest baseline, rule, is 0, and the best "
-        "baseline is 100. "
-        + f"On {' and '.join(bounded)}, which no better baseline has run, 100 is the bound. " * bool(bounded)
-        + "Only an entry that ran all of them is ranked."
+        f"This is the mean over {len(content['core'])} tasks. On each, 0 is the score of “rule”, a simple baseline, "
+        "and 100 is that of the best baseline. "
+        + f"On {' and '.join(bounded)}, which has no better baseline, 100 is the bound. " * bool(bounded)
+        + "Only an entry that ran every one is ranked."
     )
 
 
@@ -86,14 +89,15 @@ def breach(task: Part, row: Part, name: str) -> str:
 
 
 def short_name(id: str) -> str:
-    name = id.removeprefix("Hydro").removesuffix("-v0") if id.startswith("Hydro") else id
-    return name.removeprefix("Cascade") or name
+    return CORE.get(id) or id.removeprefix("Hydro").removesuffix("-v0") if id in TASKS else id
 
 
 def in_brief(row: Part) -> str:
-    """The start of an entry's notes."""
-    notes = row["notes"].removeprefix(SHIPPED)
-    return textwrap.shorten(notes[:1].upper() + notes[1:] if notes != row["notes"] else notes, 130, placeholder="…")
+    """The first sentence of an entry's notes."""
+    first = re.split(r"(?<=\.)\s(?=[A-Z])", row["notes"])[0]
+    if first.startswith(SHIPPED):
+        first = first[len(SHIPPED) :][:1].upper() + first[len(SHIPPED) + 1 :]
+    return textwrap.shorten(first, 130, placeholder="…")
 
 
 def slow(task: Part, row: Part) -> bool:
@@ -102,7 +106,7 @@ def slow(task: Part, row: Part) -> bool:
 
 def span(interval: list[float] | None, decimals: int, sign: str = "") -> str:
     """Empty where there is no interval, or the figure is so by definition."""
-    if interval is None or interval[1] - interval[0] < 1e-9:
+    if interval is None or interval[1] - interval[0] < 1e-3:
         return ""
     while decimals < 4 and any(end and not round(end, decimals) for end in interval):  # Its side of 0 must show.
         decimals += 1

@@ -8,9 +8,9 @@ from hydro_gym.rivers.river import River
 from hydro_gym.tasks import TASKS, DamsTask, Task
 
 _OF_DAMS = {
-    "least_outflow": "Release no less than the dam's operators did in nine such weeks out of ten.",
-    "greatest_outflow": "Release no more than they did in 99 weeks out of 100.",
-    "flood_space": "Leave room for floods: store no more than they did in 19 such weeks out of 20.",
+    "least_outflow": "Release at least a low flow for the season: the dam's operators went below it in one week of 10.",
+    "greatest_outflow": "Release no flood: at most a flow that they passed in one week of 100.",
+    "flood_space": "Leave room for floods: store at most a volume for the season that they passed in one week of 20.",
 }
 
 
@@ -51,9 +51,9 @@ def _sentence(river: River, rule: Constraint) -> str:
         return f"Keep the flow below {rule.site} steady, within a band of {rule.buffer:,g} m³/s, {_when(rule.window)}."
     levels = binding(rule, slice(None)) or [0.0]
     limit = f"{'at most' if rule.is_ceiling else 'at least'} {span(levels, river.flow_decimals)} {rule.unit}"
-    asks = f"Store {limit} in {rule.site}" if rule.on_volume else f"Let {limit} flow below {rule.site}"
+    asks = f"Store {limit} in {rule.site}" if rule.on_volume else f"Keep a flow of {limit} below {rule.site}"
     weeks = [week for week in range(WEEKS) if rule.limits[week] in levels] or rule.window
-    return f"{asks}, {_when(weeks)}" + ", by the season" * (len(levels) > 1) + "."
+    return f"{asks}, {_when(weeks)}." + " The limit changes with the season." * (len(levels) > 1)
 
 
 def _when(weeks: list[int]) -> str:

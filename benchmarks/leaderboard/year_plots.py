@@ -60,7 +60,7 @@ def _plot(river: River, name: str, entries: list[Bands], baseline: Bands, operat
     lakes = {f"{river.sites[i].name} volume": lake.fulls for i, lake in zip(river.dams, river.reservoirs, strict=True)}
     full = (lakes | {"stored": np.sum(list(lakes.values()), axis=0)}).get(name, np.full(WEEKS, np.inf))
     drawn = np.vstack([*(each[name] for each in (*entries, baseline, operators) if name in each), *limits, full])
-    axis = axis_over(0, drawn[np.isfinite(drawn)].max(initial=0))
+    axis = axis_over(0, drawn[np.isfinite(drawn)].max(initial=0), 7)
 
     def band(bands: Bands) -> Band | None:
         if name not in bands:

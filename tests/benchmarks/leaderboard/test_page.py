@@ -96,7 +96,7 @@ def test_a_visitor_learns_the_subject_the_leader_the_rules_and_what_to_type(brow
     assert [name.text for name in find(".whole bdi", "#_overall")] == NAMES[:2]
     assert len(find(".apart tbody tr", "#_overall")) == 12
     assert find("code", "#_enter")[-1].text.endswith(f"agent.onnx --board {site.name} --task {TASK.id}")
-    assert find(".rules")[0].text == "fish. Let at least 40 to 60 m³/s flow below Lake, all year, by the season."
+    assert find(".rules")[0].text.startswith("fish. Keep a flow of at least 40 to 60 m³/s below Lake, all year.")
     assert find(".river img")[0].get_property("naturalWidth") == 640
     assert [each.get_attribute("id") for each in shown(find(".task", ""))] == [TASK.id]
     find(".card", "")[1].click()
