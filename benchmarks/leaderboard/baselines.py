@@ -28,5 +28,5 @@ def check_claim(entry: Entry) -> None:
     """A baseline's name goes with its shipped policy, or with the mark that the project's own scripts give."""
     if entry.baseline and entry.name not in NAMES:
         raise InputError(f"{entry.name!r} is marked as a baseline, and no baseline has that name.")
-    if not entry.baseline and [(each.policy, each.shipped) for each in entry.policies] != [(entry.name, True)]:
+    if not entry.is_baseline:
         check_name(entry.name)

@@ -22,6 +22,7 @@ from benchmarks.leaderboard.entry import (
     result_of,
     seen_in,
 )
+from benchmarks.leaderboard.host import FILE as HOST_FILE
 from benchmarks.leaderboard.host import Host, checksum_of, read_host
 from benchmarks.leaderboard.seeds import score_seeds
 from hydro_gym.base.errors import InputError, unknown
@@ -39,7 +40,7 @@ def entry_folder(board: PathLike, task: str, name: str) -> Path:
 def entry_folders(board: PathLike, task: str | None = None) -> list[Path]:
     """Hidden names are drafts, or a file manager's."""
     root = Path(board).expanduser() / "entries"
-    if not root.is_dir():
+    if not root.is_dir() and not (root.parent / HOST_FILE).is_file():
         raise InputError(f"{board} is not a board: it has no folder `entries`. Start one with `leaderboard add`.")
     found = sorted(root.glob(f"{read_host(board).task(task).id if task else '*'}/*"))
     return [path for path in found if not path.name.startswith(".") and not path.parent.name.startswith(".")]
@@ -69,12 +70,14 @@ def add(
 ) -> Entry:
     """Score `policies`, which are files or shipped names, one for each training seed, and store them as an entry.
 
-    Without `task`, it is the board's only one, or else the one that the files name, or else the standard task. ONNX
+    Without `task`, it is the host's only one, or else the one that the files name, or else the standard task. ONNX
     models that do not record their view get the forecast `sight`, and the twin's wrappers if `task` is a twin's id.
     `steps` has a number or a step record for each policy, or one number for all. `baseline` is for the project's own.
     """
     host, sight = read_host(board), sight.checked()
-    named = task or (host.listed[0] if len(host.listed) == 1 else None)
+    if not task and len(host.listed) > 1:
+        raise InputError(f"This board has several tasks. Pass --task, with one of: {', '.join(host.listed)}.")
+    named = task or next(iter(host.listed), None)
     found = _taken_by(host, named) if named else host.task(STANDARD)
     check_text(name, notes, training_cost)
     if isinstance(policies, str) or not 1 <= len(policies) <= MAX_SEEDS:

@@ -138,7 +138,7 @@ class Entry(_Data, frozen=True):
 
     @property
     def is_baseline(self) -> bool:
-        return self.baseline or [each.shipped for each in self.policies] == [True]
+        return self.baseline or [(each.policy, each.shipped) for each in self.policies] == [(self.name, True)]
 
     @property
     def scores(self) -> Array:

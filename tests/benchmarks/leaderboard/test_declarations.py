@@ -74,7 +74,8 @@ def test_a_baselines_name_is_kept_from_entrants(tmp_path, name):
 
 
 def test_baselines_are_marked_and_an_older_entrant_keeps_its_name_unmarked(board, in_process):
-    boards.add(board, "rule", ["rule"], SINGLE)
+    for name in "rule", "a copy":
+        boards.add(board, name, ["rule"], SINGLE)
     boards.add(board, "ppo", [saved(board, "cma-psr")], SINGLE, baseline=True)
     folder = boards.entry_folder(board, SINGLE, "ppo")
 

@@ -65,6 +65,8 @@ def test_a_contest_on_the_hosts_own_river(contest, run, monkeypatch, request):
     scores, asked = hydro_gym.evaluate(policy, task).scores, []
     monkeypatch.setattr(scale, "anchors_for", lambda *_: asked.append(1) or Anchors(scores, scores + 50, 40, 1.0))
     adding = "add", "mine", policy, "--board", contest, "--task"
+    assert "no entries" in run("build", "--board", contest)[1]  # The host publishes the page first.
+    assert "one of: HydroSingle-v0, pond" in run(*adding[:-1])[1]
     assert run(*adding, "pond")[0] == 0 and boards.entries(contest)[0].scores[0] == pytest.approx(scores, abs=1e-3)
     request.getfixturevalue("in_process")
     assert "does not take HydroCascade-v0" in run(*adding, "HydroCascade-v0")[1]
