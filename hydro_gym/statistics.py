@@ -157,7 +157,10 @@ def kept_seeds(scores: Array) -> Array:
 def seed_draws(scores: Array, rng: np.random.Generator, room: float = np.inf) -> Array:
     """Plausible errors (RESAMPLES,) of the interquartile mean that come from the luck of training; none for one seed.
 
-    Seeds are too few to resample, so this is Student's t on their winsorised variance (Tukey and McLaughlin).
+    Seeds are too few to resample, so this is Student's t on their winsorised variance (Tukey and McLaughlin). That
+    covers as little as 91% on skewed seeds. So it allows for one more, as far out as the furthest that is kept, or
+    twice as far where trimming hides the tails.
+
     Where the truth can be only `room` higher, upward errors are taken on the logarithm of that distance. Seeds that
     fail in very different degrees are then no evidence that the method may be the best.
     """
@@ -166,7 +169,9 @@ def seed_draws(scores: Array, rng: np.random.Generator, room: float = np.inf) ->
     kept = len(means) - 2 * cut
     if kept == 1:
         return np.zeros(RESAMPLES)
-    variance = np.clip(means, means[cut], means[-1 - cut]).var() * len(means) / (kept * (kept - 1))
+    winsorised = np.clip(means, means[cut], means[-1 - cut])
+    unseen = (2 if cut else 1) * np.abs(winsorised - means[cut : cut + kept].mean()).max()
+    variance = winsorised.var() * len(means) / (kept * (kept - 1)) + (unseen / kept) ** 2
     errors = np.sqrt(variance) * _student(kept - 1, rng)
     if room == np.inf:
         return errors

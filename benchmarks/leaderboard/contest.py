@@ -43,7 +43,8 @@ class Contest:
                 self.slow.add(name)
             elif exact and len(ours) >= FEWEST_EPISODES:
                 self.supported.add(name)
-            rng = np.random.default_rng(zlib.crc32(f"{entry.task} {name}".encode()))
+            # By its files, so that the same seeds have the same luck on every task that they run.
+            rng = np.random.default_rng(zlib.crc32(f"{name} {sorted(p.sha256 for p in entry.policies)}".encode()))
             self.luck[name] = seed_draws(table, rng, self._room(name)) if len(table) >= METHOD_SEEDS else 0.0
 
     def _room(self, name: str) -> float:

@@ -19,14 +19,15 @@ FILE = "board.toml"
 VERSION = 1
 TITLE = "hydro-gym leaderboard"
 
-CORE = {
+HEADINGS = {
     STANDARD: "Standard",
     "HydroCascadeLarge-v0": "Large river",
     "HydroWaitaki-v1": "Waitaki",
     "HydroNewZealand-v1": "New Zealand",
     UNSEEN_DAMS: "Unseen dams",
 }
-"""The tasks of the overall table, with their headings. The rest of the suite repeats these, or leaves little to win."""
+CORE = tuple(HEADINGS)
+"""The tasks of the overall table. The rest of the suite repeats these, or leaves little to win."""
 
 _OWN: dict[str, Any] = {"episodes": 1000, "few": 20, "bounded": 40}  # of a host's river; stored entries depend on them
 
@@ -54,7 +55,7 @@ class Host:
     @property
     def core(self) -> tuple[str, ...]:
         """The tasks of the overall table."""
-        return self.listed or tuple(CORE)
+        return self.listed or CORE
 
     def task(self, name: str) -> Task:
         """Its own river, by its id or its file, or else any task of the suite."""

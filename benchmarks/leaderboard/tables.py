@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from benchmarks.leaderboard.host import CORE
+from benchmarks.leaderboard.host import HEADINGS
 from benchmarks.leaderboard.tracks import OFFLINE, SAFE, TITLES
 from benchmarks.output.pages import number, percent
 from benchmarks.output.text import table
@@ -89,7 +89,7 @@ def breach(task: Part, row: Part, name: str) -> str:
 
 
 def short_name(id: str) -> str:
-    return CORE.get(id) or id.removeprefix("Hydro").removesuffix("-v0") if id in TASKS else id
+    return HEADINGS.get(id) or id.removeprefix("Hydro").removesuffix("-v0") if id in TASKS else id
 
 
 def in_brief(row: Part) -> str:

@@ -64,11 +64,11 @@ def test_the_interval_of_a_few_skewed_values_covers_their_mean(count):
     assert np.mean((low <= 1) & (high >= 1)) >= 0.93
 
 
-@pytest.mark.parametrize("seeds", [3, 5, 10, 20])
+@pytest.mark.parametrize("seeds", [3, 5, 8, 20])
 def test_the_interval_over_skewed_seeds_covers_their_interquartile_mean(seeds):
     rng = np.random.default_rng(0)
-    truth = stats.trim_mean(rng.lognormal(0, 0.5, 100_000), 0.25)
-    low, high = np.transpose([iqm_interval(each, rng) for each in rng.lognormal(0, 0.5, (1000, seeds, 1))])
+    truth = stats.trim_mean(rng.lognormal(size=100_000), 0.25)
+    low, high = np.transpose([iqm_interval(each, rng) for each in rng.lognormal(size=(1000, seeds, 1))])
     assert np.mean((low <= truth) & (truth <= high)) >= 0.93
 
 
@@ -87,7 +87,7 @@ def test_the_interval_of_a_difference_over_seeds_covers_it(seeds):
         widths.append(high - low)
     print(f"{seeds} seeds: {np.mean(covered):.1%}")
     assert 0.93 <= np.mean(covered) < 1
-    assert np.mean(widths) < 80  # Unpaired, it would be 160.
+    assert np.mean(widths) < 100  # Unpaired, the episodes alone would give 160.
 
 
 def test_the_interquartile_mean_drops_the_outer_seeds():

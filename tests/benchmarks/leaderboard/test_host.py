@@ -27,7 +27,7 @@ def test_the_first_version_opens_and_its_river_keeps_its_checksum(samples, tmp_p
         1000,
         "f6dba4c65111501bd8a010e66c6a830c",
     )
-    assert read_host(tmp_path).core == tuple(CORE)
+    assert read_host(tmp_path).core == CORE
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -235,7 +235,7 @@ def test_the_overall_table_ranks_only_those_that_ran_every_core_task(invent, sca
 
 
 def test_tasks_whose_errors_go_together_do_not_narrow_the_overall_interval(invent, scale):
-    board = [replace(invent("a", YEARS + noise(1)), task=task) for task in "0123"]
+    board = [replace(invent("a", *(YEARS + noise(1) + k for k in range(3))), task=task) for task in "0123"]
     (four,), (one,) = (overall(dict.fromkeys(tasks, scale), board)[0] for tasks in ("0123", "0"))
     assert four["interval"] == pytest.approx(one["interval"])
 

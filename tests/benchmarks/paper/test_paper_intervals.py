@@ -55,4 +55,4 @@ def test_the_mean_over_tasks_is_covered_where_they_share_their_seeds(homes):
         parts = [Scaled(interquartile_mean(seeds[home]), np.zeros(200), seed_draws(seeds[home], rng)) for home in homes]
         low, high = mean_over_tasks(parts, homes).interval
         held += low <= 0 <= high
-    assert 0.93 <= held / (5 * DRAWS) <= 0.98
+    assert 0.93 <= held / (5 * DRAWS) <= 0.99
