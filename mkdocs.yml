@@ -12,6 +12,7 @@ nav:
   - The real dams: dams.md
   - Against the operators: operators.md
   - Your own agent: agents.md
+  - Offline RL: offline.md
   - JAX, torch and gradients: functional.md
   - The environment: environment.md
   - Inflows and forecasts: inflows.md

@@ -57,3 +57,12 @@ def standard_record(gauge):
 def samples():
     """The folder that keeps one file of every version of every stored format."""
     return ROOT / "tests" / "samples"
+
+
+@pytest.fixture(scope="session")
+def operators_dataset(gauge):
+    """Made once, so that loading it again needs no records."""
+    pytest.importorskip("minari", reason="needs the extra `offline`")
+    from hydro_gym.datasets import load
+
+    return load("hydro/dams/operators-v0", data=gauge("us-dams/dams.csv").parent)

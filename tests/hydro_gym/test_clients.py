@@ -1,7 +1,6 @@
 """Gymnasium's own vector tools, MO-Gymnasium and Minari, each run for real."""
 
 import runpy
-import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,7 +14,6 @@ from hydro_gym.policies.linear.rollout import Rollout
 from hydro_gym.wrappers import PSRForecast, VectorReward
 
 ID = "hydro_gym:HydroCascade-v0"
-MINARI_EXAMPLE = str(Path(__file__).parents[2] / "examples" / "minari_dataset.py")
 
 
 def run(env, weeks=55):
@@ -108,29 +106,20 @@ def minari(tmp_path, monkeypatch):
     return pytest.importorskip("minari")
 
 
-def test_the_minari_example_writes_what_the_environment_replays(minari, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["minari_dataset.py", "--episodes", "2", "--years", "1"])
-    runpy.run_path(MINARI_EXAMPLE, run_name="__main__")
-    assert "2 episodes, 104 weeks" in capsys.readouterr().out
-
-    dataset = minari.load_dataset("hydro/cascade-v0")
-    env = dataset.recover_environment()
-    for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
-        results = [env.reset(seed=int(about["seed"])), *map(env.step, episode.actions)]
-        assert np.array_equal(episode.observations, [result[0] for result in results])
-        assert np.array_equal(episode.rewards, [result[1] for result in results[1:]])
-        assert np.array_equal(episode.infos["volumes"], [result[-1]["volumes"] for result in results])
-    with pytest.raises(SystemExit):
-        runpy.run_path(MINARI_EXAMPLE, run_name="__main__")
-    assert "exists" in capsys.readouterr().err
-
-
-def test_minari_records_any_function_through_a_wrapper(minari):
-    collect = runpy.run_path(MINARI_EXAMPLE)["collect"]
-    env = PSRForecast(gym.make(ID, years=1), horizon=2)
-    dataset = collect(lambda observation: np.full(3, 0.25), env, "constant-v0", episodes=1, noise=0, seed=0)
-    assert (dataset[0].actions == 0.25).all() and dataset[0].observations.shape == (53, 14)
-    assert dataset.recover_environment().observation_space == env.observation_space
+def test_minari_records_through_a_wrapper_what_the_environment_replays(minari):
+    collector = minari.DataCollector(PSRForecast(gym.make(ID, years=1), horizon=2), record_infos=True)
+    collector.reset(seed=3)
+    for _ in range(52):
+        collector.step(collector.action_space.sample())
+    with pytest.warns(UserWarning, match="is set to None"):  # the author and the like
+        dataset = collector.create_dataset("random-v0")
+    collector.close()
+    env, episode = dataset.recover_environment(), dataset[0]
+    results = [env.reset(seed=3), *map(env.step, episode.actions)]
+    assert episode.observations.shape == (53, 14)
+    assert np.array_equal(episode.observations, [result[0] for result in results])
+    assert np.array_equal(episode.rewards, [result[1] for result in results[1:]])
+    assert np.array_equal(episode.infos["volumes"], [result[-1]["volumes"] for result in results])
 
 
 def test_minari_passes_on_its_own_option(minari):
@@ -142,7 +131,7 @@ def test_minari_passes_on_its_own_option(minari):
 
 def test_the_learning_examples_run(tmp_path, monkeypatch, capsys):
     pytest.importorskip("stable_baselines3", reason="needs the extra `rl`")
-    examples = Path(MINARI_EXAMPLE).parent
+    examples = Path(__file__).parents[2] / "examples"
     monkeypatch.syspath_prepend(examples)
     monkeypatch.setattr("sys.argv", ["", "--task=HydroSingleShaped-v0", "--steps=10000"])
     runpy.run_path(str(examples / "single_file_ppo.py"), run_name="__main__")

@@ -8,13 +8,8 @@ from hydro_gym.datasets import load, replay_env
 from hydro_gym.datasets.catalogue import OPERATORS
 
 
-@pytest.fixture(scope="module")
-def data(gauge):
-    return gauge("us-dams/dams.csv").parent
-
-
-def test_it_holds_the_training_dams_to_2009_and_replays_exactly(data, shared_folder):
-    dataset = load(OPERATORS, data=data)
+def test_it_holds_the_training_dams_to_2009_and_replays_exactly(operators_dataset, gauge):
+    dataset, data = operators_dataset, gauge("us-dams/dams.csv").parent
     assert [episode.infos["dam"][0].decode() for episode in dataset] == list(TRAIN)
     assert dataset.recover_environment().spec.id == "HydroDams-v0"
     assert "ResOpsUS" in dataset.storage.metadata["description"]
