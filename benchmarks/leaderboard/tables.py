@@ -58,7 +58,7 @@ def overall_caption(content: Part) -> str:
     return (
         f"This is the mean over {len(content['core'])} tasks. On each, 0 is the score of “rule”, a simple baseline, "
         "and 100 is that of the best baseline. "
-        + f"On {' and '.join(bounded)}, which has no better baseline, 100 is the bound. " * bool(bounded)
+        + f"On {' and '.join(bounded)}, which has no other, 100 is a bound that nobody can pass. " * bool(bounded)
         + "Only an entry that ran every one is ranked."
     )
 

@@ -26,7 +26,7 @@ class Plot(NamedTuple):
     title: str
     axis: Axis
     limits: list[str]  # SVG paths
-    full: str  # likewise, or empty
+    ends: str  # likewise, for a lake when it is empty and when it is full
     steady: list[int]  # the weeks in which the flow must be steady
     entries: list[Band | None]  # None for one that was stored without this trace
     baseline: Band | None
@@ -57,8 +57,7 @@ def _bands(river: River, row: dict[str, Any], on_dams: bool) -> Bands:
 def _plot(river: River, name: str, entries: list[Bands], baseline: Bands, operators: Bands) -> Plot:
     rules = [rule for rule in river.constraints if trace_under(river, rule) == name]
     limits = [np.where(rule.limits > 0, rule.limits, np.inf) for rule in rules if rule.kind != "steady_flow"]
-    lakes = {f"{river.sites[i].name} volume": lake.fulls for i, lake in zip(river.dams, river.reservoirs, strict=True)}
-    full = (lakes | {"stored": np.sum(list(lakes.values()), axis=0)}).get(name, np.full(WEEKS, np.inf))
+    dead, full = _ends(river).get(name, np.full((2, WEEKS), np.inf))
     drawn = np.vstack([*(each[name] for each in (*entries, baseline, operators) if name in each), *limits, full])
     axis = axis_over(0, drawn[np.isfinite(drawn)].max(initial=0), 7)
 
@@ -71,7 +70,14 @@ def _plot(river: River, name: str, entries: list[Bands], baseline: Bands, operat
     steady = sorted({week for rule in rules if rule.kind == "steady_flow" for week in rule.window})
     paths = [_steps(axis, each) for each in limits]
     bands = list(map(band, entries)), band(baseline), band(operators)
-    return Plot(_title(river, name), axis, paths, _steps(axis, full), steady, *bands)
+    return Plot(_title(river, name), axis, paths, _steps(axis, dead) + _steps(axis, full), steady, *bands)
+
+
+def _ends(river: River) -> dict[str, Array]:
+    """By trace of a volume, the dead and the full volume (2, 52)."""
+    lakes = zip(river.dams, river.reservoirs, strict=True)
+    ends = {f"{river.sites[i].name} volume": np.array([np.full(WEEKS, lake.dead), lake.fulls]) for i, lake in lakes}
+    return ends | {"stored": np.sum(list(ends.values()), axis=0)}
 
 
 def _down(axis: Axis, value: float) -> int:
