@@ -7,12 +7,13 @@ import numpy as np
 
 from hydro_gym.base.errors import InputError
 from hydro_gym.base.units import WEEKS, Array
-from hydro_gym.dams import step
+from hydro_gym.dams import step, varied
 from hydro_gym.dams.catalogue import POINTS, TRAIN, UNSEEN, DamsLike, load_dams
 from hydro_gym.dams.observation import NAMES
 from hydro_gym.dams.tables import DamTables, tables_of
 from hydro_gym.episodes.batch import DEFAULT_YEARS
 from hydro_gym.policies import Policy
+from hydro_gym.rivers.river import River
 from hydro_gym.simulator.kernel_layout import REWARD, plant_of
 from hydro_gym.simulator.step_kernels import WEEK
 from optimizers.common.problem import Problem, Stream, spawned
@@ -77,6 +78,11 @@ class DamsProblem:
 
     def rng(self, stream: Stream, *branch: int) -> np.random.Generator:
         return spawned(self.seed, stream, *branch)
+
+    def with_varied(self, count: int, spread: float) -> tuple[River, ...]:
+        """The dams to train on, and then `count` randomised ones that are made from them alone."""
+        seed = int(self.rng(Stream.TRAINING, 0).integers(2**31))
+        return self.dams + (varied(count, seed, self.dams, spread) if count else ())
 
     @cached_property
     def _validation(self) -> tuple[DamTables, Array, Array, Array]:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydro_gym.base.units import WEEKS
-from hydro_gym.dams import varied
 from hydro_gym.dams.catalogue import MAX_DAMS
 from hydro_gym.dams.observation import NAMES
 from hydro_gym.dams.randomised import MOST_SPREAD
@@ -53,9 +52,7 @@ class _Episodes:
 
     def __init__(self, problem: DamsProblem, settings: Settings) -> None:
         self.settings, self.real, rng = settings, len(problem.dams), problem.rng(Stream.TRAINING)
-        seed = int(rng.integers(2**31))
-        others = varied(settings.varied, seed, problem.dams, settings.spread) if settings.varied else ()
-        self.tables = DamTables(problem.dams + others)
+        self.tables = DamTables(problem.with_varied(settings.varied, settings.spread))
         years = max(_YEARS // len(self.tables.dams), 2 * settings.years)
         self.inflows = np.array([model.sample(years, rng) for model in self.tables.models])
 

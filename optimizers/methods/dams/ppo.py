@@ -1,22 +1,26 @@
 """`ppo` on the dams: Stable-Baselines3's PPO on `HydroDamsShaped-v0`, exported to NumPy. Needs the extra `rl`.
 
-It meets only the dams that it is given, with no randomised ones, as any entrant's agent would by default.
+Its settings are those of a river's. Randomised dams keep it from failing on a real one that is unlike the others.
 """
 
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from hydro_gym.dams.catalogue import MAX_DAMS
+from hydro_gym.dams.randomised import MOST_SPREAD
 from hydro_gym.policies.dams.networks import DamPpoPolicy
 from optimizers.common.dams_problem import DamsProblem
 from optimizers.common.log import Log, Trained
+from optimizers.common.settings import setting
 from optimizers.common.stable_baselines import network_arrays
 from optimizers.methods import ppo
 
 
 @dataclass(frozen=True)
 class Settings(ppo.Settings):
-    """Those of `ppo` on a river."""
+    varied: int = setting(500, 0, MAX_DAMS // 2)  # randomised dams, beside the real ones
+    spread: float = setting(0.7, 0, MOST_SPREAD)  # of those
 
 
 BUDGETS = {
@@ -31,5 +35,6 @@ def export(learner: Any) -> DamPpoPolicy:
 
 
 def train(problem: DamsProblem, settings: Settings, log: Log) -> Trained:
-    learner = ppo.make_learner(problem, settings, log.rng)
+    widened = DamsProblem(problem.with_varied(settings.varied, settings.spread), problem.seed)
+    learner = ppo.make_learner(widened, settings, log.rng)
     return ppo.run(learner, partial(export, learner), settings, log)
