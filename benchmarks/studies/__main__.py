@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cli.options import check_apart
-from benchmarks.studies import brazil, claim, standard_task, storage
+from benchmarks.studies import brazil, claim, dams, standard_task, storage
 from hydro_gym.base.errors import InputError
 
 
@@ -25,6 +25,10 @@ def _parser() -> argparse.ArgumentParser:
     order = studies.add_parser("claim", help="where the paper's policy search beats its dynamic programme")
     order.add_argument("--out", type=Path, required=True, metavar="FILE", help="a PNG to write")
     order.add_argument("--overwrite", action="store_true")
+    variety = studies.add_parser("dams", help="the lead on the unseen dams, by the number of dams trained on")
+    variety.add_argument("--data", type=Path, metavar="DIR", help="ResOpsUS's files; by default, they are downloaded")
+    variety.add_argument("--out", type=Path, required=True, metavar="FILE", help="a PNG to write")
+    variety.add_argument("--overwrite", action="store_true")
     lake = studies.add_parser("storage", help="a lake under a shipped policy, beside its measured storage")
     for flag, about in {"--record": "the inflows", "--measured": "the lake's CSV", "--out": "a PNG to write"}.items():
         lake.add_argument(flag, type=Path, required=True, metavar="FILE", help=about)
@@ -54,6 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
         print(storage.study(given.task, given.policy, given.lake, *files, given.overwrite))
     elif given.study == "claim":
         print(claim.study(given.out, given.overwrite))
+    elif given.study == "dams":
+        print(dams.study(given.data, given.out, given.overwrite))
     elif given.study == "race":
         print(standard_task.race())
     else:

@@ -24,8 +24,8 @@ class Settings(ppo.Settings):
 
 
 BUDGETS = {
-    "quick": Settings(steps=1_000_000, rollout_weeks=26, batch=832, checks=6),
-    "full": Settings(steps=10_000_000, checks=12),
+    "quick": Settings(steps=1_000_000, rollout_weeks=26, batch=832, varied=0, checks=6),
+    "full": Settings(steps=12_000_000, rollout_weeks=52, gae_lambda=0.95, noise=0.4, checks=12),
 }
 ONE_AT_A_TIME = ppo.ONE_AT_A_TIME
 
