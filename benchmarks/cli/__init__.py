@@ -29,7 +29,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in compare.compare, policies.train, policies.evaluate, bound.bound, inflows.fit, speed.speed:
     app.command()(command)
 app.command()(operators.operators)
-for command in paper.paper, course.play, course.course, course.grade:
+for command in paper.paper, course.play, course.course, course.check_course, course.grade:
     app.command()(command)
 app.add_typer(rivers.app, name="river")
 app.add_typer(records.app, name="record")

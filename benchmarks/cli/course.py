@@ -1,17 +1,20 @@
-"""`course`, `grade` and `play`."""
+"""`course`, `check-course`, `grade` and `play`."""
 
 import secrets
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from benchmarks.cli import options
 from benchmarks.cli.leaderboard import SECONDS, Seconds, check_seed
-from hydro_gym.base.errors import InputError
+from hydro_gym.base.errors import InputError, unknown
 from hydro_gym.base.files import check_writable, write_file
 
 Variant = Annotated[str, Option(metavar="TEXT", help="Any text, which gives a class its own river and inflows.")]
+Lessons = Annotated[
+    Path | None, Option(metavar="DIR", help="A folder of your own lessons, which replace those of the same numbers.")
+]
 
 
 def course(
@@ -19,14 +22,55 @@ def course(
     *,
     variant: Variant = "",
     solutions: Annotated[bool, Option("--solutions", help="Write the teacher's copies, with the answers.")] = False,
+    sources: Annotated[bool, Option("--sources", help="Write the Markdown sources, for you to change.")] = False,
+    lessons: Lessons = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write the course as Jupyter notebooks."""
-    from benchmarks.course.notebooks import write_course
+    from benchmarks.course.notebooks import write_course, write_sources
+    from benchmarks.course.sources import read_sources
 
-    for path in write_course(folder, variant, solutions=solutions, overwrite=overwrite):
-        print(f"Wrote {path}")
-    print('To open them: pip install ".[course]" in the clone, and then `jupyter lab`.')
+    found = read_sources(lessons).values()
+    if sources:
+        if variant or solutions:
+            raise InputError(
+                "The sources hold the solutions and suit any variant. Leave out --variant and --solutions."
+            )
+        paths = write_sources(folder, found, overwrite=overwrite)
+        then = f"They hold the solutions, so keep them private. To use them, pass --lessons {folder}."
+    else:
+        paths = write_course(folder, found, variant, solutions=solutions, overwrite=overwrite)
+        then = 'To open them: pip install ".[course]" in the clone, and then `jupyter lab`.'
+    for path, source in zip(paths, found, strict=True):
+        print(f"Wrote {path}" + ", from your own lesson" * source.changed)
+    print(then)
+
+
+def check_course(
+    variants: Annotated[
+        list[str] | None, Option("--variant", metavar="TEXT", help="May be repeated; by default, ten of them.")
+    ] = None,
+    numbers: Annotated[
+        list[int] | None, Option("--lesson", metavar="N", help="May be repeated; by default, all of them.")
+    ] = None,
+    first: Annotated[int | None, Option(min=1, metavar="N", help="Stop each lesson after its first N claims.")] = None,
+    lessons: Lessons = None,
+) -> None:
+    """Run the course's solutions, and check that each lesson's claims hold."""
+    from benchmarks.course import claims
+    from benchmarks.course.sources import read_sources
+    from benchmarks.course.variant import QUICK, clean, is_quick
+
+    sources, texts = read_sources(lessons), list(dict.fromkeys(map(clean, variants or claims.VARIANTS)))
+    if strays := set(numbers or ()) - sources.keys():
+        raise unknown("lesson", min(strays), map(str, sources))
+    if is_quick():
+        raise InputError(f"Unset {QUICK}, with which a lesson's results mean nothing.")
+    chosen = [each for each in sources.values() if not numbers or each.number in numbers]
+    margins = claims.margins_of(chosen, texts, first)
+    print(claims.as_text(margins))
+    if claims.failures(margins):
+        raise Exit(1)
 
 
 def grade(
@@ -42,6 +86,7 @@ def grade(
         Option(metavar="NAME", help="Score every file on romaine, single or waitaki-v1; by default, its own."),
     ] = None,
     out: Annotated[Path, Option(metavar="FILE", help="The CSV of marks to write.")] = Path("marks.csv"),
+    lessons: Lessons = None,
     seconds: Seconds = SECONDS,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -49,6 +94,7 @@ def grade(
     from benchmarks.course import mark_sheet
     from benchmarks.course.assignments import RIVERS, numbered
     from benchmarks.course.grading import Grader
+    from benchmarks.course.sources import read_sources
     from benchmarks.course.submissions import read_submissions
     from benchmarks.course.variant import class_task
     from hydro_gym.referee import Limits
@@ -60,7 +106,7 @@ def grade(
     in_doubt = None if assignment is None else numbered(assignment)
     submissions, strays = read_submissions(folder.expanduser(), out.expanduser(), river, in_doubt)
     check_writable(out, overwrite)
-    grader = Grader(variant, seed, Limits(seconds=seconds))
+    grader = Grader(variant, seed, Limits(seconds=seconds), read_sources(lessons))
     rows = grader.rows(submissions)
     write_file(out, mark_sheet.as_csv(rows), overwrite=overwrite)
     print(mark_sheet.as_text(rows, [task for task, *_ in grader.rivers.values()]))

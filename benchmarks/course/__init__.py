@@ -6,6 +6,7 @@
 from benchmarks.course.cases import Case
 from benchmarks.course.checks import NotYet, check
 from benchmarks.course.pictures import mark_months, plot_run, score_table
+from benchmarks.course.public_marks import show_marks
 from benchmarks.course.variant import class_rng, class_task, size
 from hydro_gym.policies.bids import BidPolicy
 from hydro_gym.policies.dp import TablePolicy
@@ -29,6 +30,7 @@ __all__ = [
     "plot_run",
     "score_table",
     "settings_for",
+    "show_marks",
     "size",
     "train",
 ]

@@ -5,7 +5,6 @@ import json
 import re
 import zipfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.course.download import DAMAGED, unpack
@@ -15,16 +14,13 @@ from hydro_gym.rivers.river_file import load_river
 
 
 class Assignment(NamedTuple):
-    """Its notebook saves `file`, and names as `starter` the policy that earns no marks."""
+    """Its notebook saves `file`, and names as `starter` and `halfway` the policies that earn 0 and 50."""
 
     number: int
     lesson: str  # the name of its source, and of its notebook
     river: str  # the shipped river that a class varies
     kind: str  # of the policy that the notebook saves, or "onnx"
-
-    @property
-    def source(self) -> Path:
-        return Path(__file__).parent / "lessons" / f"{self.lesson}.md"
+    methods: tuple[str, ...] = ()  # the built-in ones, besides `rule`, that make the same kind
 
     @property
     def file(self) -> str:
@@ -33,11 +29,12 @@ class Assignment(NamedTuple):
 
 ASSIGNMENTS = (
     Assignment(1, "1-run-the-river", "romaine", "rule"),
-    Assignment(2, "2-dynamic-programming", "single", "table"),
-    Assignment(3, "3-policy-search-and-forecasts", "romaine", "linear"),
+    Assignment(2, "2-dynamic-programming", "single", "table", ("dp",)),
+    Assignment(3, "3-policy-search-and-forecasts", "romaine", "linear", ("linear", "linear-psr", "cma-psr")),
     Assignment(4, "4-deep-rl-under-constraints", "romaine", "onnx"),
     Assignment(5, "5-prices-and-water-values", "waitaki-v1", "bids"),
 )
+BY_NUMBER = {each.number: each for each in ASSIGNMENTS}
 RIVERS = tuple(dict.fromkeys(each.river for each in ASSIGNMENTS))
 
 NAMES = {
@@ -45,6 +42,9 @@ NAMES = {
     for each in ASSIGNMENTS
 }
 """How a file or a folder names each."""
+
+CHANGED = "hydro_gym_changed_lesson"
+"""In the metadata of a notebook that was built from a teacher's own source."""
 
 _MAX_HEADER = 5 * MEGABYTE
 
@@ -55,11 +55,18 @@ class Placing(NamedTuple):
     note: str = ""
 
 
+class Evidence(NamedTuple):
+    """What a file says of itself."""
+
+    kind: str | None = None
+    river: str | None = None  # of the course
+    method: str | None = None
+
+
 def numbered(number: int) -> Assignment:
-    for each in ASSIGNMENTS:
-        if each.number == number:
-            return each
-    raise unknown("assignment", number, (str(each.number) for each in ASSIGNMENTS))
+    if number not in BY_NUMBER:
+        raise unknown("assignment", number, map(str, BY_NUMBER))
+    return BY_NUMBER[number]
 
 
 def named_in(path: Sequence[str]) -> Assignment | None:
@@ -80,7 +87,7 @@ def place_policy(
     path: Sequence[str], content: bytes, river: str | None = None, in_doubt: Assignment | None = None
 ) -> Placing:
     """By its river, its kind and its name, where they agree. `river` and `in_doubt` are the teacher's word."""
-    kind, made_for = _evidence(content)
+    kind, made_for, _ = evidence_in(content)
     possible = [each for each in ASSIGNMENTS if (made_for or river) in (None, each.river)]
     alike = possible if len(possible) == 1 else [each for each in possible if each.kind == kind]
     named, note = named_in(path), ""
@@ -100,15 +107,16 @@ def place_policy(
     return Placing(found, river or made_for or (found.river if found else RIVERS[0]), note)
 
 
-def _evidence(content: bytes) -> tuple[str | None, str | None]:
-    """The kind of policy and the course's river, where the file says. Only a header is read here, and as JSON."""
+def evidence_in(content: bytes) -> Evidence:
+    """Only a header is read here, and as JSON."""
     if content.startswith(b"\x08"):
-        return "onnx", None
+        return Evidence("onnx")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             header = json.loads(unpack(archive, archive.getinfo("header.npy"), _MAX_HEADER).partition(b"\n")[2])
         kind, sites = str(header["kind"]), [site["name"] for site in header["river"]["sites"]]
-    except (*DAMAGED, KeyError, TypeError):
-        return None, None
+        method = str(header.get("about", {}).get("method"))
+    except (*DAMAGED, KeyError, TypeError, AttributeError):
+        return Evidence()
     # By its sites, which every class's variant shares.
-    return kind, next((name for name in RIVERS if list(load_river(name).index) == sites), None)
+    return Evidence(kind, next((name for name in RIVERS if list(load_river(name).index) == sites), None), method)

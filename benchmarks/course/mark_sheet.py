@@ -9,10 +9,11 @@ from benchmarks.leaderboard.standings import spreadsheet_cell
 from benchmarks.output.text import table
 from hydro_gym.tasks import Task
 
-_FIGURES = ("mark", "score", "normalised", "gap_to_rule", "gap_low", "gap_high", "energy", "cost", "share_broken")
-# New columns go last, since a teacher's spreadsheet may go by position.
-COLUMNS = ("file", *_FIGURES, "episodes", "reason", "same_as", "river", *MARKS, "bound", "forecast")
-COLUMNS += ("student", "assignment", "assignment_mark", *OWN_MARKS, "notebook", "note")
+COLUMNS = (
+    *("student", "id", "mark", "assignment", "assignment_mark", "reason", "note", "file", "notebook", "same_as"),
+    *("score", "normalised", "gap_to_rule", "gap_low", "gap_high", "energy", "cost", "share_broken", "episodes"),
+    *("forecast", "river", *MARKS, "bound", *OWN_MARKS),
+)
 
 
 def as_csv(rows: list[Row]) -> str:

@@ -1,50 +1,72 @@
-"""From one Markdown source to the student's notebook, or to the teacher's with its solutions."""
+"""From a lesson's source to the student's notebook, or to the teacher's with its solutions."""
 
 import hashlib
 import json
-import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.course.variant import clean
+from benchmarks.course.assignments import BY_NUMBER, CHANGED
+from benchmarks.course.scales import own_scale
+from benchmarks.course.sources import Cell, Source
+from benchmarks.course.variant import QUICK, class_task, clean, is_quick
+from hydro_gym.base.errors import InputError
 from hydro_gym.base.files import check_writable, write_file
 
-SOURCES = sorted(Path(__file__).with_name("lessons").glob("*.md"))
+_YOUR_MARKS = """## Your marks
 
-_CELLS = re.compile(r"^```python\n(.*?)\n```$", re.DOTALL | re.MULTILINE)
-_CODE = re.compile(r"^( *)# BEGIN SOLUTION\n(.*?)\n *# END SOLUTION$", re.DOTALL | re.MULTILINE)
-_PROSE = re.compile(r"<!-- BEGIN SOLUTION -->\n(.*?)\n<!-- END SOLUTION -->", re.DOTALL)
+This marks the file that you saved, on the public inflows. The first run works out the scales, which may take a minute
+or two."""
 
 
-def build(source: Path, variant: str = "", solutions: bool = False) -> dict[str, Any]:
-    """A notebook without outputs, as its JSON. The same arguments give the same bytes.
-
-    Each `python` block is a cell. So is the text between two, and two blank lines there begin another.
-    """
+def build(source: Source, variant: str = "", solutions: bool = False) -> dict[str, Any]:
+    """A notebook without outputs, as its JSON. The same arguments give the same bytes."""
     cells: list[dict[str, Any]] = []
-
-    def add(kind: str, text: str, **rest: Any) -> None:
-        id = hashlib.sha256(f"{source.name} {len(cells)}".encode()).hexdigest()[:8]
-        cells.append({"cell_type": kind, "id": id, "metadata": {}, "source": text.splitlines(keepends=True), **rest})
-
-    for number, text in enumerate(_CELLS.split(source.read_text(encoding="utf-8"))):
-        if number % 2:
-            text = _CODE.sub(r"\2" if solutions else r"\1...  # Your code here.", text)
-            add("code", text.replace('VARIANT = ""', f"VARIANT = {clean(variant)!r}"), execution_count=None, outputs=[])
-        else:
-            text = _PROSE.sub(r"> **Answer.** \1" if solutions else "> *Your answer here.*", text)
-            for part in filter(str.strip, text.split("\n\n\n")):
-                add("markdown", part.strip("\n"))
+    for number, (kind, text) in enumerate(source.cells(variant, solutions) + _marks_cells(source, variant)):
+        id = hashlib.sha256(f"{source.name} {number}".encode()).hexdigest()[:8]
+        cells.append({"cell_type": kind, "id": id, "metadata": {}, "source": text.splitlines(keepends=True)})
+        cells[-1] |= {"execution_count": None, "outputs": []} if kind == "code" else {}
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    return {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+    metadata = {"kernelspec": kernel} | ({CHANGED: True} if source.changed else {})
+    return {"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5}
 
 
-def write_course(folder: Path, variant: str = "", *, solutions: bool = False, overwrite: bool = False) -> list[Path]:
+def _marks_cells(source: Source, variant: str) -> list[Cell]:
+    """Students cannot run a private solution, so it is run here, and they get the scores of its scale."""
+    if not (assignment := BY_NUMBER.get(source.number)):
+        return []
+    arguments = f"{source.number}, {clean(variant)!r}"
+    if source.changed:
+        if is_quick():
+            raise InputError(f"Unset {QUICK}, with which the students would get a scale that means nothing.")
+        scale = own_scale(assignment, source, variant, class_task(variant, assignment.river), None)
+        arguments += f", { {name: round(score, 3) for name, score in scale.means().items()} }"
+    return [
+        Cell("markdown", _YOUR_MARKS),
+        Cell("code", f"from benchmarks.course import show_marks\n\nshow_marks({arguments})"),
+    ]
+
+
+def write_course(
+    folder: Path, sources: Iterable[Source], variant: str = "", *, solutions: bool = False, overwrite: bool = False
+) -> list[Path]:
     """Write all the notebooks, or none if one is in the way: it may hold a student's work."""
-    suffix = "-solution" * solutions + ".ipynb"
-    notebooks = {folder / (each.stem + suffix): build(each, variant, solutions) for each in SOURCES}
-    for path in notebooks:
-        check_writable(path, overwrite)
+    paths = _free(folder, sources, "-solution" * solutions + ".ipynb", overwrite)
+    notebooks = {path: build(source, variant, solutions) for path, source in paths.items()}
     for path, notebook in notebooks.items():
         write_file(path, json.dumps(notebook, indent=1, sort_keys=True, ensure_ascii=False) + "\n", overwrite=overwrite)
-    return list(notebooks)
+    return list(paths)
+
+
+def write_sources(folder: Path, sources: Iterable[Source], *, overwrite: bool = False) -> list[Path]:
+    paths = _free(folder, sources, ".md", overwrite)
+    for path, source in paths.items():
+        write_file(path, source.text, overwrite=overwrite)
+    return list(paths)
+
+
+def _free(folder: Path, sources: Iterable[Source], ending: str, overwrite: bool) -> dict[Path, Source]:
+    paths = {folder / (source.name + ending): source for source in sources}
+    for path in paths:
+        check_writable(path, overwrite)
+    return paths

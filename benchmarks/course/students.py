@@ -19,7 +19,7 @@ def students_of(paths: Sequence[Parts], policies: Sequence[Parts]) -> dict[Parts
 
     Without a platform's name, it is the first folder or file name in which the `policies` differ.
     """
-    labels = {path: label for path in paths if (label := _platform_label(path))}
+    labels = {path: label for path in paths if (label := platform_label(path))}
     ids = defaultdict(set)
     for within, name, id in labels.values():
         ids[within, name].add(id)
@@ -32,7 +32,7 @@ def students_of(paths: Sequence[Parts], policies: Sequence[Parts]) -> dict[Parts
     return {path: printable(name) for path, name in students.items()}
 
 
-def _platform_label(path: Parts) -> tuple[Parts, str, str] | None:
+def platform_label(path: Parts) -> tuple[Parts, str, str] | None:
     """Where the id holds, the name and the id. Moodle numbers its students afresh for each assignment."""
     for depth, part in enumerate(path):
         if found := _MOODLE.match(part):

@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from benchmarks.course.assignments import ASSIGNMENTS, Assignment, Placing, place_notebook, place_policy
+from benchmarks.course.assignments import ASSIGNMENTS, CHANGED, Assignment, Placing, place_notebook, place_policy
 from benchmarks.course.download import File, Parts, read_download
-from benchmarks.course.students import students_of
+from benchmarks.course.students import platform_label, students_of
 from hydro_gym.base.errors import InputError
 
 
@@ -19,6 +19,8 @@ class Submission:
     policies: list[tuple[File, Placing]] = field(default_factory=list)
     notebooks: list[str] = field(default_factory=list)
     unplaced: list[str] = field(default_factory=list)  # the student's files that belong to no row
+    id: str = ""  # the student's on Moodle or Canvas
+    changed: bool = False  # whether a notebook comes from a teacher's own lesson
 
 
 def read_submissions(
@@ -26,12 +28,15 @@ def read_submissions(
 ) -> tuple[list[Submission], list[str]]:
     """One for each student and each assignment that anyone has a policy for; and the files that are no student's."""
     policies, others = list[tuple[File, Placing]](), list[tuple[File, Assignment | None]]()
+    changed = set[Parts]()
     for file in read_download(source, skip):
         if file.is_policy or (file.fault and file.suffix == ".zip"):
             policies.append((file, place_policy(file.path, file.content, river, in_doubt)))
         else:
             lesson = place_notebook(file.path, file.content) if file.suffix == ".ipynb" else None
             others.append((File(file.path), lesson))
+            if lesson and CHANGED.encode() in file.content:
+                changed.add(file.path)
     if not policies:
         raise InputError(f"{source} holds no files to mark. Put the students' .npz or .onnx files in it.")
     students = students_of([file.path for file, _ in (*policies, *others)], [file.path for file, _ in policies])
@@ -54,11 +59,27 @@ def read_submissions(
             strays.append(file.name)
         elif lesson and lesson in due:
             table[student, lesson].notebooks.append(file.name)
+            table[student, lesson].changed |= file.path in changed
         else:
             unplaced[student].append(file.name)
     for each in table.values():
         each.unplaced = unplaced[each.student]
-    return sorted([*table.values(), *alone], key=_order), strays
+    submissions = sorted([*table.values(), *alone], key=_order)
+    _give_ids(submissions, students)
+    return submissions, strays
+
+
+def _give_ids(submissions: list[Submission], students: dict[Parts, str]) -> None:
+    """An id holds only within one download from Moodle, so a row without a policy looks in its assignment's."""
+    labels = {path: label for path in students if (label := platform_label(path))}
+    ids = {(students[path], within): id for path, (within, _, id) in labels.items()}
+    own = [{labels[file.path][0] for file, _ in each.policies if file.path in labels} for each in submissions]
+    downloads = defaultdict[Assignment | None, set[Parts]](set)
+    for each, found in zip(submissions, own, strict=True):
+        downloads[each.assignment] |= found
+    for each, found in zip(submissions, own, strict=True):
+        keys = [(each.student, within) for within in found or downloads[each.assignment]]
+        each.id = "; ".join(sorted({ids[key] for key in keys if key in ids}))
 
 
 def _loose(file: File, students: dict[Parts, str]) -> bool:

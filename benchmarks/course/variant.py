@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.course.assignments import RIVERS
+from benchmarks.course.checks import NotYet
 from hydro_gym.base.errors import InputError, InputWarning, unknown
 from hydro_gym.rivers.plausibility import doubts
 from hydro_gym.rivers.river import River
@@ -41,9 +42,12 @@ def _digest(*key: str) -> bytes:
     return hashlib.sha256("\n".join(("hydro-gym course", *key)).encode()).digest()
 
 
-def class_rng(variant: str = "") -> np.random.Generator:
-    """The generator from which a class draws its practice years."""
-    return np.random.default_rng(list(_digest(clean(variant))))
+def class_rng(variant: str = "", student: str | int | None = None) -> np.random.Generator:
+    """The generator from which a class draws its practice years, or one `student` of it their own."""
+    own = [] if student is None else [" ".join(str(student).split()).casefold()]
+    if own == [""]:
+        raise NotYet("✗ STUDENT is empty.\nHint: Type your student number or e-mail address between its quotes.")
+    return np.random.default_rng(list(_digest(clean(variant), *own)))
 
 
 def class_task(variant: str = "", river: str = "romaine", episodes: int = EPISODES) -> Task:

@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import gymnasium as gym
 import matplotlib.pyplot as plt
@@ -10,14 +11,16 @@ import pytest
 import hydro_gym
 from benchmarks.cli import main
 from benchmarks.course import Case, NotYet, check, class_rng, class_task
-from benchmarks.course.assignments import ASSIGNMENTS, place_notebook, place_policy
+from benchmarks.course.assignments import ASSIGNMENTS, BY_NUMBER, place_notebook, place_policy
 from benchmarks.course.cases import CASES
 from benchmarks.course.checks import TRIALS
-from benchmarks.course.notebooks import SOURCES, build
-from benchmarks.course.scales import run_solution
+from benchmarks.course.notebooks import build
+from benchmarks.course.solutions import solved
+from benchmarks.course.sources import read_sources
 from hydro_gym.base.errors import InputError
 
 VARIANT = 'Année "2027" \\1'
+SOURCES = list(read_sources().values())
 
 # For each exercise, a usual mistake as a change to its solution, and words from the hint that it must get.
 MISTAKES = [
@@ -77,7 +80,7 @@ def define(name, source):
 
 
 def test_every_exercise_has_a_check_and_a_mistake():
-    assert {each.source for each in ASSIGNMENTS} <= set(SOURCES)
+    assert {each.lesson for each in ASSIGNMENTS} <= {each.name for each in SOURCES}
     assert set(BLANK) == {*CASES, *TRIALS} == {name for name, *_ in MISTAKES}
 
 
@@ -97,7 +100,7 @@ def test_a_usual_mistake_gets_its_own_hint(name, right, wrong, hint):
 
 
 @pytest.mark.parametrize("assignment", ASSIGNMENTS, ids=lambda each: each.lesson)
-def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, tmp_path, monkeypatch):
+def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, monkeypatch):
     if assignment.kind == "onnx":
         pytest.importorskip("stable_baselines3")
         pytest.importorskip("onnxruntime")
@@ -108,15 +111,35 @@ def test_a_solution_runs_and_saves_a_policy_for_its_class(assignment, tmp_path, 
     monkeypatch.setattr(
         "hydro_gym.policies.sddp.policy.SddpPolicy.requests", lambda self, now: self.usual_flows[now.week - 1]
     )
-    names = run_solution(assignment.source, VARIANT, tmp_path)
-    task, (saved,) = class_task(VARIANT, assignment.river), tmp_path.iterdir()
-    assert names["river"] == task.river and saved.name == assignment.file
-    assert len(shown) >= 4 and all(shown)
-    shut = hydro_gym.evaluate(lambda seen: -np.ones((len(seen), len(task.river.dams))), task, episodes=4, batched=True)
-    for policy in saved, names["starter"]:
-        assert hydro_gym.evaluate(policy, task, episodes=4).score > shut.score
-    notebook = json.dumps(build(assignment.source)).encode()
-    assert place_policy(["x"], saved.read_bytes()).assignment == place_notebook(["x"], notebook) == assignment
+    source, task = read_sources()[assignment.number], class_task(VARIANT, assignment.river)
+    with solved(source, VARIANT) as names:
+        (saved,) = Path().iterdir()
+        assert names["river"] == task.river and saved.name == assignment.file
+        assert len(shown) >= 4 and all(shown)
+        dams = len(task.river.dams)
+        shut = hydro_gym.evaluate(lambda seen: -np.ones((len(seen), dams)), task, episodes=4, batched=True)
+        for policy in saved, names["starter"], names["halfway"]:
+            assert hydro_gym.evaluate(policy, task, episodes=4).score > shut.score
+        notebook = json.dumps(build(source)).encode()
+        assert place_policy(["x"], saved.read_bytes()).assignment == place_notebook(["x"], notebook) == assignment
+
+
+@pytest.mark.parametrize("assignment", ASSIGNMENTS, ids=lambda each: each.lesson)
+def test_an_assignment_has_claims_and_needs_the_students_own_draws_and_work(assignment):
+    source = read_sources()[assignment.number]
+    assert len(source.claims) == source.text.count("<!-- CLAIM") >= 3
+    for expression in source.claims.values():
+        compile(f"({expression})", source.name, "eval")
+    first, *_, last, marks = code_of(build(source))
+    assert 'STUDENT = ""' in first and "class_rng(VARIANT, STUDENT)" in first and "show_marks(" in marks
+    assert last.index("halfway =") < last.index("Your code here") < last.index(assignment.file)
+
+
+def test_each_student_has_their_own_draws():
+    draws = [class_rng("2027", student).random() for student in ("s1", " S1 ", "s2", 2, None)]
+    assert draws[0] == draws[1] and len(set(draws)) == 4
+    with pytest.raises(NotYet, match="STUDENT is empty"):
+        class_rng("2027", " ")
 
 
 def test_a_lesson_may_bring_its_own_cases():
@@ -126,26 +149,26 @@ def test_a_lesson_may_bring_its_own_cases():
         check(np.negative, case)
 
 
-@pytest.mark.parametrize("source", sorted({*SOURCES} - {each.source for each in ASSIGNMENTS}), ids=lambda s: s.stem)
-def test_a_lesson_without_an_assignment_runs(source, tmp_path, monkeypatch):
+@pytest.mark.parametrize("source", [each for each in SOURCES if each.number not in BY_NUMBER], ids=lambda s: s.name)
+def test_a_lesson_without_an_assignment_runs(source, monkeypatch):
     for module in re.findall(r"^(?:import|from) (\w+)", "\n".join(code_of(build(source))), re.M):
         pytest.importorskip(module)
     shown = []
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
     monkeypatch.setenv("HYDRO_GYM_COURSE_QUICK", "1")
-    run_solution(source, VARIANT, tmp_path)
-    assert shown and all(shown)
+    with solved(source, VARIANT):
+        assert shown and all(shown)
 
 
 def test_the_students_copies_are_valid_and_hold_no_solution(tmp_path):
     main_ok("course", tmp_path, "--variant", VARIANT)
     for source in SOURCES:
-        notebook = nbformat.read(tmp_path / f"{source.stem}.ipynb", 4)
+        notebook = nbformat.read(tmp_path / f"{source.name}.ipynb", 4)
         nbformat.validate(notebook)
         text = "\n".join(cell.source for cell in notebook.cells)
-        hidden = re.findall(r"BEGIN SOLUTION.*?\n(.*?)\n[^\n]*END SOLUTION", source.read_text("utf-8"), re.DOTALL)
+        hidden = re.findall(r"BEGIN SOLUTION.*?\n(.*?)\n[^\n]*END SOLUTION", source.text, re.DOTALL)
         assert len(hidden) == text.count("Your code here") + text.count("Your answer here") >= 6
-        assert "SOLUTION" not in json.dumps(notebook) and not any(part in text for part in hidden)
+        assert not re.search("SOLUTION|CLAIM", json.dumps(notebook)) and not any(part in text for part in hidden)
         for cell in code_of(notebook):
             compile(cell, source.name, "exec")
 
@@ -157,7 +180,7 @@ def main_ok(*arguments, code=0):
 
 
 def test_a_students_work_is_not_overwritten(tmp_path, capsys):
-    work = tmp_path / f"{SOURCES[2].stem}.ipynb"
+    work = tmp_path / f"{SOURCES[2].name}.ipynb"
     work.write_text("mine")
     main_ok("course", tmp_path, code=2)
     assert "--overwrite" in capsys.readouterr().err

@@ -68,13 +68,16 @@ def test_moodles_folders(read):
         *[("Al Li (102)", 1, 1, 0), ("Al Li (102)", 2, 1, 0), ("Al Li (103)", 1, 0, 0), ("Al Li (103)", 2, 0, 1)],
         *[("Zoé Roy", 1, 2, 1), ("Zoé Roy", 2, 0, 0)],
     ]
+    assert [row.id for row in rows] == ["102", "102", "103", "103", "101", "101"]
     assert rows[2].unplaced == ["Al Li_103_assignsubmission_onlinetext_/onlinetext.html"] and strays == ["list.csv"]
 
 
 def test_a_student_is_one_across_moodles_downloads(read):
     first, second = ({f"Al_{id}_assignsubmission_file_/a.npz": each} for id, each in ((1, RULE), (9, TABLE)))
+    first["Bo_2_assignsubmission_file_/a.npz"] = RULE
     rows, _ = read({"week 3.zip": zipped(first), "week 6.zip": zipped(second)})
-    assert counts(rows) == [("Al", 1, 1, 0), ("Al", 2, 1, 0)]
+    assert counts(rows) == [("Al", 1, 1, 0), ("Al", 2, 1, 0), ("Bo", 1, 1, 0), ("Bo", 2, 0, 0)]
+    assert [row.id for row in rows] == ["1", "9", "2", ""]
 
 
 def test_canvass_names(read):
@@ -83,7 +86,9 @@ def test_canvass_names(read):
         "lial_LATE_4412_90211_final.zip": zipped({"agent.onnx": ONNX, "1-run-the-river.ipynb": NOTEBOOK}),
         "ngbo_4413_90212_report.pdf": b"%PDF",
     }
-    assert counts(read(files)[0]) == [("lial", 4, 1, 0), ("ngbo", 4, 0, 0), ("royzoe", 4, 1, 0)]
+    rows, _ = read(files)
+    assert counts(rows) == [("lial", 4, 1, 0), ("ngbo", 4, 0, 0), ("royzoe", 4, 1, 0)]
+    assert [row.id for row in rows] == ["4412", "4413", "4411"]
 
 
 def test_a_macs_zip_of_a_folder(read):
