@@ -248,4 +248,30 @@ CASES: dict[str, list[Case]] = {
             ),
         )
     ],
+    # 6. Learn from the operators
+    "requested": [
+        Case(
+            ([-1.0, 0.0, 1.0], [8.0, 8.0, 4.0]),
+            [0, 1, 4],
+            "Move the action to run from 0 to 1, cube that, and multiply by the gate.",
+            (([0, 4, 4], "That is a straight line, as on a river. A dam takes the cube of the share."),),
+        )
+    ],
+    "kling_gupta": [
+        Case(
+            ([2.0, 4.0, 6.0], [1.0, 2.0, 3.0]),
+            1 - 2**0.5,
+            "Take 1 from the correlation and from both ratios, and then the root of the sum of their squares.",
+            ((1 - 0.5**0.5, "The ratios are upside down: divide the simulated by the observed."),),
+        ),
+        Case(([3.0, 2.0, 1.0], [1.0, 2.0, 3.0]), -1, "The correlation is np.corrcoef(simulated, observed)[0, 1]."),
+    ],
+    "guard": [
+        Case(
+            ([0.1, 1.0, 3.0, 1.0, 1.0], 0.5, [-2.0, -2.0, -2.0, 3.0, 9.0], 2.0, 4.0),
+            [0.5, 1, 2, 3, 4],
+            "Cap the flow at the turbines, raise it to the least and the surplus, and cap it at the greatest.",
+            (([0.5, 1, 2, 2, 2], "A surplus may pass the turbines by. Cap at the turbines first, and then raise."),),
+        )
+    ],
 }

@@ -11,7 +11,7 @@ import pytest
 import hydro_gym
 from benchmarks.cli import main
 from benchmarks.course import Case, NotYet, check, class_rng, class_task
-from benchmarks.course.assignments import ASSIGNMENTS, BY_NUMBER, place_notebook, place_policy
+from benchmarks.course.assignments import ASSIGNMENTS, place_notebook, place_policy
 from benchmarks.course.cases import CASES
 from benchmarks.course.checks import TRIALS
 from benchmarks.course.notebooks import build
@@ -57,6 +57,9 @@ MISTAKES = [
     ("strike_price", "1000 * ", "", "millions of NZD per GWh"),
     ("strike_price", "(here - below)", "here", "lake below"),
     ("bid", "0.5 + ", "", "middle of the band"),
+    ("requested", " ** 3", "", "straight line"),
+    ("kling_gupta", "np.array([np.corrcoef", "1 / np.array([np.corrcoef", "upside down"),
+    ("guard", "needed), greatest)", "needed), turbines)", "pass the turbines by"),
 ]
 
 
@@ -149,15 +152,16 @@ def test_a_lesson_may_bring_its_own_cases():
         check(np.negative, case)
 
 
-@pytest.mark.parametrize("source", [each for each in SOURCES if each.number not in BY_NUMBER], ids=lambda s: s.name)
-def test_a_lesson_without_an_assignment_runs(source, monkeypatch):
-    for module in re.findall(r"^(?:import|from) (\w+)", "\n".join(code_of(build(source))), re.M):
-        pytest.importorskip(module)
-    shown = []
+def test_the_lesson_on_the_operators_runs(operators_dataset, gauge, monkeypatch):
+    pytest.importorskip("torch")
+    source, shown = read_sources()[6], []
+    folder = f"DATA = {str(gauge('us-dams/dams.csv').parent)!r}"
     monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gcf().axes))
     monkeypatch.setenv("HYDRO_GYM_COURSE_QUICK", "1")
-    with solved(source, VARIANT):
-        assert shown and all(shown)
+    with solved(source._replace(text=source.text.replace("DATA = None", folder)), VARIANT) as names:
+        assert len(shown) == 4 and all(shown)
+        assert np.isfinite([eval(claim, names) for claim in source.claims.values()]).sum() == 5
+        assert names["kling_gupta"](names["ours"], names["theirs"]) == pytest.approx(names["ran"].kge_storage)
 
 
 def test_the_students_copies_are_valid_and_hold_no_solution(tmp_path):
