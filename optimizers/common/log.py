@@ -50,16 +50,20 @@ class Log:
         self._history: list[Point] = []
         self._best: tuple[float, float, Policy] | None = None
         self._began = time.thread_time()
-        self._due = self._began + (leg or Leg()).seconds
+        self._leg_began, self._leg_seconds = self._began, (leg or Leg()).seconds
         self.resumed: Tree = None  # the method's state at its last checkpoint, to load after its usual set-up
         if saved := leg and leg.checkpoint:
             self.resumed, self._best = saved["state"], saved["best"]
             self._history = [Point(*point) for point in saved["history"]]
             self._began -= saved["seconds"]
 
+    def ready(self) -> None:
+        """Call it after a slow set-up. Every leg repeats that, so a leg lasts its usual time for each second of it."""
+        self._leg_seconds *= max(time.thread_time() - self._leg_began, 1)
+
     def checkpoint(self, share: float, state: Callable[[], Tree]) -> None:
         """End the leg here if its time is up. `state` gives all that the method has changed since its set-up."""
-        if (now := time.thread_time()) >= self._due:
+        if (now := time.thread_time()) - self._leg_began >= self._leg_seconds:
             log = {"history": self._history, "best": self._best, "seconds": now - self._began}
             raise Paused(share, {**log, "state": state()})
 

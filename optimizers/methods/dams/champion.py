@@ -93,6 +93,7 @@ def train(problem: DamsProblem, settings: Settings, log: Log) -> Trained:
         done, net, climber.usual_length = saved["update"], saved["net"], saved["usual_length"]
         for name, soap in climber.soaps.items():
             vars(soap).update(saved["soaps"][name])
+    log.ready()
     for update in range(done + 1, settings.updates + 1):
         with np.errstate(over="ignore", invalid="ignore"):
             gradient = unrolled.gradient(net, episodes.draw(problem.rng(Stream.TRAINING, update)))

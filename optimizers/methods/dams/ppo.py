@@ -37,4 +37,5 @@ def export(learner: Any) -> DamPpoPolicy:
 def train(problem: DamsProblem, settings: Settings, log: Log) -> Trained:
     widened = DamsProblem(problem.with_varied(settings.varied, settings.spread), problem.seed)
     learner = ppo.make_learner(widened, settings, log.rng)
+    log.ready()
     return ppo.run(learner, partial(export, learner), settings, log)

@@ -13,6 +13,7 @@ from benchmarks.comparison import measures
 from benchmarks.comparison.run import Comparison
 from hydro_gym.base.errors import InputError, InputWarning
 from optimizers import METHODS, Problem, Store, catalogue, train
+from optimizers.common.log import Log
 from optimizers.jobs import work
 from tests.optimizers import tiny
 from tests.optimizers.tiny import StoppingStore, bits
@@ -231,3 +232,15 @@ def test_the_command_is_killed_then_interrupted_and_then_resumed(tmp_path):
     expected = train("linear", problem, tiny.settings("linear", **changes))
     assert bits(hydro_gym.load_policy(tmp_path / "out/p.npz")) == bits(expected)
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["p.npz"]
+
+
+@pytest.mark.parametrize(("set_up", "lasts"), [(0.2, 15), (20, 300)])
+def test_a_slow_set_up_lengthens_the_leg_that_repeats_it(set_up, lasts, monkeypatch):
+    clock = iter([0, set_up, lasts - 1, lasts])
+    problem = tiny.problem()
+    monkeypatch.setattr("time.thread_time", lambda: next(clock))
+    log = Log(problem, leg=work.Leg(seconds=15))
+    log.ready()
+    log.checkpoint(0.5, dict)
+    with pytest.raises(work.Paused):
+        log.checkpoint(0.5, dict)

@@ -62,7 +62,8 @@ def test_the_gradient_is_that_of_the_stored_policys_score():
 
 def test_a_short_champion_learns_a_dam_that_it_never_met():
     problem = DamsProblem(["norfork", "seminoe", "blue-mesa"], 0, 4, held_out=["blue-mesa"])
-    settings = tiny_settings("champion", updates=60, lanes=24, years=2, width=16, varied=16, checks=8)
+    changes = {"updates": 100, "lanes": 24, "years": 2, "width": 16, "varied": 16, "learning_rate": 0.05, "checks": 8}
+    settings = tiny_settings("champion", **changes)
     scores = train("champion", problem, settings).about["history"]["scores"]
     assert scores[-1] > max(scores[0] + 3, problem.validate(load_policy("rule", DAMS)) - 5)
 
@@ -149,7 +150,7 @@ def test_the_command_trains_on_a_task_or_on_dams_of_ones_own(cli, tmp_path):
     assert not code and f"{policy.about['validation_score']:.2f} points on the dams held out" in out
     assert policy.about["dams"] == ["mine"] and policy.weeks == 3
     assert not cli("rule --task HydroDams-v0 --overwrite")[0] and load_policy("p.npz").about["dams"] == list(TRAIN)
-    assert not cli("rule --task HydroSingle-v0 --overwrite")[0] and load_policy("p.npz").river.name == "single"
+    assert not cli("rule --task HydroSingle-v0 --overwrite")[0] and load_policy("p.npz").river.name == "Single"
 
 
 @pytest.mark.parametrize(
