@@ -37,8 +37,12 @@ class Unrolled:
         self.hidden = np.zeros((weeks, len(like["middle"]) + 1, len(like["first_bias"]), lanes), dtype)
         self.outputs = np.zeros((weeks, BANDS, lanes), dtype)
 
-    def gradient(self, net: Parameters, run: DamLanes) -> Parameters:
-        """Play `run` to its end. The gradient is of the sum of all its rewards and of the water left."""
+    def gradient(self, net: Parameters, run: DamLanes, steepest: float = np.inf) -> Parameters:
+        """Play `run` to its end. The gradient is of the sum of all its rewards and of the water left.
+
+        Where the network overcorrects the volume week after week, the derivative by that volume explodes, and one lane
+        would rule the sum. So it is cut to `steepest` times the worth of the water left.
+        """
         dtype, plant, tables = self.hidden.dtype, run.plant, run.tables
         layers = [net["first"], *net["middle"], net["last"]]
         biases = [net["first_bias"], *net["middle_bias"], net["last_bias"]]
@@ -68,7 +72,7 @@ class Unrolled:
         d_state[plant.volume] = run.water_values
         d_layers = [np.zeros_like(weights) for weights in layers]
         d_biases = [np.empty((len(self.inputs), len(bias)), dtype) for bias in biases]
-        given = run.inflows.reshape(len(self.inputs), 1, -1)
+        given, limit = run.inflows.reshape(len(self.inputs), 1, -1), steepest * run.water_values
         for t in reversed(range(len(self.inputs))):
             _backward(tables.plants, run.dams, t % WEEKS, given[t], states[t], states[t + 1], ledgers[t], d_state)
             d_sum, below = d_state[plant.request].astype(dtype) * output_slopes[t], (self.inputs[t], *self.hidden[t])
@@ -77,7 +81,8 @@ class Unrolled:
                 np.dot(d_sum, ones, d_biases[k][t])
                 if k:
                     through_tanh(d_sum := np.dot(layers[k], d_sum), below[k])
-            d_state[plant.volume] += (np.dot(first, d_sum) * input_slopes[t]).sum(axis=0)
+            d_volume = d_state[plant.volume] + (np.dot(first, d_sum) * input_slopes[t]).sum(axis=0)
+            d_state[plant.volume] = np.minimum(np.maximum(d_volume, -limit), limit)
 
         sums = [each.sum(axis=0) for each in d_biases]
         gradient = {"first": d_layers[0], "middle": np.array(d_layers[1:-1]), "last": d_layers[-1]}

@@ -36,6 +36,7 @@ class Settings(CheckedSettings):
     depth: int = setting(3, 2, MAX_DEPTH)
     learning_rate: float = setting(0.01, SMALLEST, 1)  # rises over the first updates, and then falls in a line to zero
     clip: float = setting(3.0, SMALLEST, 1e6)  # the longest gradient, as a multiple of the recent mean
+    steepest: float = setting(10.0, 1, 1e6)  # the most that stored water counts in a gradient, over its usual worth
     varied: int = setting(2000, 0, MAX_DAMS)  # randomised dams, beside the real ones
     spread: float = setting(0.7, 0, MOST_SPREAD)  # of those
     real: float = setting(0.1, 0, 1)  # the share of episodes that are kept for the real dams
@@ -95,8 +96,7 @@ def train(problem: DamsProblem, settings: Settings, log: Log) -> Trained:
             vars(soap).update(saved["soaps"][name])
     log.ready()
     for update in range(done + 1, settings.updates + 1):
-        with np.errstate(over="ignore", invalid="ignore"):
-            gradient = unrolled.gradient(net, episodes.draw(problem.rng(Stream.TRAINING, update)))
+        gradient = unrolled.gradient(net, episodes.draw(problem.rng(Stream.TRAINING, update)), settings.steepest)
         climber.climb(net, gradient, settings.learning_rate, update, settings.updates)
         log.progress(update / settings.updates)
         if update in checks:
