@@ -24,6 +24,7 @@ from hydro_gym.tasks import DAMS, STANDARD, UNSEEN_DAMS
 LEARNERS = {"bc": behaviour_cloning, "iql": iql}
 NAMES = [name for name in DATASETS if "-large-" not in name]
 ENTERED_ON = {STANDARD: [STANDARD], DAMS: [DAMS, UNSEEN_DAMS]}
+SUMMARIES = {"bc": "A network that copies the actions", "iql": "Implicit Q-learning, which copies the better actions"}
 SEEDS = 3
 
 
@@ -65,7 +66,8 @@ def enter(learner: str, name: str, files: list[Path], args: argparse.Namespace) 
     for task in ENTERED_ON.get(DATASETS[name].task, []):
         if not entry_folder(args.board, task, entry).exists():
             script = f"examples/{LEARNERS[learner].__name__}.py"
-            notes = f"{script}. Its settings were chosen in the simulator, on validation inflows."
+            notes = f"{SUMMARIES[learner]} in the dataset {name}. It is {script}, whose settings were chosen "
+            notes += "in the simulator, on validation inflows."
             cost = f"{args.steps:,} gradient steps for each seed, on one core."
             add(args.board, entry, files, task, notes=notes, training_cost=cost, dataset=name, baseline=True)
 

@@ -3,6 +3,7 @@ import shlex
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer.main
 
@@ -10,6 +11,8 @@ from benchmarks.cli import app
 from benchmarks.leaderboard.board import entry_folder
 from benchmarks.leaderboard.standings import standings
 from benchmarks.output.pages import number, percent
+from hydro_gym import against_operators
+from hydro_gym.dams import TRAIN, UNSEEN
 from hydro_gym.tasks import STANDARD, SUITE
 
 ROOT = Path(__file__).parents[1]
@@ -75,3 +78,12 @@ def test_every_tasks_scores_are_the_boards():
         assert row["left to win"] == number(stored["champion"]["left_to_win"], 1), row
         for name in "rule", "champion", "bound":
             assert row[name] == number(stored[name]["score"], 1), row
+
+
+@pytest.mark.parametrize("method", ["rule", "ppo", "champion"])
+def test_the_leads_over_the_operators_are_the_shipped_policies(method, gauge):
+    dams = against_operators(method, data=gauge("us-dams/dams.csv").parent).dams
+    leads = [np.mean([dam.lead for dam in dams if dam.name in names]) for names in (TRAIN, UNSEEN)]
+    for page in "README.md", "docs/dams.md":
+        (row,) = (row for row in table(page, "| unseen dams |") if row["method"] == method)
+        assert [row["training dams"], row["unseen dams"]] == [f"{lead:+.1f}" for lead in leads]

@@ -50,7 +50,7 @@ def rank(task: Task, entries: Sequence[Entry], scale: Scale, seed: Seed = None) 
         "broken_limit": task.broken_limit,
         "replaced_by": replacement(task.id) if task.official else None,
         "reference": reference,
-        "best": best and {"name": best.name, **{key: best.gaps[key] for key in ("gap", "foresight_gap")}},
+        "best": best and {"name": best.name, **{key: best.gaps.get(key) for key in ("gap", "foresight_gap")}},
         "scale": {"rule": float(anchors.rule.mean()), "top": float(scale.top.mean()), "top_name": scale.top_name},
         "baseline": {"name": scale.baseline, **_profiles(scale.result)},
         "bound": {

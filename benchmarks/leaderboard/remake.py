@@ -143,8 +143,11 @@ def remake_best(id: str) -> None:
     shipped = [entry for entry in entries(BOARD, id) if entry.name in catalogue.METHODS and entry.policies[0].shipped]
     scores = {entry.name: entry.scores[0] for entry in shipped if entry.scores.shape[1] == get_task(id).episodes}
     name = max(scores, key=lambda name: scores[name].mean())
-    with bar(f"{id} left to win") as progress:
-        found = gaps(get_task(id), load_policy(name, id), EFFORTS["full"], progress=progress)
+    if TASKS[id].dams:  # They have only the bound with foresight, and that is known on these very episodes.
+        found = {"foresight_gap": float((anchors.shipped_anchors(id).bound - scores[name]).mean())}
+    else:
+        with bar(f"{id} left to win") as progress:
+            found = gaps(get_task(id), load_policy(name, id), EFFORTS["full"], progress=progress)
     write_file(best_known.path_of(id), best_known.BestKnown(name, scores[name], found).to_bytes(), overwrite=True)
 
 

@@ -55,9 +55,8 @@ def _figure(leads: Array, rule: float) -> Figure:
         (line,) = panel.plot(COUNTS, each.mean(axis=1), label=label)
         panel.plot(COUNTS, each, ".", color=line.get_color(), alpha=0.6)
     panel.axhline(rule, color="grey", linestyle="--", linewidth=1, label="rule")
-    panel.set_yscale("symlog", linthresh=10, linscale=2)
     panel.yaxis.set_major_formatter(lambda value, _: pages.number(value))
     panel.set(xticks=COUNTS, xlabel="real dams trained on", ylabel="points ahead of the operators")
-    panel.set_title("A small champion on the unseen dams, 2010–2019. Each dot is a draw of dams.")
+    panel.set_title("A small champion on the unseen dams, 2010–2019")
     panel.legend(loc="lower right")
     return figure

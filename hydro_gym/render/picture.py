@@ -122,17 +122,18 @@ class Scene:
     def _plan_captions(self, i: int) -> Iterator[tuple[str, Colour]]:
         river, site = self.river, self.river.sites[i]
         fulls = sorted({lake.fulls.min(), lake.greatest}) if (lake := site.reservoir) else []
-        yield " to ".join(f"{full:,g}" for full in fulls) + " hm³" if lake else text.site_kind(site), INK
+        yield " to ".join(map(text.stated, fulls)) + " hm³" if lake else text.site_kind(site), INK
         own = text.amount(float(river.series_means @ river.joins[:, i]), self.decimals)
         joins = f"{own} m³/s joins" * bool(site.inflow) if river.series else f"{river.joins[0, i]:.1%} joins"
+        joins *= len(river.sites) > 1
         if site.design_flow:
             station = [f"{site.capacity:,g} MW · {site.reference_head:,g} m"]
-            joins = " · ".join(filter(None, [f"{site.design_flow:,g} m³/s", joins.replace(" m³/s", "")]))
+            joins = " · ".join(filter(None, [f"{text.stated(site.design_flow)} m³/s", joins.replace(" m³/s", "")]))
         elif site.capacity:
             station = [f"{site.capacity:,g} MW · {text.amount(site.rated_flow, self.decimals)} m³/s"]
         else:
             station = []
-        station += [f"gate of {site.gate:,g} m³/s"] if site.gate else []
+        station += [f"gate of {text.stated(site.gate)} m³/s"] if site.gate else []
         yield from ((caption, FAINT) for caption in (*station, joins) if caption)
         for verb, flows in description.losses(site).items():
             yield f"{verb} {text.amount(flows.mean(), self.decimals)} m³/s", FAINT

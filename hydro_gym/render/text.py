@@ -34,6 +34,11 @@ def amount(value: float, decimals: int = 1) -> str:
     return np.format_float_positional(round(value, decimals + 3) + 0.0, digits, fractional=False, trim="-")
 
 
+def stated(value: float) -> str:
+    """A figure from a river's file, where one that was fitted may have more digits than a caption needs."""
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
 def span(values: Any, decimals: int = 1) -> str:
     """The least and the greatest of a figure that changes through the year."""
     return " to ".join(dict.fromkeys(amount(value, decimals) for value in (min(values), max(values))))
@@ -83,8 +88,8 @@ def demand(rule: Constraint, week: int | None = None) -> str:
     limits = binding(rule, slice(None) if week is None else slice(week - 1, week))
     if not limits:
         return f"{what} is free"
-    low, high = limits[0], limits[-1]
-    return f"{what} {'≤' if rule.is_ceiling else '≥'} {low:,g}{f' to {high:,g}' * (high > low)} {rule.unit}"
+    ends = " to ".join(dict.fromkeys(map(stated, (limits[0], limits[-1]))))
+    return f"{what} {'≤' if rule.is_ceiling else '≥'} {ends} {rule.unit}"
 
 
 def binding(rule: Constraint, weeks: slice) -> list[float]:
