@@ -67,5 +67,6 @@ def test_a_failed_install_stops_make(run):
 def test_every_dependency_that_a_user_gets_has_its_lower_bound_tried():
     project = tomllib.loads((install.ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = [each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group]
+    extras = [each for each in extras if not each.startswith("hydro-gym[")]  # That only names other extras.
     declared = {each.partition(",")[0].replace(">=", "==") for each in project["dependencies"] + extras}
     assert declared <= set(install.lower_bounds())

@@ -174,7 +174,7 @@ def test_a_task_in_money_is_given_in_money_everywhere(site):
     text = as_text(content).partition(f"{MONEY.id}, on")[2]
     assert content["tasks"][1]["unit"] == "million NZD" and '"million NZD"' in standings.as_csv(content)
     assert all("million NZD" in each and "−300.0" in each and "income" in each for each in (page, text))
-    assert "GWh" not in text + re.sub(r"Energy</dt><dd>\S+ GWh|Energy, GWh|demand of [^.]* GWh", "", page)
+    assert "GWh" not in text + re.sub(r"Energy</dt><dd>\S+ GWh|Energy, GWh|demand of [^.]* GWh|base64,[^\"]*", "", page)
 
 
 def test_every_table_gives_the_size_of_breaches_beside_their_share(site):

@@ -314,4 +314,4 @@ def test_the_claims_study_resizes_volumes_and_keeps_heads():
     river = load_river()
     twice = resized(river, 2)
     assert np.allclose(twice.full_volumes, 2 * river.full_volumes) and np.allclose(twice.top_flows, river.top_flows)
-    assert [rule.minimum for rule in twice.constraints] == [river.constraints[0].minimum, None, 2 * 1360]
+    assert twice.constraints[:2] == river.constraints[:2] and (twice.constraints[2].minima == 2 * 1360).all()
