@@ -160,7 +160,7 @@ def test_the_lesson_on_the_operators_runs(operators_dataset, gauge, monkeypatch)
     monkeypatch.setenv("HYDRO_GYM_COURSE_QUICK", "1")
     with solved(source._replace(text=source.text.replace("DATA = None", folder)), VARIANT) as names:
         assert len(shown) == 4 and all(shown)
-        assert np.isfinite([eval(claim, names) for claim in source.claims.values()]).sum() == 5
+        assert np.isfinite([eval(claim, names) for claim in source.claims.values()]).sum() == 6
         assert names["kling_gupta"](names["ours"], names["theirs"]) == pytest.approx(names["ran"].kge_storage)
 
 
