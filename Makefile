@@ -34,7 +34,7 @@ pytest: .venv/dev
 
 # These tests use what Gymnasium 1.0 lacks: its own autoreset modes, its vector RecordVideo, or a working MO-Gymnasium.
 NEWER := (episode_statistics and SameStep) or as_single_environments or equal_to_single_environments \
-	or autoreset_modes or a_mask_after_the_end or vector_record_video or recipes
+	or autoreset_modes or counts_as_single_ones or a_mask_after_the_end or vector_record_video or recipes
 
 test-lowest: .venv-lowest/dev
 	OMP_NUM_THREADS=1 .venv-lowest/$(SCRIPTS)/$(PYTEST) -k "not ($(NEWER))" $(ARGS)

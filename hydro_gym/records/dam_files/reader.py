@@ -89,6 +89,7 @@ def read_operations(
             raise InputError(gauge.fault)
         notes = [*gauge.notes]
         stored = daily_readings(table, columns.storage, "storage", settings, notes) * (volume.size / 1e6)
+        stored.index.freq = None  # pandas 2 garbles the union of two regular indexes that count in seconds.
         days = pd.DataFrame({"storage": stored, "outflow": gauge.flows, "level": float("nan")})
         said = [
             f"storage: {table.title(columns.storage)}, in {volume.name}",
