@@ -11,8 +11,9 @@ from benchmarks.cli import app
 from benchmarks.leaderboard.board import entry_folder
 from benchmarks.leaderboard.standings import standings
 from benchmarks.output.pages import number, percent
-from hydro_gym import against_operators
 from hydro_gym.dams import TRAIN, UNSEEN
+from hydro_gym.evaluation.operators import contest_over, opened, shipped_cases
+from hydro_gym.evaluation.resolve import Stated
 from hydro_gym.tasks import STANDARD, SUITE
 
 ROOT = Path(__file__).parents[1]
@@ -80,9 +81,14 @@ def test_every_tasks_scores_are_the_boards():
             assert row[name] == number(stored[name]["score"], 1), row
 
 
+@pytest.fixture(scope="module")
+def cases(gauge):
+    return list(shipped_cases(None, gauge("us-dams/dams.csv").parent, None))
+
+
 @pytest.mark.parametrize("method", ["rule", "ppo", "champion"])
-def test_the_leads_over_the_operators_are_the_shipped_policies(method, gauge):
-    dams = against_operators(method, data=gauge("us-dams/dams.csv").parent).dams
+def test_the_leads_over_the_operators_are_the_shipped_policies(method, cases):
+    dams = contest_over(cases, *opened(method, Stated())).dams
     leads = [np.mean([dam.lead for dam in dams if dam.name in names]) for names in (TRAIN, UNSEEN)]
     for page in "README.md", "docs/dams.md":
         (row,) = (row for row in table(page, "| unseen dams |") if row["method"] == method)

@@ -11,8 +11,7 @@ from benchmarks.output.text import table
 from hydro_gym.base.files import check_writable, write_file
 from hydro_gym.base.units import Array
 from hydro_gym.dams import TRAIN
-from hydro_gym.evaluation.contest import Contest
-from hydro_gym.evaluation.operators import contest_on, opened, shipped_cases
+from hydro_gym.evaluation.operators import contest_over, opened, shipped_cases
 from hydro_gym.evaluation.resolve import Stated
 from hydro_gym.policies import Policy
 from optimizers.catalogue import settings_for, train
@@ -30,7 +29,7 @@ def study(data: Path | None, out: Path, overwrite: bool) -> str:
     cases = list(shipped_cases("unseen", data, None))
 
     def lead(policy: Policy | str) -> float:
-        return Contest(tuple(contest_on(case, *opened(policy, Stated())) for case in cases)).lead
+        return contest_over(cases, *opened(policy, Stated())).lead
 
     leads = np.empty((len(VARIED), len(COUNTS), DRAWS))
     with bar("dams") as progress:

@@ -17,7 +17,7 @@ FORMAT, VERSION = "best policy's record", 1
 class BestKnown:
     name: str
     scores: Array  # (episodes,), on the public test inflows
-    gaps: dict[str, float]  # as `hydro-gym bound --task` gives them
+    gaps: dict[str, float]  # as `hydro-gym bound --task` gives them, but on the dams from the test inflows' own bound
 
     def behind(self, scores: Array) -> float:
         """How far a policy's `scores` are below, on the episodes that both ran."""

@@ -101,7 +101,7 @@ def against_operators(
 
             operations = read_operations(operations, years=years, lead_in=True)
         cases = [Case.of(river, operations, years)]
-    return Contest(tuple(contest_on(case, policy, stated) for case in cases))
+    return contest_over(cases, policy, stated)
 
 
 def shipped_names(dams: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -129,6 +129,11 @@ def opened(policy: Any, stated: Stated) -> tuple[Any, Stated]:
     recorded_in_it = isinstance(policy, Policy) or (isinstance(policy, OnnxModel) and policy.label)
     has_own = recorded_in_it or stated.env is not None or hasattr(policy, "get_env")
     return policy, stated if has_own or stated.task is not None else replace(stated, task=DAMS)
+
+
+def contest_over(cases: Iterable[Case], policy: Any, stated: Stated) -> Contest:
+    """For a policy that has been `opened`. Cases are slow to read, so let several policies share them."""
+    return Contest(tuple(contest_on(case, policy, stated) for case in cases))
 
 
 def contest_on(case: Case, policy: Any, stated: Stated) -> DamContest:

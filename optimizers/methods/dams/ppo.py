@@ -1,6 +1,6 @@
 """`ppo` on the dams: Stable-Baselines3's PPO on `HydroDamsShaped-v0`, exported to NumPy. Needs the extra `rl`.
 
-Its settings are those of a river's. Randomised dams keep it from failing on a real one that is unlike the others.
+It has a river's settings, with values of its own, and also meets randomised dams.
 """
 
 from dataclasses import dataclass
